@@ -1,0 +1,1 @@
+"""The plant and its data: cases, assets, time and files."""

@@ -1,0 +1,95 @@
+"""The periods of a delivery day: the one place that converts hours and knows clock changes."""
+
+import datetime as dt
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from zoneinfo import ZoneInfo
+
+import pandas as pd
+
+
+def day_start(day: dt.date, zone: str) -> pd.Timestamp:
+    """Give the first instant of a local day, also where the clocks skip midnight."""
+    midnight = dt.datetime.combine(day, dt.time(), ZoneInfo(zone))
+    return pd.Timestamp(midnight.astimezone(dt.UTC)).tz_convert(zone)
+
+
+def day_minutes(day: dt.date, zone: str) -> int:
+    """Give the length of a local day."""
+    length = day_start(day + dt.timedelta(days=1), zone) - day_start(day, zone)
+    return round(length.total_seconds() / 60)
+
+
+@dataclass(frozen=True)
+class TimeGrid:
+    """Equal periods from local midnight, and the gate at which bids for them close."""
+
+    day: dt.date
+    zone: str
+    step_minutes: int
+    size: int
+    gate: pd.Timestamp
+
+    @classmethod
+    def of(
+        cls,
+        day: dt.date,
+        zone: str,
+        step_minutes: int = 60,
+        periods: int | None = None,
+        gate: dt.time = dt.time(12),
+    ) -> "TimeGrid":
+        """Make the grid of a day; `gate` is a local time on the day before."""
+        closes = dt.datetime.combine(day - dt.timedelta(days=1), gate, ZoneInfo(zone))
+        size = day_minutes(day, zone) // step_minutes if periods is None else periods
+        return cls(day, zone, step_minutes, size, pd.Timestamp(closes.astimezone(dt.UTC)).tz_convert(zone))
+
+    @property
+    def step_h(self) -> float:
+        """The length of a period in hours."""
+        return self.step_minutes / 60
+
+    @property
+    def step(self) -> pd.Timedelta:
+        """The length of a period."""
+        return pd.Timedelta(minutes=self.step_minutes)
+
+    @property
+    def periods(self) -> range:
+        """The periods' indices, from 0. Files and messages count from 1."""
+        return range(self.size)
+
+    @cached_property
+    def starts(self) -> pd.DatetimeIndex:
+        """When each period begins, on the market's clock."""
+        return pd.date_range(day_start(self.day, self.zone), periods=self.size, freq=self.step)
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """Each period's start in ISO 8601 with its offset."""
+        return [start.isoformat() for start in self.starts]
+
+    @property
+    def end(self) -> pd.Timestamp:
+        """When the last period ends."""
+        return self.starts[-1] + self.step
+
+    def periods_in(self, hours: float) -> int:
+        """Round a duration up to whole periods, forgiving the error of binary fractions."""
+        return max(0, math.ceil(hours / self.step_h - 1e-9))
+
+    def name(self, period: int) -> str:
+        """Name a period, given by its index, in a message."""
+        return f"period {period + 1} ({self.starts[period]:%H:%M})"
+
+    def explain_size(self) -> str:
+        """Say why a series needs as many values as it does."""
+        minutes = day_minutes(self.day, self.zone)
+        if self.size * self.step_minutes != minutes:
+            return f"time.periods is {self.size}"
+        unit = {60: "hours", 30: "half-hours", 15: "quarter-hours"}[self.step_minutes]
+        change = (
+            "" if minutes == 24 * 60 else f" (the clocks go {'back' if minutes > 24 * 60 else 'forward'})"
+        )
+        return f"{self.day} has {self.size} {unit} in {self.zone}{change}"
