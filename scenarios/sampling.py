@@ -1,0 +1,80 @@
+"""From a case to its scenarios: given ones, generated ones, or the two in pairs."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from scenarios.generation import generate
+from scenarios.paths import ScenarioSet
+from scenarios.reduction import reduce
+from scenarios.shares import apportion
+from vpp.errors import InputError, count
+from vpp.limits import MAX_SCENARIOS, MAX_SERIES_VALUES
+from vpp.series import Array, Given, History
+
+if TYPE_CHECKING:
+    from vpp.case import Case
+
+DEFAULT_KEEP = 30
+
+
+def build(case: Case, *, seed: int | None = None) -> ScenarioSet:
+    """Give the scenarios to bid on: drawn, then reduced as the case's `[scenarios]` table says."""
+    keep = case.scenarios.keep
+    if keep is None:
+        keep = max(DEFAULT_KEEP, len(_given_probabilities(case)))
+    return reduce(case, draw(case, seed=seed), keep, case.scenarios.reduction)
+
+
+def draw(case: Case, *, size: int | None = None, seed: int | None = None) -> ScenarioSet:
+    """Give unreduced scenarios; `size` and `seed` default to the case's `sample` and `seed`.
+
+    A case with nothing to generate gives its own scenarios, whatever the size. Otherwise each given
+    scenario is paired with its share of the generated paths, at least one, which divide its probability.
+    """
+    probabilities = _given_probabilities(case)
+    histories = [series for series in case.series.values() if isinstance(series.source, History)]
+    given = {path: s.source.values for path, s in case.series.items() if isinstance(s.source, Given)}
+    if not histories:
+        return ScenarioSet(case.time, probabilities, given, np.arange(1, len(probabilities) + 1))
+
+    size = case.scenarios.sample if size is None else size
+    seed = case.scenarios.seed if seed is None else seed
+    _check_request(size, seed, case.time.size * (len(histories) + len(given)))
+    counts = apportion(size, probabilities)
+    values, notes = generate(histories, case.time, int(counts.sum()), seed)
+    values |= {path: rows.repeat(counts, axis=0) for path, rows in given.items()}
+    if given:
+        notes += (
+            "Generated paths are drawn independently of the given scenarios that they are paired with.",
+        )
+    return ScenarioSet(
+        time=case.time,
+        probabilities=(probabilities / counts).repeat(counts),
+        values={path: values[path] for path in case.series if path in values},
+        numbers=np.arange(1, counts.sum() + 1),
+        notes=notes,
+    )
+
+
+def _given_probabilities(case: Case) -> Array:
+    """Give the given scenarios' probabilities, with the rounding of typed ones taken out of their sum."""
+    rows = next((len(s.source.values) for s in case.series.values() if isinstance(s.source, Given)), 1)
+    weights = np.array(case.scenarios.probabilities or np.ones(rows), dtype=float)
+    return weights / float(weights.sum())
+
+
+def _check_request(size: int, seed: int, values_a_path: int) -> None:
+    problems = []
+    most = min(MAX_SCENARIOS, MAX_SERIES_VALUES // values_a_path)
+    if not 1 <= size <= most:
+        problems.append(
+            f"scenarios.sample: cannot draw {count(size, 'path')} of {count(values_a_path, 'value')}. "
+            f"Ask for 1 to {most:,}."
+        )
+    if seed < 0:
+        problems.append(f"scenarios.seed: {seed} is negative. Give a whole number from 0.")
+    if problems:
+        raise InputError(*problems)

@@ -1,0 +1,136 @@
+"""Choosing a few points to stand for many, in memory that does not grow with the square of their number."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vpp.series import Array
+
+Indices: TypeAlias = NDArray[np.intp]
+
+MAX_PAIRS = 150_000_000
+"""Candidates × points. In a larger cloud only some points may be chosen, though all are served."""
+BLOCK = 2**16
+"""Distances computed at once: they fit the processor's cache."""
+
+
+def on_lattice(points: Array) -> Array:
+    """Centre and scale points, and round them to whole numbers, in steps of 2⁻²⁴ of their extent.
+
+    Products of such coordinates add up without rounding, in any order. So distances come from a fast
+    matrix product, yet are the same on any number of threads, and exactly zero between duplicates.
+    """
+    centred = points - points.mean(axis=0)
+    radius = np.sqrt(np.einsum("ij,ij->i", centred, centred).max())
+    rounded: Array = np.rint(centred * (2**24 / (radius or 1.0)))
+    return rounded
+
+
+@dataclass(frozen=True, eq=False)
+class Cloud:
+    """Points from `on_lattice`, with their probabilities."""
+
+    points: Array
+    weights: Array
+
+    def forward(self, keep: int) -> Indices:
+        """Choose up to `keep` points, each the one that lowers the transport distance most.
+
+        This is the fast forward selection of Heitsch and Römisch (2003). A candidate's gain can only fall
+        as others are chosen, so an old gain bounds the new one and few need computing again (Minoux, 1978).
+        """
+        candidates = self._candidates(keep)
+        chosen = [self.centre]
+        nearest = self._distances(np.array(chosen))[0]
+        gains = np.full(len(candidates), np.inf)
+        while len(chosen) < keep:
+            best = 0.0
+            for block in self._blocks(np.argsort(-gains, kind="stable")):
+                if gains[block[0]] < best or gains[block[0]] == 0:
+                    break
+                saved = self._distances(candidates[block])
+                np.maximum(np.subtract(nearest, saved, out=saved), 0, out=saved)
+                gains[block] = self._expected(saved)
+                best = max(best, gains[block].max())
+            if best == 0:
+                break
+            chosen.append(candidates[gains.argmax()])
+            nearest = np.minimum(nearest, self._distances(np.array(chosen[-1:]))[0])
+        return np.sort(chosen)
+
+    def kmeans(self, keep: int, seed: int) -> Indices:
+        """Cluster the points, and choose from each cluster the member nearest its mean."""
+        likely = np.flatnonzero(self.weights)
+        if keep == 1 or len(likely) <= keep or not self.points.any():
+            return self.forward(keep)
+
+        from sklearn.cluster import KMeans
+        from sklearn.exceptions import ConvergenceWarning
+        from threadpoolctl import threadpool_limits
+
+        points = self.points[likely]
+        model = KMeans(keep, n_init=1, random_state=np.random.RandomState(np.random.PCG64(seed)))
+        with threadpool_limits(1), warnings.catch_warnings():
+            # Duplicates may leave fewer clusters than asked for, which loses nothing.
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            labels = model.fit_predict(points, sample_weight=self.weights[likely])
+        order = np.argsort(((points - model.cluster_centers_[labels]) ** 2).sum(axis=1), kind="stable")
+        return np.sort(likely[order[np.unique(labels[order], return_index=True)[1]]])
+
+    def hand_over(self, chosen: Indices) -> tuple[Array, float]:
+        """Move each point's probability to the nearest chosen one; give the sums and the mean distance moved."""
+        nearest = np.full(len(self.points), np.inf)
+        owner = np.zeros(len(self.points), dtype=np.intp)
+        for block in self._blocks(np.arange(len(chosen))):
+            distances = self._distances(chosen[block])
+            least = distances.min(axis=0)
+            owner = np.where(least < nearest, block[distances.argmin(axis=0)], owner)
+            nearest = np.minimum(nearest, least)
+        received = np.bincount(owner, self.weights, len(chosen)).astype(float)
+        return received, float((nearest * self.weights).sum())
+
+    @cached_property
+    def centre(self) -> int:
+        """The single point that stands best for all."""
+        candidates = self._candidates(1)
+        costs = [self._expected(self._distances(block)) for block in self._blocks(candidates)]
+        return int(candidates[np.concatenate(costs).argmin()])
+
+    def is_searched_whole(self) -> bool:
+        """Tell whether every point with a probability is a candidate."""
+        return len(self._candidates(1)) >= np.count_nonzero(self.weights)
+
+    def _candidates(self, keep: int) -> Indices:
+        likely = np.flatnonzero(self.weights) if self.weights.any() else np.arange(len(self.weights))
+        most = max(MAX_PAIRS // len(self.points), 2 * keep)
+        if len(likely) <= most:
+            return likely
+        chances = self.weights[likely] / self.weights.sum() if self.weights.any() else None
+        return np.sort(np.random.default_rng(0).choice(likely, most, replace=False, p=chances))
+
+    @cached_property
+    def _factors(self) -> tuple[Array, Array]:
+        """Two matrices whose product is |a|² − 2 a·b + |b|² for every pair of points."""
+        squares, ones = (self.points**2).sum(axis=1), np.ones(len(self.points))
+        left = np.column_stack([-2 * self.points, squares, ones])
+        return left, np.vstack([self.points.T, ones, squares])
+
+    def _distances(self, rows: Indices) -> Array:
+        left, right = self._factors
+        squared = left[rows] @ right
+        distances: Array = np.sqrt(squared, out=squared)
+        return distances
+
+    def _expected(self, rows: Array) -> Array:
+        # A matrix product would round differently with the number of threads.
+        expected: Array = np.einsum("ij,j->i", rows, self.weights)
+        return expected
+
+    def _blocks(self, rows: Indices) -> Iterator[Indices]:
+        height = max(32, BLOCK // len(self.points))
+        return (rows[first : first + height] for first in range(0, len(rows), height))

@@ -1,0 +1,22 @@
+"""Dividing a whole number of paths among groups."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vpp.series import Array
+
+
+def apportion(total: int, probabilities: Array) -> NDArray[np.int64]:
+    """Divide `total` in proportion to `probabilities`, by largest remainder, giving each at least one.
+
+    The counts add up to `total`, or to the number of groups if that is larger.
+    """
+    quota = total * probabilities / probabilities.sum()
+    counts: NDArray[np.int64] = np.maximum(1, np.floor(quota)).astype(np.int64)
+    if total <= len(counts):
+        return np.ones_like(counts)
+    while (excess := int(counts.sum()) - total) > 0:
+        spare = np.flatnonzero(counts > 1)
+        counts[spare[np.argsort((quota - counts)[spare], kind="stable")[:excess]]] -= 1
+    counts[np.argsort(counts - quota, kind="stable")[: total - counts.sum()]] += 1
+    return counts
