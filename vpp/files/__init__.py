@@ -1,0 +1,12 @@
+"""Reading the series of a case from numbers, pandas objects and tables, however they were saved.
+
+Each layer knows only those before it: `text` (bytes to text), `delimited` and `binary` (rows of cells),
+`table` (a header and its rows), `numbers`, `stamps`, `layout` and `axis` (values and times), `track`
+(the case's step), `columns` and `objects` (named values in MW), `keys` and `reading` (a series).
+"""
+
+from vpp.files.keys import SERIES_KEYS
+from vpp.files.reading import Reading, read_series
+from vpp.files.text import read_text
+
+__all__ = ["SERIES_KEYS", "Reading", "read_series", "read_text"]

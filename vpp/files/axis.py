@@ -1,0 +1,333 @@
+"""When each row of a table begins, and how long it lasts."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from vpp.errors import InputError, count
+from vpp.files.layout import Layout
+from vpp.files.stamps import (
+    ABBREVIATIONS,
+    DAY,
+    EPOCH,
+    HOUR,
+    Clock,
+    Stamp,
+    from_serial,
+    is_western,
+    parse_date,
+    parse_stamp,
+)
+from vpp.files.table import Table
+from vpp.files.zones import NEVER, Seconds, localize, readings, to_seconds
+from vpp.timegrid import TimeGrid, day_minutes
+
+_MIDNIGHT = Clock(0)
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """Each row's start, and its length where the file gives one."""
+
+    starts: Seconds
+    lengths: Seconds | None = None
+    notes: tuple[str, ...] = ()
+    zone: str = "UTC"
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the user says of a file's times, and the case's zone for when nobody does."""
+
+    case_zone: str
+    zone: str | None = None
+    date_order: str | None = None
+
+
+def dated_axis(table: Table, layout: Layout, hints: Hints) -> Axis:
+    """Place the rows of a table that has dates."""
+    stamps = _dates(table, layout.date)
+    ends = None if layout.end is None else _stamps(table, layout.end)
+    days, notes = _days(table, stamps + (ends or []), hints.date_order)
+    midnights = np.array([days[stamp.date] for stamp in stamps], dtype=np.int64) * DAY
+    if layout.clock is not None:
+        stamps = _stamps(table, layout.clock)
+    axis = _place(table, layout, hints, midnights, stamps, ends, days)
+    return Axis(axis.starts, axis.lengths, (*notes, *axis.notes), axis.zone)
+
+
+def undated_axis(table: Table, layout: Layout, hints: Hints, time: TimeGrid) -> Axis:
+    """Place the rows of a table without dates on the delivery day."""
+    rows = len(table.lines)
+    midnights = np.full(rows, (time.day - EPOCH).days * DAY)
+    if layout.clock is not None or layout.minute is not None:
+        stamps = [] if layout.clock is None else _stamps(table, layout.clock)
+        ends = None if layout.end is None else _stamps(table, layout.end)
+        return _place(table, layout, hints, midnights, stamps, ends, {})
+    numbers = np.arange(rows) if layout.counter is None else _counts(table, layout.counter)
+    step = HOUR if layout.hourly else time.step_minutes * 60
+    span = time.size * time.step_minutes * 60
+    whole_day = span == day_minutes(time.day, time.zone) * 60
+    consecutive = numbers.min() <= 1 and np.array_equal(np.sort(numbers), numbers.min() + np.arange(rows))
+    fits = rows * step == -(-span // step) * step
+    elsewhere = (hints.zone or layout.zone or time.zone) != time.zone
+    # Hours by the clock skip or repeat one when the clocks change, and a skipped one may be an empty row.
+    by_clock = not consecutive if fits else span == 23 * HOUR and rows == 24 and _has_empty_row(table, layout)
+    if layout.hourly and (elsewhere or (whole_day and span != DAY and by_clock)):
+        return _place(table, layout, hints, midnights, [], None, {})
+    if not fits:
+        hourly = not layout.hourly and rows * HOUR == span
+        advice = "If they are hours, number them in a column named hour." if hourly else ""
+        raise InputError(
+            f"{table.name} has {count(rows, 'row')}{' of an hour' * (layout.hourly and step * time.size != span)}"
+            f", but {time.explain_size()}. {advice or 'Give one row for each, or a column of dates and times.'}"
+        )
+    if not consecutive:
+        base = min(int(numbers.min()), 1)
+        absent = np.setdiff1d(base + np.arange(rows), numbers)[0]
+        raise InputError(
+            f"{table.name} has no row numbered {absent} in column {table.label(layout.counter or 0)}. "
+            "Number the rows from 0 or 1, each once."
+        )
+    return Axis(to_seconds(time.starts)[0] + (numbers - numbers.min()) * step, np.full(rows, step))
+
+
+def _has_empty_row(table: Table, layout: Layout) -> bool:
+    values = (column for column in range(len(table.header)) if column not in layout.columns)
+    return any(not any(map(str.isdigit, text)) for column in values for text in table.texts(column, 4))
+
+
+def _place(
+    table: Table,
+    layout: Layout,
+    hints: Hints,
+    midnights: Seconds,
+    stamps: list[Stamp],
+    ends: list[Stamp] | None,
+    days: dict[str, int],
+) -> Axis:
+    clocks = [stamp.clock or _MIDNIGHT for stamp in stamps]
+    named = next((ABBREVIATIONS[clock.abbreviation][0] for clock in clocks if clock.abbreviation), None)
+    zone = hints.zone or layout.zone or named or hints.case_zone
+    notes = [f"times in {zone}"]
+    if layout.counter is not None and layout.minute is not None:
+        minutes = _counts(table, layout.counter) * 60 + _counts(table, layout.minute)
+        if minutes.min() >= 60 and minutes.max() > 24 * 60:
+            minutes -= 60
+        return Axis(localize(midnights + minutes * 60, zone), None, tuple(notes), zone)
+    if layout.counter is not None:
+        return _numbered(table, layout, midnights, _counts(table, layout.counter), zone)
+    seconds = np.array([clock.seconds for clock in clocks], dtype=np.int64)
+    lengths = _lengths(midnights, seconds, stamps, ends, days)
+    if lengths is None and layout.clock is None and not seconds.any() and clocks[0].offset is None:
+        return _whole_days(table, layout, midnights, zone)
+    wall = midnights + seconds
+    if lengths is None and (layout.ending or (seconds.max() == DAY and seconds.min() > 0)):
+        lengths = np.full(len(wall), _ending_step(table, wall))
+        wall = wall - lengths
+        notes.append("times are the ends of their rows")
+    elif lengths is None:
+        _refuse_late_midnight(table, midnights, seconds)
+    if all(clock.offset is not None for clock in clocks):
+        notes = notes[1:]
+    return Axis(_instants(table, wall, clocks, zone, hints), lengths, tuple(notes), zone)
+
+
+def _stamps(table: Table, column: int) -> list[Stamp]:
+    texts = table.texts(column)
+    if from_serial(texts[0]) != texts[0]:
+        texts = [from_serial(text) for text in texts]
+    western = is_western(texts[:30])
+    stamps = []
+    for row, text in enumerate(texts):
+        stamp = parse_stamp(text, western=western) or parse_stamp(" ".join(text.split()), western=western)
+        if stamp is None:
+            raise _not_a_time(table, row, column)
+        stamps.append(stamp)
+    return stamps
+
+
+def _not_a_time(table: Table, row: int, column: int) -> InputError:
+    text = table.texts(column)[row][:60]
+    return InputError(
+        f"{table.where(row, column)}: {text!r} is not a date or time. Write it like 2026-03-31 14:00."
+    )
+
+
+def _dates(table: Table, columns: tuple[int, ...]) -> list[Stamp]:
+    if len(columns) == 3:
+        parts = zip(*(_counts(table, column) for column in columns), strict=True)
+        return [Stamp(f"{year:04}-{month}-{day}", None) for year, month, day in parts]
+    stamps = _stamps(table, columns[0])
+    for row, stamp in enumerate(stamps):
+        if not stamp.date:
+            raise _not_a_time(table, row, columns[0])
+    return stamps
+
+
+def _counts(table: Table, column: int) -> Seconds:
+    numbers = []
+    for row, text in enumerate(table.texts(column)):
+        # Some exchanges write the repeated hour as 3A and 3B.
+        if not (match := re.fullmatch(r"[HhQq]?(\d{1,6})(?:[.,]0+|[ABab*])?", text)):
+            raise InputError(f"{table.where(row, column)}: {text[:40]!r} is not a whole number. Correct it.")
+        numbers.append(int(match[1]))
+    return np.array(numbers, dtype=np.int64)
+
+
+def _days(table: Table, stamps: list[Stamp], order: str | None) -> tuple[dict[str, int], list[str]]:
+    """Give the day of each date, in the one order of day and month that fits the whole file."""
+    texts = list(filter(None, dict.fromkeys([s.date for s in stamps] + [s.end_date for s in stamps])))
+
+    def refuse(text: str, problem: str) -> InputError:
+        row = next(row for row, stamp in enumerate(stamps) if text in (stamp.date, stamp.end_date))
+        return InputError(f"{table.where(row % len(table.lines))}: {text!r} {problem}")
+
+    orders = [order] if order else ["dmy", "mdy"]
+    read = {
+        name: {text: day for text in texts if (day := parse_date(text, name)) is not None} for name in orders
+    }
+    best = max(read.values(), key=len)
+    if len(best) < len(texts):
+        wrong = next(text for text in texts if text not in best)
+        raise refuse(
+            wrong, "is not a date in the file's order of day and month. Correct it, or set date_order."
+        )
+    orders = [name for name in orders if len(read[name]) == len(texts)]
+    if len(orders) == 2:
+        doubtful = [text for text in texts if read["dmy"][text] != read["mdy"][text]]
+        if not doubtful:
+            return best, []
+        runs = [name for name in orders if _is_run(set(read[name].values()))]
+        # Nobody puts the month first between dots.
+        orders = runs if len(runs) == 1 else ["dmy"] * all("." in text for text in doubtful)
+        if not orders:
+            raise refuse(doubtful[0], 'may be day or month first. Set date_order = "dmy" or "mdy".')
+    return read[orders[0]], [] if order else [{"dmy": "day first", "mdy": "month first"}[orders[0]]]
+
+
+def _is_run(days: set[int]) -> bool:
+    return len(days) > 1 and max(days) - min(days) == len(days) - 1
+
+
+def _lengths(
+    midnights: Seconds, seconds: Seconds, stamps: list[Stamp], ends: list[Stamp] | None, days: dict[str, int]
+) -> Seconds | None:
+    """Give the lengths that intervals or a column of ends state, as the wall clock shows them."""
+    if ends is not None:
+        finishes = [(end.date, end.clock or _MIDNIGHT) for end in ends]
+    else:
+        finishes = [(stamp.end_date, stamp.end_clock) for stamp in stamps if stamp.end_clock]
+    if len(finishes) < len(stamps):
+        return None
+    lengths = np.array([clock.seconds for _, clock in finishes], dtype=np.int64) - seconds
+    if all(date in days for date, _ in finishes):
+        lengths += np.array([days[date] for date, _ in finishes]) * DAY - midnights
+    else:
+        lengths[lengths < -HOUR] += DAY
+    # An end may name the last second or minute inside the row, and the clocks may go back within it.
+    lengths[lengths % 60 == 59] += 1
+    lengths[lengths % 300 == 240] += 60
+    lengths[lengths <= 0] += HOUR
+    return lengths if lengths.min() > 0 else None
+
+
+def _ending_step(table: Table, wall: Seconds) -> int:
+    steps, counts = np.unique(np.diff(np.unique(wall)), return_counts=True)
+    if not len(steps) or (counts[steps <= HOUR] > 20).sum() > 1:
+        raise InputError(f"{table.name} gives only the ends of rows of unclear length. Add their starts.")
+    return int(steps[counts.argmax()])
+
+
+def _refuse_late_midnight(table: Table, midnights: Seconds, seconds: Seconds) -> None:
+    """Refuse a day that runs from 01:00 to 00:00: sorting would move its last row to the front."""
+    late = (seconds[1:] == 0) & (seconds[:-1] >= 23 * HOUR) & (midnights[1:] == midnights[:-1])
+    if late.any() and 0 < seconds[0] <= HOUR:
+        raise InputError(
+            f"{table.where(int(late.argmax()) + 1)}: 00:00 comes last in its day. "
+            "If the times are the ends of their rows, write it as 24:00."
+        )
+
+
+def _instants(table: Table, wall: Seconds, clocks: list[Clock], zone: str, hints: Hints) -> Seconds:
+    stated = np.array([clock.offset is not None for clock in clocks])
+    instants = wall - np.array([clock.offset or 0 for clock in clocks], dtype=np.int64)
+    local = ~stated
+    for name in {clock.abbreviation for clock in clocks} - {""}:
+        rows = np.flatnonzero([clock.abbreviation == name for clock in clocks])
+        early, late = readings(wall[rows], hints.zone or ABBREVIATIONS[name][0])
+        odd = rows[(instants[rows] != early) & (instants[rows] != late)]
+        if len(odd) and hints.zone is None:
+            raise InputError(
+                f"{table.where(odd[0])}: {name} is not in force on that date. Set zone = "
+                f'"{ABBREVIATIONS[name][0]}" if the times follow the clock changes, '
+                f'or zone = "Etc/GMT{-ABBREVIATIONS[name][1]:+}" if they do not.'
+            )
+        local[odd] = True
+    if local.any():
+        instants[local] = localize(wall[local], zone)
+    return instants
+
+
+def _day_bounds(midnights: Seconds, zone: str) -> tuple[Seconds, Seconds]:
+    """Give the first instant of each day and its length, also where the clocks skip midnight."""
+
+    def first(wall: Seconds) -> Seconds:
+        early = readings(wall, zone).early
+        return np.where(early == NEVER, readings(wall + HOUR, zone).early, early)
+
+    starts = first(midnights)
+    return starts, first(midnights + DAY) - starts
+
+
+def _whole_days(table: Table, layout: Layout, midnights: Seconds, zone: str) -> Axis:
+    """Place rows that have a date alone: one for the whole day, or one a period in their order."""
+    if len(np.unique(midnights)) == len(midnights):
+        return Axis(*_day_bounds(midnights, zone), (f"days in {zone}",), zone)
+    if (np.diff(midnights) < 0).any():
+        raise InputError(f"{table.name} has dates out of order and no time of day. Add a column of times.")
+    numbers = np.arange(len(midnights)) - np.searchsorted(midnights, midnights) + 1
+    days, sizes = np.unique(midnights, return_counts=True)
+    odd = ~np.isin(_day_bounds(days, zone)[1] / sizes, (900, 1800, HOUR))
+    if odd.any():
+        raise InputError(
+            f"{table.where(int(np.searchsorted(midnights, days[odd][0])))}: the date has "
+            f"{count(int(sizes[odd][0]), 'row')}, which do not fill its day. Add a column of times."
+        )
+    return _numbered(table, layout, midnights, numbers, zone)
+
+
+def _numbered(table: Table, layout: Layout, midnights: Seconds, numbers: Seconds, zone: str) -> Axis:
+    """Place rows that are numbered within their day, by time elapsed or by the clock."""
+    base = 0 if numbers.min() == 0 else 1
+    if layout.hourly and numbers.min() > 1 and numbers.max() < 24:
+        raise InputError(f"{table.name} does not show whether its hours count from 0 or 1. Give whole days.")
+    places = numbers - base
+    days, day_of = np.unique(midnights, return_inverse=True)
+    starts, spans = _day_bounds(days, zone)
+    sizes = np.zeros(len(days), dtype=np.int64)
+    np.maximum.at(sizes, day_of, places + 1)
+    steps = np.full(len(days), HOUR)
+    if not layout.hourly:
+        whole = np.isin(spans / sizes, (300, 900, 1800, HOUR))
+        if not whole.any():
+            raise InputError(
+                f"{table.name} has no day with all its periods, so their length is unknown. "
+                "Give whole days, or a column of times."
+            )
+        # Markets only ever shorten their periods: a later day with fewer of them is incomplete.
+        steps = np.minimum.accumulate(np.where(whole, spans // sizes, (spans // sizes)[whole][0]))
+    lengths = steps[day_of]
+    distinct = np.bincount(np.unique(day_of * 10**7 + places) // 10**7)
+    elapsed = (spans == DAY) | ((sizes * steps == spans) & (distinct == sizes)) | (sizes * steps > DAY)
+    if (beyond := places * lengths >= np.where(elapsed, spans, DAY)[day_of]).any():
+        row = int(beyond.argmax())
+        raise InputError(
+            f"{table.where(row)}: number {numbers[row]} lies past the end of its day in {zone}, "
+            f"counting from {base}. Correct it, or set zone."
+        )
+    by_clock = localize(midnights + places * lengths, zone)
+    instants = np.where(elapsed[day_of], starts[day_of] + places * lengths, by_clock)
+    note = f"{'hours' if layout.hourly else 'periods'} count from {base} in {zone}"
+    return Axis(instants, lengths, (note,), zone)

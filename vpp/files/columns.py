@@ -1,0 +1,200 @@
+"""Named columns of a file at the case's step. Each file is parsed once a process."""
+
+import hashlib
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from vpp.errors import InputError
+from vpp.files.axis import Axis, Hints, dated_axis, undated_axis
+from vpp.files.binary import PARQUET_MARK, WORKBOOK_MARKS, read_parquet, read_workbook
+from vpp.files.delimited import read_delimited
+from vpp.files.layout import Layout, find_layout, fold
+from vpp.files.numbers import read_numbers
+from vpp.files.table import Table, is_data
+from vpp.files.text import CODE_PAGES, inspect, read_bytes
+from vpp.files.track import Raster, Track, join, resample
+from vpp.files.units import MW, UNITS, Unit, power_unit, refuse_odd_price
+from vpp.limits import MAX_FILE_BYTES
+from vpp.timegrid import TimeGrid
+
+Names = tuple[str, ...] | None
+"""The columns to read. None asks for all but the time, and no names for the only one there is."""
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to read a series' files: the keys of the same names, and whether the series is in MW."""
+
+    power: bool
+    scale: float | None = None
+    sheet: str | None = None
+    zone: str | None = None
+    unit: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    time_column: str | None = None
+
+    def unit_of(self, heading: str, title: str = "") -> Unit:
+        """Give the unit that a column must be converted from."""
+        if self.power:
+            return UNITS[self.unit.lower()] if self.unit else power_unit(heading, title)
+        if self.scale is None:
+            refuse_odd_price(heading)
+        return MW
+
+
+class _Version(NamedTuple):
+    """What identifies a file's content without reading it."""
+
+    path: Path
+    modified: int
+    changed: int
+    size: int
+    sheet: str | None
+
+
+def read_columns(paths: Sequence[Path], names: Names, options: Options, time: TimeGrid) -> Track:
+    """Read the same columns from each file, and join them in time."""
+    tracks: list[Track] = []
+    problems: list[str] = []
+    for path in paths:
+        try:
+            status = inspect(path, MAX_FILE_BYTES)
+            version = _Version(
+                path.resolve(), status.st_mtime_ns, status.st_ctime_ns, status.st_size, options.sheet
+            )
+            day = None if _layout(version, options.time_column).date else time
+            tracks.append(_track(version, names, options, Raster.of(time), day))
+        except InputError as error:
+            problems += error.problems
+    if problems:
+        raise InputError(*problems)
+    for track in tracks[1:]:
+        if names is None and list(map(fold, track.names)) != list(map(fold, tracks[0].names)):
+            raise InputError(f"{track.source} has other columns than {tracks[0].source}. List them by name.")
+    return join(tracks)
+
+
+def find_columns(table: Table, names: Sequence[str], times: frozenset[int] = frozenset()) -> list[int]:
+    """Find each column by its exact name, or by a part that fits only it; time columns come last."""
+    exact: dict[str, list[int]] = {}
+    for column in range(len(table.header)):
+        exact.setdefault(table.label(column), []).append(column)
+    found, problems = [], []
+    for name in names:
+        fits = exact.get(name) or _near(table, name, times)
+        if len(fits) == 1:
+            found += fits
+        elif fits:
+            advice = "Give more of the name, or rename one of them."
+            problems.append(
+                f"{table.name} has several columns that fit {name!r}: {_list(table, fits)}. {advice}"
+            )
+        else:
+            everything = _list(table, range(len(table.header)))
+            problems.append(f"{table.name} has no column {name!r}. Its columns are: {everything}.")
+    if problems:
+        raise InputError(*problems[:20])
+    return found
+
+
+def _near(table: Table, name: str, times: frozenset[int]) -> list[int]:
+    headings = [fold(heading).replace("_", " ") for heading in table.header]
+    spellings = [name]
+    if not table.encoding.startswith("utf"):
+        # The code page was a guess, so the name is also tried as that guess would have garbled it.
+        spellings += [name.encode(page, "replace").decode(table.encoding, "replace") for page in CODE_PAGES]
+    for spelling in spellings:
+        part = fold(spelling).replace("_", " ")
+        # q5 is no part of q50, nor s1 of s10.
+        pattern = re.compile(re.escape(part) + r"(?!\d)" * part[-1:].isdigit())
+        fits = [column for column, heading in enumerate(headings) if pattern.search(heading)]
+        whole = [column for column in fits if headings[column] == part]
+        if fits:
+            return whole or [column for column in fits if column not in times] or fits
+    return []
+
+
+def _list(table: Table, columns: Sequence[int]) -> str:
+    more = f" and {len(columns) - 30:,} more" if len(columns) > 30 else ""
+    return ", ".join(table.label(column)[:80] for column in columns[:30]) + more
+
+
+@lru_cache(maxsize=32)
+def _table(version: _Version) -> tuple[Table, str]:
+    data, name = read_bytes(version.path, MAX_FILE_BYTES), version.path.name
+    if data.startswith(WORKBOOK_MARKS):
+        table = read_workbook(data, name, version.sheet)
+    elif version.sheet is not None:
+        raise InputError(f"{name} is not a workbook, so it has no sheet {version.sheet!r}. Remove sheet.")
+    else:
+        table = read_parquet(data, name) if data.startswith(PARQUET_MARK) else read_delimited(data, name)
+    return table, hashlib.sha256(data).hexdigest()
+
+
+@lru_cache(maxsize=128)
+def _layout(version: _Version, time_column: str | None) -> Layout:
+    table, _ = _table(version)
+    chosen = None if time_column is None else find_columns(table, [time_column])[0]
+    layout = find_layout(table, chosen)
+    if chosen is not None and chosen not in layout.columns:
+        raise InputError(f"{table.where(0, chosen)} holds no time or period number. Correct time_column.")
+    return layout
+
+
+@lru_cache(maxsize=32)
+def _dated_axis(version: _Version, layout: Layout, hints: Hints) -> Axis:
+    return dated_axis(_table(version)[0], layout, hints)
+
+
+@lru_cache(maxsize=128)
+def _track(version: _Version, names: Names, options: Options, raster: Raster, day: TimeGrid | None) -> Track:
+    """Read columns of one file; `day` is given only for a file without dates, so other days share the rest."""
+    table, digest = _table(version)
+    layout = _layout(version, options.time_column)
+    hints = Hints(raster.zone, options.zone, options.date_order)
+    columns = find_columns(table, names, layout.columns) if names else _unnamed(table, layout, names is None)
+    try:
+        units = [options.unit_of(table.header[column], table.title) for column in columns]
+    except InputError as error:
+        raise InputError(f"{table.name}, {error}") from None
+    values, notes = read_numbers(table, columns, options.decimal)
+    track = resample(
+        _dated_axis(version, layout, hints) if day is None else undated_axis(table, layout, hints, day),
+        values / np.array([1 / unit.factor for unit in units]),
+        raster,
+        energy=[unit.energy for unit in units],
+        names=tuple(table.label(column) for column in columns),
+        source=table.name,
+        where=table.where,
+    )
+    notes += [f"{unit.name} converted to MW" for unit in dict.fromkeys(units) if unit != MW]
+    return replace(
+        track, dated=day is None, notes=(*table.notes, *notes, *track.notes), files={version.path: digest}
+    )
+
+
+def _unnamed(table: Table, layout: Layout, every: bool) -> list[int]:
+    columns = [column for column in range(len(table.header)) if column not in layout.columns]
+    if not every:
+        columns = [column for column in columns if any(map(is_data, table.texts(column, 100)))]
+    if not columns:
+        raise InputError(f"{table.name} has no column of values. Check that it is the right file.")
+    if not every and len(columns) > 1:
+        raise InputError(
+            f'{table.name} has the columns {_list(table, columns)}. Choose with column = "NAME".'
+        )
+    rows = len(table.lines)
+    counts = [[str(base + row) for row in range(rows)] for base in (0, 1)] if every and rows >= 12 else []
+    if not layout.columns and table.texts(0) in counts:
+        raise InputError(
+            f"{table.name}, column {table.label(0)} may number the rows rather than be a scenario. "
+            f'Set time_column = "{table.label(0)}", or list the scenarios by name.'
+        )
+    return columns

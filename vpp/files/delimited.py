@@ -1,0 +1,104 @@
+"""From delimited text to a table: the separator, quotes and comments."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from itertools import islice
+
+from vpp.errors import InputError
+from vpp.files.table import SAMPLE_ROWS, Row, Table, count_heading_rows, is_blank, is_data, make_table
+from vpp.files.text import decode
+from vpp.limits import MAX_TABLE_CELLS
+
+# The comma and the space come last because they also stand inside numbers and times.
+_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+_WRAPPED = re.compile(r'"((?:[^"]++|"")*+)"[;,\s]*')
+_SPACED_NUMBER = re.compile(r"-?\d{1,3}(?: \d{3})+(?:[.,]\d+)?")
+_MIXED = re.compile(r"\d[;\t|]+[-\d]")
+
+
+def read_delimited(data: bytes, name: str) -> Table:
+    """Read CSV and its kin."""
+    text, encoding = decode(data, name)
+    if text.lstrip()[:1] in ("<", "{"):
+        raise InputError(f"{name} holds XML, HTML or JSON, not a table. Export it as CSV or xlsx.")
+    if sum(text.count(mark) for mark in "\n\t;|") > MAX_TABLE_CELLS or text.count(",") > MAX_TABLE_CELLS:
+        raise InputError(f"{name} has over {MAX_TABLE_CELLS:,} cells. Cut it to what is needed.")
+    text = _unwrap(re.sub(r'\A"?sep=."?[;,]*(?=\n)', "", text))
+    separator = _separator(text, name)
+    rows = list(_rows(text, separator, name))
+    notes = [] if encoding == "utf-8" else [f"encoding {encoding}"]
+    if separator not in ("", ","):
+        notes.append(f"separated by {_SEPARATORS[separator]}")
+    start = count_heading_rows(rows)
+    body = [row for row in rows[start:] if not str(row[1][0]).startswith("# ")]
+    if start:
+        _refuse_mixed(name, body, len(rows[start - 1][1]) if rows else 0)
+    return make_table(
+        name, rows[:start] + body, separator=separator, encoding=encoding, notes=notes, heading_rows=start
+    )
+
+
+def _unwrap(text: str) -> str:
+    """Undo a spreadsheet's saving of each whole line as one quoted cell."""
+    sample = [line for line in text.split("\n", SAMPLE_ROWS)[:SAMPLE_ROWS] if line.strip()]
+    inner = [match[1] for line in sample if (match := _WRAPPED.fullmatch(line))]
+    if 2 * len(inner) <= len(sample) or not any(
+        re.search(r"[;\t|]|\D,|,\D|,.*,|:.*,", line) for line in inner
+    ):
+        return text
+    return "\n".join(
+        match[1].replace('""', '"') if (match := _WRAPPED.fullmatch(line)) else line
+        for line in text.split("\n")
+    )
+
+
+def _rows(text: str, separator: str, name: str) -> Iterator[Row]:
+    reader = csv.reader(io.StringIO(text), delimiter=separator or "\x1f", skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            if not is_blank(cells):
+                yield line, list(cells)
+            line = reader.line_num + 1
+    except csv.Error:
+        raise InputError(f"{name}, line {line} has a cell without an end. Close its quotes.") from None
+
+
+def _separator(text: str, name: str) -> str:
+    """Choose the first separator that splits both the header and most rows; none for a single column."""
+    head = "\n".join(text.lstrip("\n").split("\n", SAMPLE_ROWS)[:SAMPLE_ROWS])
+    headless = ""
+    for separator in (mark for mark in _SEPARATORS if mark in head):
+        try:
+            rows = list(islice(_rows(head, separator, name), SAMPLE_ROWS))
+        except InputError:
+            continue
+        start = count_heading_rows(rows)
+        widths = [len(cells) for _, cells in rows[start:]]
+        if 2 * sum(width > 1 for width in widths) <= len(widths):
+            continue
+        if separator == " " and not _is_spaced_table(rows, start):
+            continue
+        if start and len(rows[start - 1][1]) > 1:
+            return separator
+        if not start and not headless:
+            headless = separator
+    return headless
+
+
+def _is_spaced_table(rows: list[Row], start: int) -> bool:
+    lines = [[str(cell) for cell in cells if cell] for _, cells in rows[max(start - 1, 0) :]]
+    return len({len(cells) for cells in lines}) == 1 and all(
+        is_data(cells[-1]) and not _SPACED_NUMBER.fullmatch(" ".join(cells)) for cells in lines[1:]
+    )
+
+
+def _refuse_mixed(name: str, body: list[Row], width: int) -> None:
+    """Refuse a short row with a second separator: its later cells would land under the wrong names."""
+    for line, cells in body:
+        if len(cells) < width and (cell := next((c for c in cells if _MIXED.search(str(c))), None)):
+            raise InputError(
+                f"{name}, line {line} mixes separators in {str(cell)[:40]!r}. Export the file again with one."
+            )

@@ -1,0 +1,96 @@
+"""From cells to numbers, whichever marks part their decimals and thousands."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from vpp.errors import InputError
+from vpp.files.table import MISSING, Cell, Table
+from vpp.limits import MAX_MAGNITUDE
+from vpp.series import Array
+
+_GROUPING = " '\u2019\u00a0\u202f\u2009"
+_FORMS = {
+    mark: re.compile(
+        rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other}{_GROUPING}]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)"
+        r"(?:[eE][-+]?\d+)?"
+    )
+    for mark, other in (".,", ",.")
+}
+_TO_PYTHON = {
+    ".": str.maketrans("", "", f",{_GROUPING}"),
+    ",": str.maketrans(",", ".", f".{_GROUPING}"),
+}
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+def read_numbers(table: Table, columns: Sequence[int], decimal: str | None) -> tuple[Array, list[str]]:
+    """Give the columns as numbers, with NaN where a value is missing, and notes on what was inferred."""
+    cells: list[Cell] = table.cells[:, list(columns)].ravel().tolist()
+
+    def refuse(index: int, problem: str) -> InputError:
+        row, place = divmod(index, len(columns))
+        shown = str(cells[index]).strip()[:40]
+        return InputError(f"{table.where(row, columns[place])}: {shown!r} {problem}")
+
+    texts = {cell: _tidy(cell) for cell in dict.fromkeys(cells) if isinstance(cell, str)}
+    mark = decimal or _evidence(texts.values())
+    if mark is None:
+        doubtful = next((cell for cell, text in texts.items() if _EITHER.fullmatch(text)), None)
+        mark = "." if doubtful is None else _from_context(table, list(texts.values()))
+        if mark is None:
+            raise refuse(
+                cells.index(doubtful or ""),
+                'may have a decimal mark or a thousands mark. Set decimal = "." or decimal = ",".',
+            )
+    numbers: dict[Cell, float] = {}
+    for cell, text in texts.items():
+        if mark == "." and text.replace(".", "", 1).isdecimal():
+            numbers[cell] = float(text)
+        elif _FORMS[mark].fullmatch(text):
+            numbers[cell] = float(text.translate(_TO_PYTHON[mark]))
+        elif text.lower() in MISSING:
+            numbers[cell] = np.nan
+        elif any(form.fullmatch(text) for form in _FORMS.values()):
+            advice = "Write all numbers alike, or set decimal."
+            raise refuse(cells.index(cell), f"does not fit the decimal mark {mark!r}. {advice}")
+        else:
+            raise refuse(cells.index(cell), "is not a number. Correct it, or leave the cell empty.")
+    values = np.array([numbers.get(cell, cell) for cell in cells], dtype=np.float64)
+    if (huge := np.abs(values) > MAX_MAGNITUDE).any():
+        raise refuse(int(huge.argmax()), f"is beyond the limit of {MAX_MAGNITUDE:g}. Check its unit.")
+    return values.reshape(-1, len(columns)), ["decimal comma"] if mark == "," and not decimal else []
+
+
+def _tidy(cell: str) -> str:
+    """Drop currency signs, and write the minus of typographers and accountants as a hyphen."""
+    text = cell.strip()
+    if text[:1].isdecimal() and text[-1].isdecimal():
+        return text
+    text = re.sub(r"\s*[€$£]\s*", "", text).replace("−", "-").replace("–", "-") if text.strip("€$£") else text
+    if match := re.fullmatch(r"\((\d[^()]*)\)|(\d[^-]*)-", text):
+        return f"-{match[1] or match[2]}"
+    return text
+
+
+def _evidence(texts: Iterable[str]) -> str | None:
+    """Give the decimal mark of the first number that can be read in one way only."""
+    for text in texts:
+        if "." in text or "," in text:
+            fits = [mark for mark, form in _FORMS.items() if form.fullmatch(text)]
+            if len(fits) == 1:
+                return fits[0]
+    return None
+
+
+def _from_context(table: Table, texts: list[str]) -> str | None:
+    """Settle numbers like 1.234 by the file's other columns, or else by its separator."""
+    points_only = not any("," in text for text in texts)
+    columns = table.cells[:2000, :200].T.tolist()
+    marks = {_evidence(_tidy(cell) for cell in cells if isinstance(cell, str)) for cells in columns} - {None}
+    if marks:
+        return marks.pop() if len(marks) == 1 else None
+    # Beside 987, a lone column's 1.012 may well be a thousand and twelve.
+    alone = table.separator == "" and not any(re.fullmatch(r"-?\d{3}", text) for text in texts)
+    return "." if points_only and (table.separator == "," or alone) else None

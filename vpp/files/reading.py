@@ -1,0 +1,222 @@
+"""From the value of a series key to its data."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vpp.errors import InputError, count
+from vpp.files.columns import Names, Options, read_columns
+from vpp.files.keys import FILE_KEYS, OPTION_KEYS, table_problems
+from vpp.files.objects import read_frame, read_values
+from vpp.files.track import Track
+from vpp.limits import MAX_MAGNITUDE, MAX_SCENARIOS
+from vpp.series import Array, Given, History, Known, Source
+from vpp.timegrid import TimeGrid
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A series' data, and how it was come by."""
+
+    source: Source
+    origin: str
+    """Where the values came from, in a few words."""
+    notes: tuple[str, ...] = ()
+    """What was inferred rather than stated."""
+    files: dict[Path, str] = field(default_factory=dict)
+    """The SHA-256 of each file that was read."""
+
+
+def read_series(value: object, time: TimeGrid, folder: Path, *, power: bool) -> Reading:
+    """Read a series in any of its forms, at the case's step.
+
+    Args:
+        value: A number, a list, a series table, a NumPy array or a pandas object.
+        time: The delivery day.
+        folder: What paths are relative to.
+        power: Whether the series is in MW, so that other units of power and energy are converted.
+
+    Raises:
+        InputError: With every problem found, none of them prefixed by the key's path.
+    """
+    if isinstance(value, pd.DataFrame) or (isinstance(value, np.ndarray) and value.ndim == 2):
+        value = {"scenarios": value}
+    if isinstance(value, str | Path):
+        raise InputError(
+            f"{str(value)[:60]!r} is text. Write a number without quotes, a list, "
+            'or { file = "day.csv", column = "NAME" }.'
+        )
+    if not isinstance(value, Mapping):
+        track = read_values(value, Options(power), time)
+        return _reading(Known(_day(track, time)[:, 0]), track.source, [track])
+    if problems := list(table_problems(value, power=power)):
+        raise InputError(*problems)
+    reader = _Reader(value, time, folder, power)
+    if "scenarios" in value:
+        reading = reader.given()
+    elif {"forecast", "actual", "quantiles"}.intersection(value):
+        reading = reader.history()
+    else:
+        track = reader.part(value.get("column", {}))
+        reading = _reading(Known(_day(track, time)[:, 0]), _origin(track), [track])
+    if not reading.files and (idle := [key for key in ("file", *FILE_KEYS) if key in value]):
+        raise InputError(f"{idle[0]} has no effect, because no column of a file is named. Remove it.")
+    return reading
+
+
+@dataclass(frozen=True)
+class _Reader:
+    """A series table whose keys have been checked."""
+
+    table: Mapping[str, Any]
+    time: TimeGrid
+    folder: Path
+    power: bool
+
+    def given(self) -> Reading:
+        scenarios = self.table["scenarios"]
+        if isinstance(scenarios, str):
+            if scenarios.lower() != "all":
+                raise InputError(f'scenarios: {scenarios!r} is not known. Write "all", or a list of columns.')
+            track = self._columns(self.table, None)
+        elif isinstance(scenarios, list | tuple) and {type(name) for name in scenarios} == {str}:
+            track = self._columns(self.table, tuple(scenarios))
+            _refuse_repeats(
+                [(name, track.source, found) for name, found in zip(scenarios, track.names, strict=True)]
+            )
+        else:
+            track = self._scaled(read_frame(scenarios, self._options(self.table), self.time), self.table)
+        if len(track.names) > MAX_SCENARIOS:
+            raise InputError(f"{track.source} has over {MAX_SCENARIOS:,} scenarios. Give fewer.")
+        origin = count(len(track.names), "given scenario") + f" from {track.source}" * bool(track.files)
+        return _reading(Given(np.ascontiguousarray(_day(track, self.time).T)), origin, [track])
+
+    def history(self) -> Reading:
+        quantiles = self.table.get("quantiles", {})
+        levels = {float(str(key)): quantiles[key] for key in quantiles}
+        parts = {key: self.table[key] for key in ("forecast", "actual") if key in self.table}
+        parts |= {f"quantile {level}": levels[level] for level in sorted(levels)}
+        tracks, problems = {}, []
+        for name, part in parts.items():
+            try:
+                tracks[name] = self._record(name, part)
+            except InputError as error:
+                problems += error.problems
+        if problems:
+            raise InputError(*dict.fromkeys(problems))
+        named = {name: track for name, track in tracks.items() if track.files}
+        _refuse_repeats([(name, str(track.files), track.names[0]) for name, track in named.items()])
+        series = {
+            name: pd.Series(track.values[:, 0], track.index(), copy=True) for name, track in tracks.items()
+        }
+        frame = None
+        if levels:
+            columns = {level: series[f"quantile {level}"] for level in sorted(levels)}
+            frame = pd.DataFrame(columns).asfreq(self.time.step)
+        error_sd = float(self.table["error_sd"]) if "error_sd" in self.table else None
+        source = History(series.get("actual"), series.get("forecast"), frame, error_sd)
+        kinds = [key for key in ("forecast", "quantiles", "actual") if key in self.table]
+        sources = dict.fromkeys(track.source for track in tracks.values())
+        reading = _reading(
+            source, f"{' and '.join(kinds)} from {' and '.join(sources)}", list(tracks.values())
+        )
+        gaps = {name: _count_gaps(tracks[name]) for name in list(tracks)[: len(kinds)]}
+        notes = [f"{count(number, 'gap')} in {name}" for name, number in gaps.items() if number]
+        return replace(reading, notes=(*reading.notes, *notes))
+
+    def part(self, part: object) -> Track:
+        """Read one column: a name in the series' file, a table of its own, or the values themselves."""
+        if isinstance(part, str):
+            part = {"column": part}
+        if not isinstance(part, Mapping):
+            if isinstance(part, pd.DataFrame):
+                raise InputError("a DataFrame has several columns. Give one of them.")
+            return self._scaled(read_values(part, self._options(self.table), self.time), self.table)
+        return self._columns({**self.table, **part}, (part["column"],) if "column" in part else ())
+
+    def _record(self, name: str, part: object) -> Track:
+        track = self.part(part)
+        if name != "actual":
+            _day(track, self.time)
+        elif not track.dated:
+            raise InputError(f"actual needs past days, but {track.source} has no dates. Add dates and times.")
+        elif np.isnan(track.values).all():
+            raise InputError(f"{_origin(track)} has no values. Choose another column for actual.")
+        return track
+
+    def _options(self, table: Mapping[str, Any]) -> Options:
+        return Options(self.power, **{key: table[key] for key in OPTION_KEYS if key in table})
+
+    def _columns(self, table: Mapping[str, Any], names: Names) -> Track:
+        if "file" not in table:
+            raise InputError('a column is named, but no file. Add file = "NAME.csv".')
+        files = table["file"] if isinstance(table["file"], list | tuple) else [table["file"]]
+        paths = [self._path(str(file)) for file in files]
+        return self._scaled(read_columns(paths, names, self._options(table), self.time), table)
+
+    def _path(self, file: str) -> Path:
+        """Resolve a path, also one that was written on Windows."""
+        return self.folder / file.replace("\\", "/")
+
+    def _scaled(self, track: Track, table: Mapping[str, Any]) -> Track:
+        values = track.values * float(table.get("scale", 1))
+        if (np.abs(values) > MAX_MAGNITUDE).any():
+            raise InputError(
+                f"{_origin(track)} passes {MAX_MAGNITUDE:g} once converted. Check scale and unit."
+            )
+        return replace(track, values=values)
+
+
+def _reading(source: Source, origin: str, tracks: list[Track]) -> Reading:
+    notes = dict.fromkeys(note for track in tracks for note in track.notes)
+    files = {path: digest for track in tracks for path, digest in track.files.items()}
+    return Reading(source, origin, tuple(notes), files)
+
+
+def _origin(track: Track, column: int = 0) -> str:
+    named = track.files or len(track.names) > 1
+    return f"{track.source}, column {track.names[column]}" if named else track.source
+
+
+def _refuse_repeats(uses: list[tuple[str, str, str]]) -> None:
+    """Refuse two names that lead to one column of one file, unless a median serves as the forecast."""
+    seen: dict[tuple[str, str], str] = {}
+    for name, file, column in uses:
+        other = seen.setdefault((file, column), name)
+        if other != name and not (other == "forecast" and name.startswith("quantile")):
+            raise InputError(
+                f"{other} and {name} are both the column {column}. Name a different one for each."
+            )
+
+
+def _count_gaps(track: Track) -> int:
+    """Count the empty periods between the first value and the last."""
+    filled = np.flatnonzero(~np.isnan(track.values[:, 0]))
+    return int(filled[-1] - filled[0] + 1 - len(filled))
+
+
+def _day(track: Track, time: TimeGrid) -> Array:
+    """Give the delivery day's values, all of which must be there."""
+    values = track.on(time)
+    gaps = np.isnan(values)
+    if not gaps.any():
+        return values
+    period, column = np.argwhere(gaps)[0]
+    missing, filled = int(gaps[:, column].sum()), np.flatnonzero(~np.isnan(track.values[:, column]))
+    subject = _origin(track, column)
+    if not len(filled):
+        raise InputError(f"{subject} has no value for any whole period. Check the column and its times.")
+    span = f"Its values run from {track.time(filled[0])} to {track.time(filled[-1])}."
+    if missing == time.size:
+        raise InputError(f"{subject} has no values for {time.day}. {span} Add the day, or choose another.")
+    more = f" and {missing - 1} more" if missing > 1 else ""
+    advice = "Fill the gap."
+    if track.dated and (gaps[0, column] or gaps[-1, column]):
+        advice = f"{span} Fill the gap, or set zone if its times are on another clock."
+    elif time.starts[0].utcoffset() != time.starts[-1].utcoffset():
+        advice = f"Fill the gap: {time.explain_size()}."
+    raise InputError(f"{subject} has no value for {time.name(period)} of {time.day}{more}. {advice}")

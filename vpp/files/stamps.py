@@ -1,0 +1,175 @@
+"""The spellings of dates, times of day, intervals and time zones."""
+
+import datetime as dt
+import re
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+DAY = 86_400
+HOUR = 3_600
+EPOCH = dt.date(1970, 1, 1)
+
+ABBREVIATIONS = {
+    "WET": ("Europe/Lisbon", 0), "WEST": ("Europe/Lisbon", 1), "BST": ("Europe/London", 1),
+    "CET": ("Europe/Berlin", 1), "CEST": ("Europe/Berlin", 2),
+    "MEZ": ("Europe/Berlin", 1), "MESZ": ("Europe/Berlin", 2),
+    "EET": ("Europe/Athens", 2), "EEST": ("Europe/Athens", 3),
+}  # fmt: skip
+"""The zone that each stands for, and its offset in hours."""
+
+_MONTHS = "jan feb mar|mär|mrz apr may|mai jun jul aug sep oct|okt nov dec|dez".split()  # noqa: SIM905
+_MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"
+_DATE = re.compile(
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?("
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?([-/.]) ?\d\d?\2 ?(?:\d{4}|\d\d(?!\d))"
+    r"|(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d"
+    rf"|\d\d?(?:st|nd|rd|th)?[-. /]*{_MONTH}[-, /]*(?:\d{{4}}|\d\d(?!\d))"
+    rf"|{_MONTH} \d\d?(?:st|nd|rd|th)?,? \d{{4}})",
+    re.I,
+)
+_CLOCK = re.compile(
+    r"(\d\d?)(?:[:.h]?([0-5]\d)(?:[:.]?([0-5]\d)([.,]\d+)?)?)?\s*(?:([ap])\.?m\.?|([πμ])\.?μ\.?|h|uhr)?\s*"
+    rf"\(?(z|utc|gmt|{'|'.join(ABBREVIATIONS)})?\s*(?:([-+])(\d\d?):?(\d\d)?)?\)?(?:\[[\w/]+\])?",
+    re.I,
+)
+_UNTIL = re.compile(r"\s*(?:->|[-–—/]|\bto\b|\bbis\b)\s*")
+
+
+class Clock(NamedTuple):
+    """A time of day, with the offset from UTC or the zone's abbreviation if it names one."""
+
+    seconds: int
+    offset: int | None = None
+    abbreviation: str = ""
+
+
+class Stamp(NamedTuple):
+    """What a cell says of time. Dates stay text until the whole column tells day from month."""
+
+    date: str
+    clock: Clock | None
+    end_date: str = ""
+    end_clock: Clock | None = None
+
+
+def parse_stamp(text: str, *, western: bool = False) -> Stamp | None:
+    """Read a date, a time of day, both, or an interval. `western` takes -05:00 as an offset, not an end."""
+    date = ""
+    if match := _DATE.match(text):
+        date, text = match[1], text[match.end() :].lstrip("Tt ,_")
+        if not text:
+            return Stamp(date, None)
+        if len(text) > 14 and (end := _DATE.search(text, 5)):
+            start = _clock(text[: end.start()].rstrip(" -–—/>").removesuffix(" to").removesuffix(" bis"))
+            finish = _clock(text[end.end() :].lstrip("Tt ,_"))
+            return Stamp(date, start, end[1], finish) if start and finish else None
+    clocks = _clocks(text, western)
+    return Stamp(date, clocks[0], "", clocks[1]) if clocks else None
+
+
+def is_time(text: str) -> bool:
+    """Tell a date or a time from a word or a plain number."""
+    stamp = parse_stamp(text) if len(text) < 100 else None
+    if stamp is None:
+        return False
+    return bool(stamp.date or stamp.end_clock or re.search(r"[:m]", text, re.I))
+
+
+def is_western(texts: Iterable[str]) -> bool:
+    """Tell whether a column's times end in an offset west of Greenwich: as ends they would make no sense."""
+    for text in texts:
+        stamp = parse_stamp(text) if re.search(r"\d-\d\d(?::?\d\d)?$", text) else None
+        if stamp and stamp.date and not stamp.end_date and stamp.clock and stamp.end_clock:
+            length = (stamp.end_clock.seconds - stamp.clock.seconds) % DAY
+            if re.search(r"\d:\d\d:\d\d[.\d]*-\d\d(?::?\d\d)?$|\dT\d", text) or not 0 < length <= HOUR:
+                return True
+    return False
+
+
+def parse_date(text: str, order: str) -> int | None:
+    """Count the days from 1970 to a date; `order` is dmy or mdy, for dates that do not show it."""
+    parts = re.findall(r"\d+", text)
+    named = next((number for number, name in enumerate(_MONTHS, 1) if re.search(name, text, re.I)), None)
+    if named:
+        day, month, year = parts[0], str(named), parts[1]
+    elif len(parts) == 1:
+        year, month, day = text[:4], text[4:6], text[6:]
+    elif len(parts[0]) == 4:
+        year, month, day = parts
+    elif order == "dmy":
+        day, month, year = parts
+    else:
+        month, day, year = parts
+    try:
+        date = dt.date(int(year) + (2000 if len(year) == 2 else 0), int(month), int(day))
+    except ValueError:
+        return None
+    return (date - EPOCH).days if 1900 < date.year < 2200 else None
+
+
+def from_serial(text: str) -> str:
+    """Spell a spreadsheet's day number or a Unix time in ISO 8601, and leave other text as it is."""
+    if not re.fullmatch(r"\d{5}(?:[.,]\d+)?|1\d{9}(?:000)?", text):
+        return text
+    number = float(text.replace(",", "."))
+    if number < 1e5:
+        return (dt.datetime(1899, 12, 30) + dt.timedelta(minutes=round(number * 1440))).isoformat()
+    return dt.datetime.fromtimestamp(int(text[:10]), dt.UTC).isoformat()
+
+
+def is_zone(name: str) -> bool:
+    """Tell whether the time zone database knows a name."""
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        return False
+    return True
+
+
+def zone_named(text: str) -> str | None:
+    """Give the time zone that a heading names, if any."""
+    for name in re.findall(r"[A-Z][a-z]+/[A-Z][A-Za-z_]+", text):
+        if is_zone(name):
+            return str(name)
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", text).upper()
+    # WEST alone is more often a region than a zone.
+    if match := re.search(rf"\b({'|'.join(name for name in ABBREVIATIONS if name != 'WEST')})\b", spaced):
+        return ABBREVIATIONS[match[1]][0]
+    if match := re.search(r"\b(?:UTC|GMT)(?: ?([-+]) ?(\d\d?)(?::?(\d\d))?)?\b", spaced):
+        return f"UTC{match[1]}{int(match[2]):02}:{match[3] or '00'}" if match[1] else "UTC"
+    return None
+
+
+@lru_cache(maxsize=4096)
+def _clocks(text: str, western: bool) -> tuple[Clock, Clock | None] | None:
+    parts = _UNTIL.split(text)
+    if len(parts) == 2 and not western and not re.search(r"(?:utc|gmt)\s*-", text, re.I):
+        start, end = _clock(parts[0]), _clock(parts[1])
+        if start and end:
+            return start, end
+    clock = _clock(text)
+    return (clock, None) if clock else None
+
+
+@lru_cache(maxsize=4096)
+def _clock(text: str) -> Clock | None:
+    match = _CLOCK.fullmatch(text.strip())
+    if not match:
+        return None
+    hours, minutes, seconds, fraction, half, greek_half, name, sign, east_hours, east_minutes = match.groups()
+    hour = int(hours)
+    if half or greek_half:
+        hour = hour % 12 + (12 if (half or greek_half).lower() in "pμ" else 0)
+    # Spreadsheets keep times as binary fractions of a day, so 01:00 may come back as 00:59:59.997.
+    total = hour * HOUR + int(minutes or 0) * 60 + int(seconds or 0) + ((fraction or ".0")[1] >= "5")
+    if total > DAY:
+        return None
+    name = (name or "").upper()
+    if sign:
+        offset = int(east_hours) * HOUR + int(east_minutes or 0) * 60
+        return Clock(total, offset if sign == "+" else -offset) if offset <= 14 * HOUR else None
+    if name in ABBREVIATIONS:
+        return Clock(total, ABBREVIATIONS[name][1] * HOUR, name)
+    return Clock(total, 0 if name else None)

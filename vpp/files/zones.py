@@ -1,0 +1,63 @@
+"""From the times on a wall clock to instants, across clock changes."""
+
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+Seconds: TypeAlias = NDArray[np.int64]
+"""Instants as seconds since 1970, or lengths of time."""
+
+NEVER = np.iinfo(np.int64).min
+"""The instant of a time that the clocks skip. It is how NumPy stores NaT."""
+
+
+class Readings(NamedTuple):
+    """The two instants that each time may mean: they differ only in the hour that the clocks repeat."""
+
+    early: Seconds
+    late: Seconds
+
+
+def readings(wall: Seconds, zone: str) -> Readings:
+    """Give both readings of each time in a zone."""
+    if zone == "UTC":
+        return Readings(wall, wall)
+    index = pd.DatetimeIndex(wall.astype("datetime64[s]"))
+    one, other = (
+        to_seconds(index.tz_localize(zone, ambiguous=np.full(len(wall), summer), nonexistent="NaT"))
+        for summer in (True, False)
+    )
+    return Readings(np.minimum(one, other), np.maximum(one, other))
+
+
+def localize(wall: Seconds, zone: str) -> Seconds:
+    """Give the instant of each time, telling the repeated hour apart by the order of the rows.
+
+    In rows without an order both get the earlier instant, where values that differ are refused.
+    """
+    early, late = readings(wall, zone)
+    instants = early.copy()
+    repeated = early != late
+    if not repeated.any():
+        return instants
+    steps = np.diff(wall[~repeated])
+    rising, falling = int((steps > 0).sum()), int((steps < 0).sum())
+    if min(rising, falling) > 0.02 * len(steps):
+        return instants
+    for time in np.unique(wall[repeated]):
+        rows = np.flatnonzero(wall == time)[:: -1 if falling > rising else 1]
+        second = rows[(len(rows) + 1) // 2 :]
+        instants[second] = late[second]
+    return instants
+
+
+def to_seconds(index: pd.DatetimeIndex) -> Seconds:
+    """Count seconds since 1970: in UTC if the index has a zone, else on its own clock."""
+    return np.asarray(index.values).astype("datetime64[s]").astype(np.int64)
+
+
+def show(instant: int, zone: str) -> str:
+    """Spell an instant on a zone's clock, for a message."""
+    return pd.Timestamp(instant, unit="s", tz="UTC").tz_convert(zone).isoformat(" ", "minutes")
