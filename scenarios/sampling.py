@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from scenarios.generation import generate
+from scenarios.past import at_gate
 from scenarios.paths import ScenarioSet
 from scenarios.reduction import reduce
 from scenarios.shares import apportion
@@ -35,16 +36,16 @@ def draw(case: Case, *, size: int | None = None, seed: int | None = None) -> Sce
     scenario is paired with its share of the generated paths, at least one, which divide its probability.
     """
     probabilities = _given_probabilities(case)
-    histories = [series for series in case.series.values() if isinstance(series.source, History)]
+    pasts = [at_gate(s, s.source, case.time) for s in case.series.values() if isinstance(s.source, History)]
     given = {path: s.source.values for path, s in case.series.items() if isinstance(s.source, Given)}
-    if not histories:
+    if not pasts:
         return ScenarioSet(case.time, probabilities, given, np.arange(1, len(probabilities) + 1))
 
     size = case.scenarios.sample if size is None else size
     seed = case.scenarios.seed if seed is None else seed
-    _check_request(size, seed, case.time.size * (len(histories) + len(given)))
+    _check_request(size, seed, case.time.size * (len(pasts) + len(given)))
     counts = apportion(size, probabilities)
-    values, notes = generate(histories, case.time, int(counts.sum()), seed)
+    values, notes = generate(pasts, int(counts.sum()), seed)
     values |= {path: rows.repeat(counts, axis=0) for path, rows in given.items()}
     if given:
         notes += (

@@ -1,0 +1,173 @@
+"""Distributions from a forecast and its past errors.
+
+An outcome is the forecast, plus its expected error, plus a miss. One regression gives the expected error and
+another the size of the miss. Its shape is that of the past misses at the most similar forecasts.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scenarios.marginals import LEVELS, Marginals, normal_scores, quantiles_of
+from scenarios.past import MIN_DAYS, Past
+from scenarios.regression import Design
+from vpp.errors import InputError, count
+from vpp.series import Array
+
+HALF_LIFE_DAYS = 45.0
+LEAST_ANALOGUES_H = 150
+ANALOGUE_SHARE = 0.4
+"""The shape of a miss is taken from this share of the history, or from those hours if they are more."""
+DARK = 0.001
+"""Solar output below this share of its peak is a meter's noise."""
+
+
+def from_errors(past: Past, forecast: Array, actual: Array) -> Marginals:
+    """Give the distributions of delivery, without the forecast's bias and within the series' bounds."""
+    usable = np.isfinite(forecast) & np.isfinite(actual)
+    _require_enough(past, forecast, usable)
+    notes = _notes(past, actual, usable)
+    forecast, actual = forecast.clip(past.lower, past.upper), actual.clip(past.lower, past.upper)
+
+    dark = _dark(past, forecast, actual) if past.role == "solar" else np.zeros_like(usable)
+    days = past.day_starts.searchsorted(np.arange(len(usable)), side="right") - 1
+    if len(np.unique(days[usable & ~dark])) >= MIN_DAYS // 2:
+        usable &= ~dark
+    rows = np.flatnonzero(usable)
+    errors = np.where(usable, actual - forecast, np.nan)
+    weights = past.time.step_h / 24 * 0.5 ** ((days[rows[-1]] - days[rows]) / HALF_LIFE_DAYS)
+
+    def design(features: list[Array]) -> Design:
+        # The forecast comes first, so that a bias in proportion to it is removed in full.
+        table = np.column_stack([forecast, *features])
+        return Design.of(table[rows], table[past.delivery], weights, days[rows])
+
+    both = np.append(rows, np.arange(len(usable))[past.delivery])
+    centre_features, spread_features = _features(past, forecast, errors)
+    centre = forecast[both] + design(centre_features).centre(errors[rows])
+    centre = centre.clip(past.lower, past.upper)
+    misses = actual[rows] - centre[: len(rows)]
+    spread = design(spread_features).spread(misses)
+    shapes = misses / spread[: len(rows)]
+
+    analogues = min(len(rows), round(max(LEAST_ANALOGUES_H / past.time.step_h, ANALOGUE_SHARE * len(rows))))
+    quantiles = np.empty((past.time.size, len(LEVELS)))
+    for period, (middle, size) in enumerate(zip(centre[len(rows) :], spread[len(rows) :], strict=True)):
+        apart = np.abs(forecast[rows] - forecast[past.delivery][period])
+        # All ties count, or a constant forecast would draw on one end of its history alone.
+        nearest = apart <= np.partition(apart, analogues - 1)[analogues - 1]
+        quantiles[period] = middle + size * quantiles_of(shapes[nearest])
+    quantiles[dark[past.delivery]] = 0
+
+    surprises = np.where(dark & np.isfinite(actual), 0.0, np.nan)
+    surprises[rows] = normal_scores(shapes)
+    return Marginals(quantiles.clip(past.lower, past.upper), surprises, notes)
+
+
+def _features(past: Past, forecast: Array, errors: Array) -> tuple[list[Array], list[Array]]:
+    """Give what may explain the centre and the spread of each period's error, as known at its own gate."""
+    per_hour = round(1 / past.time.step_h)
+    periods = np.arange(len(forecast))
+
+    def around(values: Array, hours: int) -> Array:
+        return _window_means(values, periods - hours * per_hour, periods + hours * per_hour + 1)
+
+    day_start = past.day_starts[past.day_starts.searchsorted(periods, side="right") - 1]
+    gate = day_start - (past.delivery.start - past.known)
+    fading = np.exp(-(periods - day_start) / (12 * per_hour))
+
+    def lately(values: Array, hours: int) -> Array:
+        return _window_means(values, gate - hours * per_hour, gate, empty=float(np.nanmean(values)))
+
+    def same_hour_lately(values: Array, days: int) -> Array:
+        day = 24 * per_hour
+        latest = periods - ((periods - gate) // day + 1) * day
+        earlier = latest - day * np.arange(days)[:, None]
+        seen = np.where(earlier >= 0, values[earlier.clip(0)], np.nan)
+        means: Array = (np.nansum(seen, axis=0) + np.nanmean(values)) / (np.isfinite(seen).sum(axis=0) + 1)
+        return means
+
+    seen = forecast[np.isfinite(errors)]
+    low, high = seen.min(), seen.max()
+    level = (forecast - low) / ((high - low) or 1.0)
+    knots = np.quantile(level[np.isfinite(errors)], np.linspace(0, 1, 7))
+    curve = [np.interp(level, knots, peak) for peak in np.eye(len(knots))]
+    waves = [wave(2 * np.pi * past.clock_h / hours) for hours in (24, 12) for wave in (np.sin, np.cos)]
+    swings = [around(forecast, hours) - forecast for hours in (1, 3, 12)]
+    slope = _window_means(forecast, periods + 1, periods + 1 + 2 * per_hour, empty=np.nan) - forecast
+    slope = np.nan_to_num(slope)
+    bias = np.nanmean(errors)
+    recent = [
+        (lately(errors, 2) - bias) * fading,
+        lately(errors, 24),
+        lately(errors, 7 * 24),
+        same_hour_lately(errors, 3),
+        same_hour_lately(errors, 14),
+    ]
+    centre = [*curve, *waves, *(wave * level for wave in waves), *swings, slope, *recent]
+    size = np.abs(errors - bias)
+    spread = [
+        *curve,
+        *waves[:2],
+        np.sqrt(level.clip(0)),
+        np.sqrt(around(np.abs(swings[0]), 3).clip(0)),
+        np.sqrt(np.abs(swings[2])),
+        around(forecast, 12),
+        np.sqrt(lately(size, 24).clip(0)),
+        np.sqrt(same_hour_lately(size, 14)),
+    ]
+    return centre, spread
+
+
+def _window_means(values: Array, first: NDArray[np.intp], end: NDArray[np.intp], empty: float = 0.0) -> Array:
+    """Average `values[first:end]` for each pair of limits, skipping gaps."""
+    first, end = first.clip(0, len(values)), end.clip(0, len(values))
+    sums, counts = np.append(0, np.nancumsum(values)), np.append(0, np.isfinite(values).cumsum())
+    found = counts[end] - counts[first]
+    return np.where(found > 0, (sums[end] - sums[first]) / np.maximum(found, 1), empty)
+
+
+def _dark(past: Past, forecast: Array, actual: Array) -> NDArray[np.bool_]:
+    """Find the night: no sun is forecast, or little is and none came at that time in the last two weeks."""
+    peak = np.nanmax(forecast)
+    recent = np.flatnonzero(np.isfinite(actual))[-round(MIN_DAYS * 24 / past.time.step_h) :]
+    sunny = np.isin(past.clock_h, past.clock_h[recent][actual[recent] > DARK * peak])
+    dark: NDArray[np.bool_] = (forecast <= 0) | (
+        (forecast <= 20 * DARK * peak) & ~sunny & ~(actual > DARK * peak)
+    )
+    return dark
+
+
+def _require_enough(past: Past, forecast: Array, usable: NDArray[np.bool_]) -> None:
+    time, problems = past.time, []
+    if len(missing := np.flatnonzero(~np.isfinite(forecast[past.delivery]))):
+        problems.append(
+            f"{past.path}: the forecast lacks {count(len(missing), 'period')} of {time.day}, "
+            f"first {time.name(int(missing[0]))}. Add the forecast, or choose another day."
+        )
+    if (hours := usable.sum() * time.step_h) < MIN_DAYS * 24:
+        problems.append(
+            f"{past.path}: only {hours:g} hours before the gate ({time.gate:%Y-%m-%d %H:%M}) have both "
+            f"forecast and actual, and at least {MIN_DAYS * 24} ({MIN_DAYS} days) are needed. "
+            "Add history, choose a later day, or give scenarios of your own."
+        )
+    if problems:
+        raise InputError(*problems)
+
+
+def _notes(past: Past, actual: Array, usable: NDArray[np.bool_]) -> tuple[str, ...]:
+    rows = np.flatnonzero(usable)
+    per_day = 24 / past.time.step_h
+    last = (past.starts[rows[-1]] + past.time.step).tz_convert(past.time.zone)
+    gaps = int(rows[-1] - rows[0] + 1 - len(rows))
+    notes = [
+        f"{past.path}: generated from {count(round(len(rows) / per_day), 'day')} of forecast errors, "
+        f"up to {last:%Y-%m-%d %H:%M}" + (f", skipping {count(gaps, 'period')} with gaps." if gaps else ".")
+    ]
+    if (age := int((past.known - 1 - rows[-1]) / per_day)) >= 7:
+        notes.append(f"{past.path}: the history ends {age:,} days before the gate. Bring it up to date.")
+    if outside := int(((actual < past.lower) | (actual > past.upper)).sum()):
+        notes.append(
+            f"{past.path}: the history has {count(outside, 'value')} outside {past.lower:g} to "
+            f"{past.upper:g}, counted as the nearer limit."
+        )
+    return tuple(notes)

@@ -1,0 +1,40 @@
+"""A series' distribution in each period of delivery: what every kind of history is turned into."""
+
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from vpp.series import Array
+
+SCORES: Array = np.linspace(-4, 4, 161)
+"""The standard normal values at which a distribution is tabulated."""
+LEVELS: Array = np.array([NormalDist().cdf(score) for score in SCORES])
+
+
+@dataclass(frozen=True, eq=False)
+class Marginals:
+    """One series' distributions, and the record from which its ties to other periods and series are learnt."""
+
+    quantiles: Array
+    """A row a period of delivery, a column for each of `LEVELS`."""
+    surprises: Array
+    """On the axis of `Past`: where each outcome fell in its own distribution, as a normal score, or NaN."""
+    notes: tuple[str, ...] = ()
+
+    def values_at(self, scores: Array) -> Array:
+        """Turn standard normal draws, a row a path and a column a period, into values of the series."""
+        periods = zip(scores.T, self.quantiles, strict=True)
+        return np.column_stack([np.interp(drawn, SCORES, quantiles) for drawn, quantiles in periods])
+
+
+def quantiles_of(sample: Array) -> Array:
+    """Tabulate a sample at `LEVELS`. A fresh value falls below the i-th of n with chance i / (n + 1)."""
+    return np.interp(LEVELS * (len(sample) + 1), np.arange(1, len(sample) + 1), np.sort(sample))
+
+
+def normal_scores(sample: Array) -> Array:
+    """Give the standard normal value of each member's rank; equal members share their mean rank."""
+    ordered = np.sort(sample)
+    ranks = (ordered.searchsorted(sample, "left") + ordered.searchsorted(sample, "right") + 1) / 2
+    return np.interp(ranks / (len(sample) + 1), LEVELS, SCORES)

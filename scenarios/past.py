@@ -1,0 +1,96 @@
+"""What was known at the gate. Generation sees a history only through this module."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from vpp.series import Array, History, Role, Series
+from vpp.timegrid import TimeGrid
+
+MIN_DAYS = 14
+"""The least history from which anything is learnt."""
+MAX_DAYS = 730
+"""Older records describe another plant and market, and only cost time."""
+
+
+@dataclass(frozen=True, eq=False)
+class Past:
+    """A history as it stood at the gate, on one axis of periods that ends with those of delivery.
+
+    The axis is the same for every series of a case, counted from its end. NaN stands for a gap and for
+    whatever was not yet known.
+    """
+
+    path: str
+    role: Role
+    lower: float
+    upper: float
+    time: TimeGrid
+    starts: pd.DatetimeIndex
+    known: int
+    """How many periods of the axis have an actual value that could be known."""
+    actual: Array | None
+    forecast: Array | None
+
+    @property
+    def delivery(self) -> slice:
+        """Where the periods of delivery lie on the axis."""
+        return slice(len(self.starts) - self.time.size, None)
+
+    @cached_property
+    def clock_h(self) -> Array:
+        """Each period's time of day in hours: on the market's clock, or in UTC for the weather."""
+        follows_sun = self.role in ("wind", "solar")
+        return _hours(self.starts if follows_sun else self.starts.tz_convert(self.time.zone)) % 24
+
+    @cached_property
+    def day_starts(self) -> NDArray[np.intp]:
+        """Where each local day begins on the axis, up to and with the day of delivery."""
+        days = _hours(self.starts[: self.delivery.start + 1].tz_convert(self.time.zone)) // 24
+        return np.flatnonzero(np.diff(days, prepend=-np.inf) > 0)
+
+
+def at_gate(series: Series, history: History, time: TimeGrid) -> Past:
+    """Cut a history down to what a bidder could know.
+
+    That is actual values of periods that have ended by the gate, day-ahead prices to the end of the day
+    before delivery, and forecasts to the end of delivery.
+    """
+    first = time.starts[0].tz_convert("UTC")
+    # An hourly value may have been held over its quarter-hours, so a begun hour is unknown as a whole.
+    whole_hour = time.gate.tz_convert("UTC") - pd.Timedelta(
+        minutes=time.gate.minute, seconds=time.gate.second
+    )
+    cutoff = first if series.role == "price" else min(first, whole_hour)
+
+    records = [r.index[0] for r in (history.actual, history.forecast) if r is not None and len(r)]
+    before = int(np.clip((first - min(records, default=first)) // time.step, 0, MAX_DAYS * 24 / time.step_h))
+    starts = pd.date_range(first - before * time.step, periods=before + time.size, freq=time.step)
+    known = int(starts.searchsorted(cutoff - time.step, side="right"))
+
+    def leading(record: "pd.Series[float] | None", periods: int) -> Array | None:
+        if record is None:
+            return None
+        values = np.full(len(starts), np.nan)
+        values[:periods] = record.reindex(starts[:periods]).to_numpy(dtype=float)
+        return values
+
+    return Past(
+        path=series.path,
+        role=series.role,
+        lower=series.lower,
+        upper=series.upper,
+        time=time,
+        starts=starts,
+        known=known,
+        actual=leading(history.actual, known),
+        forecast=leading(history.forecast, len(starts)),
+    )
+
+
+def _hours(times: pd.DatetimeIndex) -> Array:
+    """Count the hours that the times' own clock shows since 1970."""
+    return times.tz_localize(None).to_numpy().astype("datetime64[m]").astype(float) / 60
