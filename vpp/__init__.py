@@ -1,1 +1,17 @@
 """The plant and its data: cases, assets, time and files."""
+
+from vpp.case import Case
+from vpp.errors import AuditError, InfeasibleError, InputError, SolverError, TimeLimitError, VppError
+from vpp.loading import build_case, load_case
+
+__all__ = [
+    "AuditError",
+    "Case",
+    "InfeasibleError",
+    "InputError",
+    "SolverError",
+    "TimeLimitError",
+    "VppError",
+    "build_case",
+    "load_case",
+]

@@ -1,0 +1,12 @@
+"""The kinds of asset. A new kind is a module, an entry in `KINDS` and a rule in the audit."""
+
+from vpp.assets.base import Asset
+from vpp.assets.battery import Battery
+from vpp.assets.load import Load
+from vpp.assets.renewable import Renewable, Solar, Wind
+from vpp.assets.thermal import Thermal
+
+__all__ = ["KINDS", "Asset", "Battery", "Load", "Renewable", "Solar", "Thermal", "Wind"]
+
+_ALL: list[type[Asset]] = [Wind, Solar, Thermal, Battery, Load]
+KINDS = {kind.kind: kind for kind in _ALL}

@@ -1,0 +1,65 @@
+"""What every kind of asset provides."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import ClassVar, NamedTuple, Self
+
+from pydantic import PrivateAttr
+
+from vpp.ledger import Block, Ledger
+from vpp.schema import Table
+from vpp.series import Array
+
+
+class Rating(NamedTuple):
+    """How a series is scaled to its asset, and the most that it may then be."""
+
+    factor: float = 1
+    upper: float = float("inf")
+    fix: str = ""
+
+
+class Asset(Table):
+    """One asset: its validated keys, its equations and its result columns."""
+
+    kind: ClassVar[str]
+    _name: str = PrivateAttr("")
+
+    @property
+    def name(self) -> str:
+        """The user's name for the asset."""
+        return self._name
+
+    @property
+    def path(self) -> str:
+        """Where the asset stands in the case, such as `battery.bess`."""
+        return f"{self.kind}.{self.name}"
+
+    def named(self, name: str) -> Self:
+        """Give a copy that bears this name."""
+        asset = self.model_copy()
+        asset._name = name
+        return asset
+
+    def rating(self, key: str) -> Rating:
+        """Say how the series under `key` relates to the asset's size."""
+        return Rating()
+
+    def series(self, values: Mapping[str, Array], key: str) -> Array:
+        """Pick one of the asset's own series."""
+        return values[f"{self.path}.{key}"]
+
+    @abstractmethod
+    def describe(self) -> str:
+        """Sum the asset up in a line."""
+
+    @abstractmethod
+    def trade_range(self, values: Mapping[str, Array]) -> tuple[float | Array, float | Array]:
+        """Give the most that the asset lets the plant buy and sell, both as positive MW."""
+
+    def commit(self, plan: Block, ledger: Ledger) -> None:
+        """Add the decisions that are fixed before the gate."""
+
+    @abstractmethod
+    def dispatch(self, block: Block, plan: Block, ledger: Ledger) -> None:
+        """Add the decisions that wait for the scenario."""

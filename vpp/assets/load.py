@@ -1,0 +1,76 @@
+"""Loads that may be shifted within the day or shed."""
+
+from collections.abc import Mapping
+
+from pyomo.core import Var, quicksum
+
+from vpp.assets.base import Asset
+from vpp.ledger import POWER, Block, Either, Ledger, Limit, Relation, Term
+from vpp.schema import Amount, Power, Share, Tariff
+from vpp.series import Array
+
+
+class Load(Asset):
+    """Demand that the plant serves."""
+
+    kind = "load"
+    demand_mw: Power
+    retail_price: Tariff = 0
+    flex_up: Share = 0
+    flex_down: Share = 0
+    shift_cost: Amount = 0
+    lost_load_cost: Amount | None = None
+
+    def describe(self) -> str:
+        """Sum the asset up in a line."""
+        flexible = self.flex_up and self.flex_down
+        shifting = f"shifts +{self.flex_up:.0%} / −{self.flex_down:.0%}" if flexible else "does not shift"
+        return f"{shifting}, {'must be served' if self.lost_load_cost is None else 'may be shed'}"
+
+    def trade_range(self, values: Mapping[str, Array]) -> tuple[Array, float]:
+        """Buy up to each period's largest flexed demand."""
+        return self.series(values, "demand_mw").max(axis=0) * (1 + self.flex_up), 0
+
+    def dispatch(self, block: Block, plan: Block, ledger: Ledger) -> None:
+        """Serve the demand, after shifting and shedding."""
+        periods, step_h = ledger.time.periods, ledger.time.step_h
+        demand = ledger.parameter(block, "demand", self.series(ledger.values, "demand_mw"))
+        retail_price = ledger.parameter(block, "retail_price", self.series(ledger.values, "retail_price"))
+        flexible, sheddable = self.flex_up > 0 and self.flex_down > 0, self.lost_load_cost is not None
+
+        block.served = Var(periods, bounds=lambda _, t: (0, (1 + self.flex_up) * demand[t]))
+        if flexible:
+            block.up = Var(periods, bounds=lambda _, t: (0, self.flex_up * demand[t]))
+            block.down = Var(periods, bounds=lambda _, t: (0, self.flex_down * demand[t]))
+            ledger.eithers += [Either(block.up[t], block.down[t], cancels=True) for t in periods]
+            ledger.pay("shifting", lambda t: self.shift_cost * step_h * block.down[t])
+
+            @block.Constraint()
+            def shifted_energy_returns(b: Block) -> Relation:
+                return quicksum(b.up[t] - b.down[t] for t in periods) == 0
+
+        if (lost_load_cost := self.lost_load_cost) is not None:
+            block.shed = Var(periods, bounds=(0, None))
+            ledger.pay("lost_load", lambda t: lost_load_cost * step_h * block.shed[t])
+
+        def shifted(t: int) -> Term:
+            return block.up[t] - block.down[t] if flexible else 0
+
+        def shed(t: int) -> Term:
+            return block.shed[t] if sheddable else 0
+
+        @block.Constraint(periods)
+        def demand_is_served(b: Block, t: int) -> Relation:
+            return b.served[t] - shifted(t) + shed(t) - demand[t] == 0
+
+        ledger.flow(POWER, lambda t: -block.served[t])
+        ledger.earn("retail", lambda t: retail_price[t] * step_h * block.served[t])
+        ledger.report(
+            self.name,
+            demand_mw=lambda t: block.served[t],
+            baseline_mw=lambda t: demand[t],
+            shifted_mw=shifted,
+            shed_mw=shed,
+        )
+        complaint = "{} MW of its demand cannot be served"
+        ledger.limits.append(Limit(block.demand_is_served, "lower", self.path, complaint, reluctance=1))

@@ -1,0 +1,106 @@
+"""Where the parts of a model declare their flows, money, CO2 and results."""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+from pyomo.core import Param
+
+from vpp.series import Array
+from vpp.timegrid import TimeGrid
+
+# Pyomo has no type annotations; these names say what is meant.
+Block: TypeAlias = Any
+Component: TypeAlias = Any
+Term: TypeAlias = Any
+Relation: TypeAlias = Any
+ByPeriod: TypeAlias = Callable[[int], Term]
+
+POWER = "power"
+"""The balance whose net flow goes to the grid."""
+
+
+class Square(NamedTuple):
+    """`square` stands for `base`², where `base` is 0 while not `on`, and else within `lower` and `upper`."""
+
+    square: Term
+    base: Term
+    on: Term
+    lower: float
+    upper: float
+
+
+class Either(NamedTuple):
+    """Two variables of which at most one may be above zero."""
+
+    first: Term
+    second: Term
+    cancels: bool
+    """Whether taking the overlap off both is always possible and free, so that no binary is needed."""
+
+
+class Limit(NamedTuple):
+    """A variable or constraint, indexed by period, that an impossible case may be blamed on."""
+
+    component: Component
+    side: Literal["lower", "upper"]
+    owner: str
+    complaint: str
+    """What cannot be met, with `{}` for the amount."""
+    reluctance: float
+    """Among limits that explain the same fault, the least reluctant one is named."""
+
+
+@dataclass
+class Ledger:
+    """What one model is made from, and what its parts have declared.
+
+    The model describes one scenario. What differs between scenarios enters through `parameter`, so that
+    the equations are built once however many scenarios there are.
+    """
+
+    time: TimeGrid
+    values: Mapping[str, Array]
+    """Every series by path, with a row for each scenario, or a single row if it is known."""
+    parameters: list[tuple[Component, Array]] = field(default_factory=list)
+    flows: dict[str, list[list[Term]]] = field(default_factory=lambda: defaultdict(list))
+    money: dict[str, list[list[Term]]] = field(default_factory=lambda: defaultdict(list))
+    co2_t: list[list[Term]] = field(default_factory=list)
+    columns: dict[str, list[Term]] = field(default_factory=dict)
+    commitments: dict[str, Component] = field(default_factory=dict)
+    squares: list[Square] = field(default_factory=list)
+    eithers: list[Either] = field(default_factory=list)
+    limits: list[Limit] = field(default_factory=list)
+
+    def parameter(self, block: Block, name: str, values: Array) -> Any:
+        """Give data, indexed by period, to write equations with: numbers if all scenarios agree."""
+        if (values == values[0]).all():
+            return values[0].tolist()
+        parameter = Param(self.time.periods, initialize=dict(enumerate(values[0].tolist())), mutable=True)
+        block.add_component(name, parameter)
+        self.parameters.append((parameter, values))
+        return parameter
+
+    def flow(self, balance: str, mw: ByPeriod) -> None:
+        """Feed a balance; a negative flow draws from it."""
+        self.flows[balance].append(self._each(mw))
+
+    def earn(self, item: str, amount: ByPeriod) -> None:
+        """Add each period's income to an item of the profit."""
+        self.money[item].append(self._each(amount))
+
+    def pay(self, item: str, amount: ByPeriod) -> None:
+        """Take each period's cost off an item of the profit."""
+        self.earn(item, lambda t: -amount(t))
+
+    def emit(self, tonnes: ByPeriod) -> None:
+        """Add each period's CO2."""
+        self.co2_t.append(self._each(tonnes))
+
+    def report(self, owner: str, **columns: ByPeriod) -> None:
+        """Add columns to the dispatch table, as `owner.column`."""
+        self.columns.update({f"{owner}.{name}": self._each(term) for name, term in columns.items()})
+
+    def _each(self, term: ByPeriod) -> list[Term]:
+        return [term(t) for t in self.time.periods]

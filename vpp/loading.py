@@ -1,0 +1,199 @@
+"""From a TOML file or a mapping to a case, with all problems reported together."""
+
+import hashlib
+import math
+import os
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from vpp import limits
+from vpp.assets import KINDS, Asset
+from vpp.assets.base import Rating
+from vpp.case import Case
+from vpp.checks import out_of_range, scenario_conflicts
+from vpp.errors import InputError, suggest
+from vpp.files import read_series, read_text
+from vpp.overrides import apply_overrides
+from vpp.schema import AnyTable, SeriesKey, Table, show, validate
+from vpp.series import Series
+from vpp.settings import Bids, Grid, Header, Imbalance, Market, Risk, Scenarios, Time
+from vpp.timegrid import TimeGrid
+
+SETTINGS: dict[str, type[Table]] = {
+    "time": Time,
+    "market": Market,
+    "imbalance": Imbalance,
+    "bids": Bids,
+    "risk": Risk,
+    "grid": Grid,
+    "scenarios": Scenarios,
+}
+_COLUMN_NAMES = ("market", "period", "start")
+
+
+def load_case(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Case:
+    """Read and check a case file. `overrides` maps dotted paths to new values; `None` removes a key."""
+    file = Path(path)
+    if file.is_dir() and (file / "case.toml").is_file():
+        file /= "case.toml"
+    with _blamed_on(file.name):
+        case = _Loader({"name": file.stem, **read_toml(file)}, overrides or {}, file.resolve().parent).case()
+    return replace(case, hashes={file.name: hashlib.sha256(file.read_bytes()).hexdigest(), **case.hashes})
+
+
+def build_case(
+    tables: Mapping[str, Any],
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    folder: str | os.PathLike[str] = ".",
+) -> Case:
+    """Check a case written as nested dictionaries. Series may be pandas objects, or files in `folder`."""
+    with _blamed_on("The case"):
+        return _Loader({"name": "case", **tables}, overrides or {}, Path(folder).resolve()).case()
+
+
+def read_toml(file: Path) -> dict[str, Any]:
+    """Read a TOML file, however an editor saved it."""
+    text = read_text(file, limits.MAX_CASE_BYTES).replace("\r\n", "\n").replace("\r", "\n")
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        hint = ""
+        if any(quote in text for quote in "“”„"):
+            hint = ' Use straight quotes (").'
+        elif "\\" in text:
+            hint = " Write paths with forward slashes, or in single quotes."
+        raise InputError(f"It is not valid TOML: {error}.{hint}") from None
+
+
+@contextmanager
+def _blamed_on(source: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(*error.problems, source=source) from None
+
+
+class _Loader:
+    """Goes on past each problem as far as it can, so that one run shows them all."""
+
+    def __init__(self, tables: Mapping[str, Any], overrides: Mapping[str, Any], folder: Path) -> None:
+        self.tables = apply_overrides(tables, overrides)
+        self.overrides = dict(overrides)
+        self.folder = folder
+        self.problems: list[str] = []
+        self.series: dict[str, Series] = {}
+        self.notes: dict[str, tuple[str, ...]] = {}
+        self.hashes: dict[str, str] = {}
+        self.time: TimeGrid | None = None
+        self.all_read = True
+
+    def case(self) -> Case:
+        header = self._header()
+        settings: dict[str, Any] = {
+            key: self._table(kind, self.tables.get(key, {}), key) for key, kind in SETTINGS.items()
+        }
+        time, bids = settings.pop("time"), settings["bids"]
+        self.time = time and time.grid()
+        if time and bids:
+            self.problems += [f"bids.{conflict}" for conflict in bids.conflicts_on(time.day)]
+        for key, kind in SETTINGS.items():
+            self._read_series(kind, self.tables.get(key, {}), key, None, bids)
+        assets = self._assets()
+        if self.time and settings["scenarios"] and self.all_read:
+            self.problems += scenario_conflicts(self.series, settings["scenarios"], self.time)
+        if self.problems or header is None or self.time is None:
+            raise InputError(*self.problems)
+        return Case(
+            name=header.name,
+            currency=header.currency,
+            time=self.time,
+            **settings,
+            assets=assets,
+            series=self.series,
+            notes=self.notes,
+            hashes=self.hashes,
+            tables=self.tables,
+            folder=self.folder,
+            overrides=self.overrides,
+        )
+
+    def _header(self) -> Header | None:
+        known = [*Header.model_fields, *SETTINGS, *KINDS]
+        self.problems += [
+            f"{key}: unknown key. {suggest(str(key), known)}" for key in self.tables if key not in known
+        ]
+        return self._table(Header, {k: v for k, v in self.tables.items() if k in Header.model_fields}, "")
+
+    def _table(self, kind: type[AnyTable], raw: object, path: str) -> AnyTable | None:
+        try:
+            return validate(kind, raw, path)
+        except InputError as error:
+            self.problems += error.problems
+            return None
+
+    def _assets(self) -> dict[str, Asset]:
+        written = list(self._asset_tables())
+        if len(written) > limits.MAX_ASSETS:
+            raise InputError(f"{len(written):,} assets are more than the limit of {limits.MAX_ASSETS:,}.")
+        assets, paths = {}, dict.fromkeys(_COLUMN_NAMES, "a column of the outputs")
+        for kind, name, raw in written:
+            path = f"{kind.kind}.{name}"
+            if not isinstance(name, str) or not name.strip() or not name.isprintable():
+                self.problems.append(f"{kind.kind}: {name!r} is not a printable name. Rename the asset.")
+                continue
+            if name in paths:
+                self.problems.append(f"{path}: the name {name} is taken by {paths[name]}. Rename the asset.")
+            paths[name] = path
+            if (asset := self._table(kind, raw, path)) is not None:
+                assets[name] = asset.named(name)
+            self._read_series(kind, raw, path, asset, None)
+        return assets
+
+    def _asset_tables(self) -> Iterator[tuple[type[Asset], object, Mapping[str, Any]]]:
+        for key, kind in KINDS.items():
+            group = self.tables.get(key, {})
+            if isinstance(group, Mapping) and all(isinstance(raw, Mapping) for raw in group.values()):
+                yield from ((kind, name, raw) for name, raw in group.items())
+            else:
+                self.all_read = False
+                self.problems.append(f"{key}: {show(group)} lacks a name. Head each asset [{key}.NAME].")
+
+    def _read_series(
+        self, kind: type[Table], raw: object, path: str, asset: Asset | None, bids: Bids | None
+    ) -> None:
+        if self.time is None or not isinstance(raw, Mapping):
+            return
+        for key, mark in kind.series_keys().items():
+            field = kind.model_fields[key]
+            if (value := raw.get(key, None if field.is_required() else field.default)) is None:
+                if field.is_required() and key in raw:
+                    self.problems.append(f"{path}.{key}: None is not a series. Give values.")
+                self.all_read &= not field.is_required()
+                continue
+            rating = asset.rating(key) if asset else Rating()
+            if mark.role == "price" and bids and bids.kind == "curve":
+                floor, cap = bids.price_limits(self.time.day)
+                mark = replace(mark, lower=floor)
+                rating = Rating(
+                    1, cap, "A curve cannot clear there: set bids.price_floor and bids.price_cap."
+                )
+            self._read_one(f"{path}.{key}", value, mark, rating, self.time)
+
+    def _read_one(self, path: str, value: object, mark: SeriesKey, rating: Rating, time: TimeGrid) -> None:
+        try:
+            reading = read_series(value, time, self.folder, power=mark.power)
+        except InputError as error:
+            self.problems += [f"{path}: {problem}" for problem in error.problems]
+            self.all_read = False
+            return
+        source = reading.source if math.isclose(rating.factor, 1) else reading.source.scaled(rating.factor)
+        self.series[path] = Series(path, mark.role, source, mark.lower, rating.upper, reading.origin)
+        self.problems += out_of_range(self.series[path], time, rating.fix)
+        self.notes[path] = reading.notes
+        for file, digest in reading.files.items():
+            self.hashes[Path(os.path.relpath(file, self.folder)).as_posix()] = digest

@@ -1,0 +1,216 @@
+"""The tables of a case that are not assets."""
+
+import datetime as dt
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
+
+from pydantic import BeforeValidator
+
+from vpp import limits
+from vpp.schema import (
+    Amount,
+    Number,
+    Numbers,
+    Positive,
+    SeriesKey,
+    Share,
+    Shares,
+    Table,
+    Text,
+    one_of,
+    show,
+    whole,
+)
+from vpp.timegrid import TimeGrid, day_minutes
+
+CASE_FORMAT = 1
+
+
+def parse_day(value: object) -> dt.date:
+    """Read a delivery day, or raise a `ValueError` that says how to write one."""
+    day = value
+    if isinstance(value, dt.datetime):
+        day = value.date() if value.time() == dt.time() else None
+    elif isinstance(value, str):
+        try:
+            day = dt.date.fromisoformat(value)
+        except ValueError:
+            day = None
+    if not isinstance(day, dt.date) or not 1900 <= day.year <= 2200:
+        raise ValueError(f"{show(value)} is not a day. Write it like 2026-06-15.")
+    return day
+
+
+def parse_zone(value: object) -> str:
+    """Read a time zone's name, or raise a `ValueError` that suggests one."""
+    try:
+        return ZoneInfo(str(value)).key
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        city = str(value).rsplit("/", 1)[-1].lower()
+        close = sorted(zone for zone in available_timezones() if zone.lower().endswith(f"/{city}"))
+        example = close[0] if close else "Europe/Berlin"
+        raise ValueError(f'{show(value)} is not a time zone. Write it like "{example}".') from None
+
+
+def _clock_time(value: object) -> dt.time:
+    try:
+        time = value if isinstance(value, dt.time) else dt.time.fromisoformat(str(value))
+    except ValueError:
+        time = None
+    if time is None or time.tzinfo is not None:
+        raise ValueError(f"{show(value)} is not a local time on the day before. Write it like 12:00:00.")
+    return time
+
+
+class Header(Table):
+    """The keys above the first table."""
+
+    name: Text
+    format: Annotated[int, whole(1, 10**6)] = CASE_FORMAT
+    currency: Text = "EUR"
+
+    def conflicts(self) -> Iterator[str]:
+        """Refuse a format that a later release wrote."""
+        if self.format > CASE_FORMAT:
+            yield f"format: {self.format} is newer than this release reads ({CASE_FORMAT}). Upgrade vpp-bidding."
+
+
+class Time(Table):
+    """The delivery day."""
+
+    day: Annotated[dt.date, BeforeValidator(parse_day)]
+    zone: Annotated[str, BeforeValidator(parse_zone)]
+    step_minutes: Annotated[int, one_of(60, 30, 15)] = 60
+    periods: Annotated[int, whole(1, limits.MAX_PERIODS)] | None = None
+    gate: Annotated[dt.time, BeforeValidator(_clock_time)] = dt.time(12)
+
+    def conflicts(self) -> Iterator[str]:
+        """Refuse a day that is no whole number of steps."""
+        if self.periods is None and day_minutes(self.day, self.zone) % self.step_minutes:
+            yield f"step_minutes: {self.day} in {self.zone} is no whole number of such steps. Use 30 or 15."
+
+    def grid(self) -> TimeGrid:
+        """Lay out the periods."""
+        return TimeGrid.of(self.day, self.zone, self.step_minutes, self.periods, self.gate)
+
+
+class Market(Table):
+    """The day-ahead and carbon prices."""
+
+    price: Annotated[Any, SeriesKey("price")]
+    co2_price_per_t: Amount = 0
+
+
+ImbalancePrice = Annotated[Any, SeriesKey("imbalance_price")]
+_RULE_KEYS = {
+    "spread": ("shortfall_markup", "surplus_discount"),
+    "two_price": ("up_price", "down_price"),
+    "one_price": ("price",),
+}
+
+
+class Imbalance(Table):
+    """How a deviation from the position is settled."""
+
+    rule: Annotated[Literal["spread", "two_price", "one_price"], one_of(*_RULE_KEYS)] = "spread"
+    deviation_cost: Amount = 0
+    shortfall_markup: Amount = 0.4
+    surplus_discount: Amount = 0.2
+    up_price: ImbalancePrice = None
+    down_price: ImbalancePrice = None
+    price: ImbalancePrice = None
+
+    def conflicts(self) -> Iterator[str]:
+        """Ask for the rule's own keys and no others."""
+        for rule, keys in _RULE_KEYS.items():
+            for key in keys:
+                if rule == self.rule and getattr(self, key) is None:
+                    yield f'{key}: the rule "{rule}" needs this key. Add it.'
+                if rule != self.rule and key in self.model_fields_set:
+                    yield f'{key}: belongs to the rule "{rule}", not "{self.rule}". Remove it or change `rule`.'
+        for key in _RULE_KEYS["spread"]:
+            if (share := getattr(self, key)) >= 5:
+                yield f"{key}: {share:g} is {share:.0%} of the price. For {share:g}%, write {share / 100:g}."
+
+
+class Bids(Table):
+    """The form of the bids, and the exchange's limits on them."""
+
+    kind: Annotated[Literal["quantity", "curve"], one_of("quantity", "curve")] = "quantity"
+    prices: Numbers | None = None
+    points: Annotated[int, whole(1, 200)] = 8
+    volume_tick_mw: Positive | None = None
+    price_tick: Positive = 0.01
+    price_floor: Number | None = None
+    price_cap: Number | None = None
+
+    def conflicts(self) -> Iterator[str]:
+        """Keep a curve's keys to curves, and to one way of placing steps."""
+        placing = sorted({"prices", "points"} & self.model_fields_set)
+        if self.kind == "quantity":
+            yield from (
+                f'{key}: only a curve has steps. Remove it, or set kind = "curve".' for key in placing
+            )
+        elif len(placing) == 2:
+            yield "points: `prices` already places the steps. Remove one of the two."
+        if self.prices and list(self.prices) != sorted(set(self.prices)):
+            yield f"prices: {show(list(self.prices))} do not rise. List each price once, from the lowest."
+        if self.prices and len(self.prices) > 200:
+            yield f"prices: {len(self.prices):,} steps are more than the limit of 200. Use fewer."
+        for key in ("price_tick", "volume_tick_mw"):
+            if (getattr(self, key) or 1) < 1e-6:
+                yield f"{key}: {getattr(self, key):g} is finer than the outputs. Give 0.000001 or more."
+
+    def price_limits(self, day: dt.date) -> tuple[float, float]:
+        """Give the floor and the cap: the case's own, else the coupled European auction's on that day."""
+        floor = -600.0 if day >= dt.date(2026, 5, 29) else -500.0
+        return (
+            floor if self.price_floor is None else self.price_floor,
+            4000.0 if self.price_cap is None else self.price_cap,
+        )
+
+    def conflicts_on(self, day: dt.date) -> Iterator[str]:
+        """Name prices that the exchange would refuse on that day."""
+        floor, cap = self.price_limits(day)
+        if floor >= cap:
+            yield f"price_floor: {floor:g} is not below the cap of {cap:g}. Lower it, or raise `price_cap`."
+        steps = [("prices", price) for price in self.prices or ()]
+        for key, price in [("price_floor", floor), ("price_cap", cap), *steps]:
+            if abs(price / self.price_tick - round(price / self.price_tick)) > 1e-6:
+                yield f"{key}: {show(price)} is no multiple of the price tick, {self.price_tick:g}. Round it."
+            elif key == "prices" and not floor < price <= cap:
+                yield f"prices: {show(price)} is not above the floor ({floor:g}) and within the cap ({cap:g})."
+
+
+class Risk(Table):
+    """How much the bad scenarios count."""
+
+    cvar_weight: Share = 0
+    cvar_level: Share = 0.95
+
+
+class Grid(Table):
+    """The connection's limits."""
+
+    import_limit_mw: Amount | None = None
+    export_limit_mw: Amount | None = None
+
+
+class Scenarios(Table):
+    """How scenarios are weighed, drawn and reduced."""
+
+    probabilities: Shares | None = None
+    sample: Annotated[int, whole(1, limits.MAX_SCENARIOS)] = 1000
+    keep: Annotated[int, whole(1, limits.MAX_SCENARIOS)] | None = None
+    reduction: Annotated[Literal["forward", "kmeans", "none"], one_of("forward", "kmeans", "none")] = (
+        "forward"
+    )
+    seed: Annotated[int, whole(0, 2**32 - 1)] = 0
+
+    def conflicts(self) -> Iterator[str]:
+        """Ask for probabilities that add up, and refuse a `keep` that would be ignored."""
+        if self.probabilities is not None and abs((total := sum(self.probabilities)) - 1) > 1e-6:
+            yield f"probabilities: they add up to {total:.8g}, not 1. Correct them, or leave them out for equal ones."
+        if self.reduction == "none" and self.keep is not None:
+            yield f'keep: {self.keep} has no effect with reduction = "none". Remove one of the two.'
