@@ -78,11 +78,11 @@ def undated_axis(table: Table, layout: Layout, hints: Hints, time: TimeGrid) -> 
         return _place(table, layout, hints, midnights, [], None, {})
     if not fits:
         hourly = not layout.hourly and rows * HOUR == span
-        advice = "If they are hours, number them in a column named hour." if hourly else ""
-        raise InputError(
-            f"{table.name} has {count(rows, 'row')}{' of an hour' * (layout.hourly and step * time.size != span)}"
-            f", but {time.explain_size()}. {advice or 'Give one row for each, or a column of dates and times.'}"
-        )
+        advice = "Give one row for each, or a column of dates and times."
+        if hourly:
+            advice = "If they are hours, number them in a column named hour."
+        size = count(rows, "hourly row" if step > time.step_minutes * 60 else "row")
+        raise InputError(f"{table.name} has {size}, but {time.explain_size()}. {advice}")
     if not consecutive:
         base = min(int(numbers.min()), 1)
         absent = np.setdiff1d(base + np.arange(rows), numbers)[0]

@@ -42,8 +42,16 @@ class Options:
 
     def unit_of(self, heading: str, title: str = "") -> Unit:
         """Give the unit that a column must be converted from."""
+        if self.power and self.unit:
+            return UNITS[self.unit.lower()]
         if self.power:
-            return UNITS[self.unit.lower()] if self.unit else power_unit(heading, title)
+            unit = power_unit(heading, title)
+            if self.scale == unit.factor != 1:
+                raise InputError(
+                    f"column {heading} is converted from {unit.name} already, and scale would do it again. "
+                    f'Remove scale, or confirm both with unit = "{unit.name}".'
+                )
+            return unit
         if self.scale is None:
             refuse_odd_price(heading)
         return MW
@@ -155,7 +163,7 @@ def _dated_axis(version: _Version, layout: Layout, hints: Hints) -> Axis:
 
 @lru_cache(maxsize=128)
 def _track(version: _Version, names: Names, options: Options, raster: Raster, day: TimeGrid | None) -> Track:
-    """Read columns of one file; `day` is given only for a file without dates, so other days share the rest."""
+    """Read columns of one file. Only a file without dates gets a `day`, so days share the cache."""
     table, digest = _table(version)
     layout = _layout(version, options.time_column)
     hints = Hints(raster.zone, options.zone, options.date_order)
@@ -164,7 +172,9 @@ def _track(version: _Version, names: Names, options: Options, raster: Raster, da
         units = [options.unit_of(table.header[column], table.title) for column in columns]
     except InputError as error:
         raise InputError(f"{table.name}, {error}") from None
-    values, notes = read_numbers(table, columns, options.decimal)
+    values, notes = read_numbers(table, columns, options.decimal, layout.columns)
+    if not names and (others := sorted(set(range(len(table.header))) - {*columns, *layout.columns})):
+        notes.append(f"left out for holding no numbers: {_list(table, others)}")
     track = resample(
         _dated_axis(version, layout, hints) if day is None else undated_axis(table, layout, hints, day),
         values / np.array([1 / unit.factor for unit in units]),
@@ -180,10 +190,18 @@ def _track(version: _Version, names: Names, options: Options, raster: Raster, da
     )
 
 
+def _is_prose(table: Table, column: int, *, keep_empty: bool) -> bool:
+    """Tell a column of remarks or labels from one of values, however damaged."""
+    cells = table.cells[:, column]
+    if any(not isinstance(cell, str) or (cell[-1:].isdigit() and is_data(cell)) for cell in cells):
+        return False
+    texts = [text for text in table.texts(column) if text]
+    return all(text[0].isalpha() and not is_data(text) for text in texts) if texts else not keep_empty
+
+
 def _unnamed(table: Table, layout: Layout, every: bool) -> list[int]:
     columns = [column for column in range(len(table.header)) if column not in layout.columns]
-    if not every:
-        columns = [column for column in columns if any(map(is_data, table.texts(column, 100)))]
+    columns = [column for column in columns if not _is_prose(table, column, keep_empty=every)]
     if not columns:
         raise InputError(f"{table.name} has no column of values. Check that it is the right file.")
     if not every and len(columns) > 1:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 from vpp.errors import InputError
-from vpp.files.table import SAMPLE_ROWS, Row, Table, count_heading_rows, is_blank, is_data, make_table
+from vpp.files.table import SAMPLE_ROWS, Cell, Row, Table, count_heading_rows, is_blank, is_data, make_table
 from vpp.files.text import decode
 from vpp.limits import MAX_TABLE_CELLS
 
@@ -25,7 +25,8 @@ def read_delimited(data: bytes, name: str) -> Table:
         raise InputError(f"{name} holds XML, HTML or JSON, not a table. Export it as CSV or xlsx.")
     if sum(text.count(mark) for mark in "\n\t;|") > MAX_TABLE_CELLS or text.count(",") > MAX_TABLE_CELLS:
         raise InputError(f"{name} has over {MAX_TABLE_CELLS:,} cells. Cut it to what is needed.")
-    text = _unwrap(re.sub(r'\A"?sep=."?[;,]*(?=\n)', "", text))
+    text = re.sub(r'\A"?sep=."?[;,]*(?=\n)', "", text)
+    text = _unwrap(re.sub(r"(?m)^```\w*$", "", text) if "```" in text else text)
     separator = _separator(text, name)
     rows = list(_rows(text, separator, name))
     notes = [] if encoding == "utf-8" else [f"encoding {encoding}"]
@@ -34,7 +35,9 @@ def read_delimited(data: bytes, name: str) -> Table:
     start = count_heading_rows(rows)
     body = [row for row in rows[start:] if not str(row[1][0]).startswith("# ")]
     if start:
-        _refuse_mixed(name, body, len(rows[start - 1][1]) if rows else 0)
+        _refuse_mixed(name, body, len(rows[start - 1][1]))
+    if separator == "," and body:
+        _refuse_split_decimals(name, rows[start - 1][1] if start else None, body)
     return make_table(
         name, rows[:start] + body, separator=separator, encoding=encoding, notes=notes, heading_rows=start
     )
@@ -93,6 +96,24 @@ def _is_spaced_table(rows: list[Row], start: int) -> bool:
     return len({len(cells) for cells in lines}) == 1 and all(
         is_data(cells[-1]) and not _SPACED_NUMBER.fullmatch(" ".join(cells)) for cells in lines[1:]
     )
+
+
+def _refuse_split_decimals(name: str, header: list[Cell] | None, body: list[Row]) -> None:
+    """Refuse a last column of bare digits that has no name of its own: it may be the decimals of another."""
+    line, first = body[0]
+    last = len(first) - 1
+    if not all(re.fullmatch(r"-?\d+,\d+", ",".join(map(str, cells[last - 1 :]))) for _, cells in body):
+        return
+    if last == 1 and [cells[0] for _, cells in body[:3]] in (["0", "1", "2"], ["1", "2", "3"]):
+        return
+    # "Price, EUR/MWh" over 41,5 is one column.
+    nameless = r"\s*|\S*[kM]Wh?\W?" if last == 1 else r"\s*"
+    names = ["", ""] if header is None else header
+    if last < len(names) and re.fullmatch(nameless, str(names[last])):
+        raise InputError(
+            f"{name}, line {line}: the last comma may be a separator or a decimal mark. "
+            "Name every column in a header, and put numbers with a decimal comma in quotes."
+        )
 
 
 def _refuse_mixed(name: str, body: list[Row], width: int) -> None:

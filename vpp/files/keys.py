@@ -31,7 +31,7 @@ def table_problems(table: Mapping[str, Any], *, power: bool) -> Iterator[str]:
     if not forms and "file" not in table and set(table) <= set(SERIES_KEYS):
         yield "the table gives no values. Add file and column, or scenarios, or forecast and actual."
     if history == ["forecast"]:
-        yield "forecast needs actual (its past outcomes) or error_sd. For values that are known, write column."
+        yield "forecast needs actual (its past outcomes) or error_sd. For known values, write column."
     if "error_sd" in table:
         yield from _error_sd_problems(table)
     parts = {key: table[key] for key in ("forecast", "actual") if key in table}

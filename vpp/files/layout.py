@@ -24,6 +24,8 @@ _FILLERS = {"of", "the", "number", "no", "nr", "id", "index", "delivery", "settl
 _FILLERS |= {"ending", "beginning", "start", "end", "utc", "cet", "cest", "eet", "eest"}
 _ENDS = {"end", "ending", "to", "until", "bis", "ende", "fin", "he", "hourending", "εωσ", "ληξη"}
 _ISSUES = re.compile(r"\b(?:pub|issue|creat|updat|modif|run\b|version|download)")
+_MOMENT = re.compile(r"\d:\d\d\s*\(?[A-Z]+")
+"""A zone after a time in a title, as in "Printed 09:30 UTC", says nothing of the rows."""
 _SAMPLE = 30
 
 
@@ -83,10 +85,16 @@ def find_layout(table: Table, chosen: int | None = None) -> Layout:
     if stamped:
         _refuse_rivals(table, starts)
     calendar = [*having("year")[:1], *having("month")[:1], *having("day")[:1]]
-    date = [main] if stamped and main is not None else having("date")[:1] or calendar * (len(calendar) == 3)
-    counter = None if timed else _first(having("hour") or having("period") or having("index") * (not date))
+    date: list[int] = having("date")[:1] or (calendar if len(calendar) == 3 else [])
+    if stamped and main is not None:
+        date = [main]
+    counter = (
+        None if timed else _first(having("hour") or having("period") or ([] if date else having("index")))
+    )
     hourly = counter is not None and kinds[counter] == "hour"
     used = [column for column in (main, counter, *date) if column is not None]
+    if not date:
+        _refuse_unread(table, sorted(looked_at - set(kinds)), timed=bool(used))
     # An end in another zone than the start would give the wrong length.
     zone = next(filter(None, (zone_named(table.header[column]) for column in used)), None)
     ends = [c for c in timed if starts and is_end(c) and zone_named(table.header[c]) in (zone, None)]
@@ -98,7 +106,7 @@ def find_layout(table: Table, chosen: int | None = None) -> Layout:
         minute=_first(having("minute")) if hourly else None,
         hourly=hourly,
         ending=bool(used) and is_end(used[0]),
-        zone=zone or zone_named(table.title),
+        zone=zone or zone_named(_MOMENT.sub("", table.title)),
         columns=frozenset(kinds),
     )
 
@@ -155,6 +163,20 @@ def _has_times(table: Table, column: int) -> bool:
     stamps = (parse_stamp(from_serial(text)) for text in dict.fromkeys(table.texts(column)))
     clocks = (stamp for stamp in stamps if stamp and stamp.clock)
     return any(s.clock and (s.clock.seconds or s.end_clock or len(table.lines) == 1) for s in clocks)
+
+
+def _refuse_unread(table: Table, columns: list[int], *, timed: bool) -> None:
+    """Refuse a column that is named as a time and holds none: its rows may be of any day, in any order."""
+    for column in columns:
+        kind, text = _named_kind(table.header[column]), table.texts(column, 1)[0]
+        named = kind == "serial" or (
+            not timed and kind in ("hour", "period") and len(table.header[column]) > 3
+        )
+        if named and text:
+            raise InputError(
+                f"{table.where(0, column)}: {text[:60]!r} does not begin a column of times or whole numbers. "
+                "Write times like 2026-03-31 14:00, or remove the column."
+            )
 
 
 def _refuse_rivals(table: Table, columns: list[int]) -> None:

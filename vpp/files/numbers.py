@@ -25,8 +25,13 @@ _TO_PYTHON = {
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
-def read_numbers(table: Table, columns: Sequence[int], decimal: str | None) -> tuple[Array, list[str]]:
-    """Give the columns as numbers, with NaN where a value is missing, and notes on what was inferred."""
+def read_numbers(
+    table: Table, columns: Sequence[int], decimal: str | None, times: frozenset[int]
+) -> tuple[Array, list[str]]:
+    """Give the columns as numbers, with NaN where a value is missing, and notes on what was inferred.
+
+    The columns in `times` are no evidence of the decimal mark: 13.00 may be a time of day.
+    """
     cells: list[Cell] = table.cells[:, list(columns)].ravel().tolist()
 
     def refuse(index: int, problem: str) -> InputError:
@@ -38,7 +43,7 @@ def read_numbers(table: Table, columns: Sequence[int], decimal: str | None) -> t
     mark = decimal or _evidence(texts.values())
     if mark is None:
         doubtful = next((cell for cell, text in texts.items() if _EITHER.fullmatch(text)), None)
-        mark = "." if doubtful is None else _from_context(table, list(texts.values()))
+        mark = "." if doubtful is None else _from_context(table, list(texts.values()), times)
         if mark is None:
             raise refuse(
                 cells.index(doubtful or ""),
@@ -84,10 +89,10 @@ def _evidence(texts: Iterable[str]) -> str | None:
     return None
 
 
-def _from_context(table: Table, texts: list[str]) -> str | None:
+def _from_context(table: Table, texts: list[str], times: frozenset[int]) -> str | None:
     """Settle numbers like 1.234 by the file's other columns, or else by its separator."""
     points_only = not any("," in text for text in texts)
-    columns = table.cells[:2000, :200].T.tolist()
+    columns = [cells for place, cells in enumerate(table.cells[:2000, :200].T.tolist()) if place not in times]
     marks = {_evidence(_tidy(cell) for cell in cells if isinstance(cell, str)) for cells in columns} - {None}
     if marks:
         return marks.pop() if len(marks) == 1 else None

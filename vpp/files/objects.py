@@ -70,7 +70,8 @@ def read_frame(value: object, options: Options, time: TimeGrid) -> Track:
         )
     if all(isinstance(row, pd.Series) and _is_timed(row) for row in value):
         return _timed(pd.concat(list(value), axis=1, ignore_index=True), options, time, "the pandas Series")
-    rows, problems = [], []
+    rows = []
+    problems: list[str] = []
     for number, row in enumerate(value, 1):
         try:
             rows.append(_row(row, time, f"scenario {number}"))

@@ -100,7 +100,8 @@ class _Reader:
         levels = {float(str(key)): quantiles[key] for key in quantiles}
         parts = {key: self.table[key] for key in ("forecast", "actual") if key in self.table}
         parts |= {f"quantile {level}": levels[level] for level in sorted(levels)}
-        tracks, problems = {}, []
+        tracks = {}
+        problems: list[str] = []
         for name, part in parts.items():
             try:
                 tracks[name] = self._record(name, part)
@@ -116,7 +117,7 @@ class _Reader:
         frame = None
         if levels:
             columns = {level: series[f"quantile {level}"] for level in sorted(levels)}
-            frame = pd.DataFrame(columns).asfreq(self.time.step)
+            frame = pd.DataFrame(columns).asfreq(f"{self.time.step_minutes}min")
         error_sd = float(self.table["error_sd"]) if "error_sd" in self.table else None
         source = History(series.get("actual"), series.get("forecast"), frame, error_sd)
         kinds = [key for key in ("forecast", "quantiles", "actual") if key in self.table]

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import TypeAlias
 
 import numpy as np
@@ -22,7 +23,7 @@ MISSING = frozenset(
 SAMPLE_ROWS = 80
 
 _NUMBER = re.compile(r"[-+−–(€$£ ]*[.,]?\d[\d.,'\u2019\s]*(?:e[-+]?\d+)?[-)%€$£ ]*", re.I)
-_UNIT = re.compile(r"[\[(]?(?:\S*\s?/\s?)?(?:[kMG]Wh?|UTC|CES?T|EES?T|CET/CEST|%|-|h)[\])]?", re.I)
+_UNIT = re.compile(r"[\[(]?(?:\S*\s?/\s?)?(?:[kMG]Wh?|UTC|[CE]ES?T|EUR|USD|GBP|[-%€$£h])[\])]?", re.I)
 _TOTAL = re.compile(r"(?:grand )?(?:totals?|sum|summe|gesamt|average|avg|mean|min|max|σύνολο)\b", re.I)
 
 
@@ -79,7 +80,7 @@ def count_heading_rows(rows: Sequence[Row]) -> int:
     tail = marks[len(marks) // 2 :]
     votes = [sum(row[column] for row in tail if column < len(row)) for column in range(40)]
     if not any(votes):
-        return 1
+        return min(len(rows), 1)
     columns = [column for column, vote in enumerate(votes) if 2 * vote >= max(votes)]
     leads = [columns[0] < len(row) and row[columns[0]] for row in marks]
     # A title may be a lone date, so the data starts where a second cell is filled too.
@@ -87,7 +88,11 @@ def count_heading_rows(rows: Sequence[Row]) -> int:
     start = next((index for index in range(len(sample)) if leads[index] and full[index]), 1)
     while start and leads[start - 1]:
         start -= 1
-    return start
+    if 0 < start < len(sample) and _is_units(sample[start]):
+        return start + 1
+    # In a file of one column, a spoilt first value must not pass for the header.
+    spoilt = start == 2 and max(map(len, sample)) == 1 and re.fullmatch(r"#.*|\W*\d.*", as_text(sample[1][0]))
+    return 1 if spoilt else start
 
 
 def make_table(
@@ -132,16 +137,20 @@ def make_table(
     )
 
 
+def _is_units(cells: Sequence[Cell]) -> bool:
+    """Tell a row of units. Under the time it may have anything but a time, such as its format."""
+    first, *rest = texts = [as_text(cell) for cell in cells]
+    units = [text for text in rest or texts if text]
+    named = any(text != "-" for text in units)
+    return named and all(map(_UNIT.fullmatch, units)) and not any(map(str.isdigit, first))
+
+
 def _take_header(heading: list[list[str]]) -> list[str]:
     """Remove the header from the rows above the data, and join a row of units to it."""
     header = heading.pop()
-    filled = [cell for cell in header if cell]
-    if heading and len(heading[-1]) >= len(header):
-        units = sum(bool(_UNIT.fullmatch(cell)) for cell in filled)
-        if units and units >= len(filled) - 1 and sum(map(bool, heading[-1])) >= len(filled):
-            names = heading.pop()
-            padded = header + [""] * (len(names) - len(header))
-            return [f"{name} {unit}".strip() for name, unit in zip(names, padded, strict=True)]
+    if heading and _is_units(header) and sum(map(bool, heading[-1])) >= sum(map(bool, header)):
+        pairs = zip_longest(heading.pop(), header, fillvalue="")
+        return [f"{name} {unit}".strip() if unit != "-" else name for name, unit in pairs]
     if header:
         header[0] = header[0].removeprefix("# ")
     return header

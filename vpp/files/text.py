@@ -95,7 +95,7 @@ def _code_page(data: bytes) -> str:
     if not words:
         return next(page for page in ("cp1252", "cp1250", "latin-1") if _fits(data, page))
     # Whole words beyond ASCII are not Latin. A header is too short for statistics, so Greek spelling decides:
-    # ς only ends a word, σ never does, and a long word in small letters has one accent.
+    # a sigma's form shows whether it ends a word, and a long word in small letters has one accent.
     sample = b" ".join(words)
     misspelt = r"ς\w|σ\b|[ΰΐ]|[άέήίόύώ]\w*[άέήίόύώ]|\b[α-ω]{6,}\b"  # noqa: RUF001
     if _fits(data, "cp1253") and len(re.findall(misspelt, sample.decode("cp1253"))) <= len(words) / 4:

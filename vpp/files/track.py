@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from vpp.errors import InputError
 from vpp.files.axis import Axis
@@ -124,8 +125,8 @@ def join(tracks: Sequence[Track]) -> Track:
         if (clash := _differ(values[span], track.values)).any():
             row, column = np.argwhere(clash)[0]
             raise InputError(
-                f"{tracks[owners[span][row, column]].source} and {track.source} disagree at {track.time(row)} "
-                f"in column {track.names[column]}: {values[span][row, column]:.10g} and "
+                f"{tracks[owners[span][row, column]].source} and {track.source} disagree at "
+                f"{track.time(row)} in column {track.names[column]}: {values[span][row, column]:.10g} and "
                 f"{track.values[row, column]:.10g}. Remove the overlap from one of them."
             )
         filled = ~np.isnan(track.values)
@@ -146,7 +147,7 @@ def _refuse_span(size: int, width: int, subject: str) -> None:
         raise InputError(f"{subject} over {size:,} periods, which is too many. Look for a mistyped year.")
 
 
-def _differ(one: Array, other: Array) -> "np.typing.NDArray[np.bool_]":
+def _differ(one: Array, other: Array) -> NDArray[np.bool_]:
     """Mark the values that are both there and differ by more than binary rounding."""
     return np.abs(one - other) > 1e-9 * np.maximum(1, np.abs(one))
 
@@ -159,8 +160,8 @@ def _one_row_a_time(
     wrong = skipped & (skipped.all() | ~np.isnan(values).all(axis=1))
     if wrong.any():
         raise InputError(
-            f"{where(int(wrong.argmax()))}: that time does not exist in {axis.zone}, where the clocks go forward. "
-            'Remove the row, or name the clock that the times follow, such as zone = "UTC".'
+            f"{where(int(wrong.argmax()))}: that time does not exist in {axis.zone}, where the clocks "
+            'go forward. Remove the row, or name the clock that the times follow, such as zone = "UTC".'
         )
     order = np.flatnonzero(~skipped)
     order = order[np.argsort(axis.starts[order], kind="stable")]
@@ -174,9 +175,9 @@ def _one_row_a_time(
         rival = np.flatnonzero((group == group[row]) & (values[:, column] == merged[group[row], column]))[0]
         one, other = sorted((row, rival))
         raise InputError(
-            f"{where(order[other])} gives {values[other, column]:.10g} for {show(times[group[row]], zone)}, but "
-            f"{where(order[one])} gives {values[one, column]:.10g}. Keep one row for each time; where the "
-            "clocks go back, keep the rows in order or give their offsets."
+            f"{where(order[other])} gives {values[other, column]:.10g} for {show(times[group[row]], zone)}, "
+            f"but {where(order[one])} gives {values[one, column]:.10g}. Keep one row for each time; "
+            "where the clocks go back, keep the rows in order or give their offsets."
         )
     return order[heads], merged
 

@@ -22,6 +22,7 @@ UNITS = {
 MW = UNITS["mw"]
 
 _AMOUNT = re.compile(r"(?<![a-z])([kmg]wh?|wh|(?<=[\[(])w(?=[\])]))(\s?/\s?h|_per_h)?(?![a-z])")
+_RATING = re.compile(r"(?<![a-z\d])\d+ ?([kmg]wh?)(?![a-z])")
 _CURRENCY = r"[€$£¢]|(?<![a-z])(?:euros?|eur|usd|gbp|dkk|sek|nok|chf|pln|czk|cents?|ct)"
 _PRICE = re.compile(rf"(?:/|(?<![a-z])per|{_CURRENCY})[\s_]*([kmg])wh(?![a-z])")
 _CENTS = re.compile(r"(?<![a-z])(?:cents?|ct|c|p|øre|öre)[\s_]*(?:/|per)?[\s_]*[kmg]wh")
@@ -33,11 +34,11 @@ def power_unit(heading: str, title: str = "") -> Unit:
     if _PRICE.search(text):
         return MW
     # In "Farm 500 kW", the unit is that of a rating, not of the column.
-    found = list(_AMOUNT.finditer(re.sub(r"\d ?[kmg]wh?(?![a-z])", "", text) if " " in text else text))
+    found = list(_AMOUNT.finditer(_RATING.sub("", text)))
     if not found and (stated := re.search(r"\b(?:in|units?:?|einheit:?) +([kmg]wh?)\b", title.lower())):
         return UNITS[stated[1]]
     units = {UNITS[match[1].removesuffix("h") if match[2] else match[1]] for match in found}
-    if not units and re.search(r"\d ?(?:[kg]wh?|mwh)(?![a-z])", text):
+    if not units and any(name != "mw" for name in _RATING.findall(text)):
         raise InputError(f'column {heading} may name its unit or a rating. Set unit, such as unit = "kW".')
     if len(units) > 1:
         raise InputError(f'column {heading} names several units. Set one, such as unit = "kW".')
