@@ -208,7 +208,8 @@ def test_all_problems_come_together(read):
 def test_a_file_is_read_once_until_it_changes(read, monkeypatch):
     opened, read_bytes = [], columns.read_bytes
     monkeypatch.setattr(columns, "read_bytes", lambda *given: opened.append(given) or read_bytes(*given))
-    read(HISTORY, forecast="fc", actual="act").source.actual.iloc[0] = 99
+    actual = read(HISTORY, forecast="fc", actual="act").source.actual
+    actual.iloc[0] = 99
     assert read(None, actual="act", day="2026-03-18").source.actual.iloc[0] == 2
     assert len(opened) == 1
     assert read(HISTORY.replace(",1,2,", ",1,2.5,"), actual="act").source.actual.iloc[0] == 2.5

@@ -169,3 +169,8 @@ def test_a_path_that_is_no_small_file_is_refused(tmp_path, name, message):
     (tmp_path / "case.toml").write_text("format = 1\n")
     with pytest.raises(InputError, match=message):
         read_text(tmp_path / name, 5)
+
+
+def test_the_header_that_pandas_gives_an_array_is_not_a_row(values):
+    content = pd.DataFrame([[5, 6, 7, 8]] * 3).to_csv(index=False)
+    assert values(content, scenarios="all") == [[5] * 3, [6] * 3, [7] * 3, [8] * 3]

@@ -193,3 +193,16 @@ def test_two_times_a_day_apart_need_time_column(values, refusal):
 )
 def test_times_that_do_not_fit_are_refused_with_their_cause(refusal, header, times, message):
     assert message in refusal(table(header, times))
+
+
+def test_a_lone_midnight_is_not_held_for_the_day(refusal):
+    assert "no value for period 2" in refusal(table("time", ["2026-03-17 00:00"]))
+
+
+def test_hours_formatted_with_decimals_still_count_from_1(values):
+    assert values(table("hour", ["1.00", "2.00", "3.00"])) == [0, 1, 2]
+
+
+def test_periods_beside_their_hours_give_the_finer_time(values):
+    times = [f"2026-03-17;{period // 4 + 1};{period + 1}" for period in range(96)]
+    assert values(table("date;hour;period", times), step=15) == [0, 1, 2]

@@ -120,7 +120,8 @@ def _place(
         return _numbered(table, layout, midnights, _counts(table, layout.counter), zone)
     seconds = np.array([clock.seconds for clock in clocks], dtype=np.int64)
     lengths = _lengths(midnights, seconds, stamps, ends, days)
-    if lengths is None and layout.clock is None and not seconds.any() and clocks[0].offset is None:
+    timed = layout.clock is not None or seconds.any() or (len(stamps) == 1 and stamps[0].clock)
+    if lengths is None and not timed and clocks[0].offset is None:
         return _whole_days(table, layout, midnights, zone)
     wall = midnights + seconds
     if lengths is None and (layout.ending or (seconds.max() == DAY and seconds.min() > 0)):

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 from vpp.errors import InputError
-from vpp.files.table import SAMPLE_ROWS, Cell, Row, Table, count_heading_rows, is_blank, is_data, make_table
+from vpp.files.table import SAMPLE_ROWS, Cell, Row, Table, count_heading_rows, is_data, make_table
 from vpp.files.text import decode
 from vpp.limits import MAX_TABLE_CELLS
 
@@ -62,7 +62,7 @@ def _rows(text: str, separator: str, name: str) -> Iterator[Row]:
     line = 1
     try:
         for cells in reader:
-            if not is_blank(cells):
+            if "".join(cells).strip():
                 yield line, list(cells)
             line = reader.line_num + 1
     except csv.Error:

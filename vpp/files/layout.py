@@ -69,7 +69,7 @@ def find_layout(table: Table, chosen: int | None = None) -> Layout:
 
     def having(*wanted: str) -> list[int]:
         found = [column for column, kind in kinds.items() if kind in wanted]
-        if chosen in found:
+        if chosen is not None and chosen in found:
             return [chosen]
         return [column for column in found if not _ISSUES.search(" ".join(_words(table.header[column])))]
 
@@ -85,12 +85,15 @@ def find_layout(table: Table, chosen: int | None = None) -> Layout:
     if stamped:
         _refuse_rivals(table, starts)
     calendar = [*having("year")[:1], *having("month")[:1], *having("day")[:1]]
-    date: list[int] = having("date")[:1] or (calendar if len(calendar) == 3 else [])
+    date = having("date")[:1] or (calendar if len(calendar) == 3 else [])
     if stamped and main is not None:
         date = [main]
     counter = (
         None if timed else _first(having("hour") or having("period") or ([] if date else having("index")))
     )
+    if counter is not None and counter != chosen:
+        # Beside its hour, a quarter-hour may have a number of its own.
+        counter = max([counter, *having("period")], key=lambda column: len(set(table.texts(column))))
     hourly = counter is not None and kinds[counter] == "hour"
     used = [column for column in (main, counter, *date) if column is not None]
     if not date:
@@ -134,7 +137,8 @@ def _kind(table: Table, column: int, chosen: bool) -> str | None:
         texts = [from_serial(text) for text in texts]
     if not texts:
         return None
-    if named in ("serial", "period", "hour") and all(re.fullmatch(r"\d\d?\.[0134][05]", t) for t in texts):
+    dotted = all(re.fullmatch(r"\d\d?\.[0134][05]", text) for text in texts)
+    if named in ("serial", "period", "hour") and dotted and not all(map(_is_ordinal, texts)):
         return "clock"
     # Eight digits are a date only under a heading that says so.
     dated = named is not None or re.search("dat|day|time", table.header[column], re.I)
@@ -151,6 +155,10 @@ def _kind(table: Table, column: int, chosen: bool) -> str | None:
 
 def _is_count(text: str) -> bool:
     return re.fullmatch(r"[HhQq]?\d{1,4}(?:[.,]0+)?", text) is not None
+
+
+def _is_ordinal(text: str) -> bool:
+    return _is_count(text) and not text.startswith("0")
 
 
 def _counts_rows(table: Table, column: int) -> bool:

@@ -1,7 +1,7 @@
 """From cells to numbers, whichever marks part their decimals and thousands."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
@@ -39,9 +39,9 @@ def read_numbers(
         shown = str(cells[index]).strip()[:40]
         return InputError(f"{table.where(row, columns[place])}: {shown!r} {problem}")
 
-    texts = {cell: _tidy(cell) for cell in dict.fromkeys(cells) if isinstance(cell, str)}
-    mark = decimal or _evidence(texts.values())
+    mark = decimal or _evidence(_tidy(cell) for cell in cells if isinstance(cell, str))
     if mark is None:
+        texts = {cell: _tidy(cell) for cell in dict.fromkeys(cells) if isinstance(cell, str)}
         doubtful = next((cell for cell, text in texts.items() if _EITHER.fullmatch(text)), None)
         mark = "." if doubtful is None else _from_context(table, list(texts.values()), times)
         if mark is None:
@@ -49,11 +49,32 @@ def read_numbers(
                 cells.index(doubtful or ""),
                 'may have a decimal mark or a thousands mark. Set decimal = "." or decimal = ",".',
             )
+    values = _plain(cells, mark)
+    if values is None:
+        values = _formatted(cells, mark, refuse)
+    if (huge := np.abs(values) > MAX_MAGNITUDE).any():
+        raise refuse(int(huge.argmax()), f"is beyond the limit of {MAX_MAGNITUDE:g}. Check its unit.")
+    return values.reshape(-1, len(columns)), ["decimal comma"] if mark == "," and not decimal else []
+
+
+def _plain(cells: list[Cell], mark: str) -> Array | None:
+    """Convert a block of bare numbers at once, as most files allow."""
+    text = "|".join(map(str, cells))
+    if re.search(rf"[^-0-9|{mark}]", text) or text.count("|") != len(cells) - 1:
+        return None
+    try:
+        return np.array([float(part or "nan") for part in text.replace(",", ".").split("|")])
+    except ValueError:
+        return None
+
+
+def _formatted(cells: list[Cell], mark: str, refuse: Callable[[int, str], InputError]) -> Array:
     numbers: dict[Cell, float] = {}
-    for cell, text in texts.items():
-        if mark == "." and text.replace(".", "", 1).isdecimal():
-            numbers[cell] = float(text)
-        elif _FORMS[mark].fullmatch(text):
+    for cell in dict.fromkeys(cells):
+        if not isinstance(cell, str):
+            continue
+        text = _tidy(cell)
+        if _FORMS[mark].fullmatch(text):
             numbers[cell] = float(text.translate(_TO_PYTHON[mark]))
         elif text.lower() in MISSING:
             numbers[cell] = np.nan
@@ -62,10 +83,7 @@ def read_numbers(
             raise refuse(cells.index(cell), f"does not fit the decimal mark {mark!r}. {advice}")
         else:
             raise refuse(cells.index(cell), "is not a number. Correct it, or leave the cell empty.")
-    values = np.array([numbers.get(cell, cell) for cell in cells], dtype=np.float64)
-    if (huge := np.abs(values) > MAX_MAGNITUDE).any():
-        raise refuse(int(huge.argmax()), f"is beyond the limit of {MAX_MAGNITUDE:g}. Check its unit.")
-    return values.reshape(-1, len(columns)), ["decimal comma"] if mark == "," and not decimal else []
+    return np.array([numbers.get(cell, cell) for cell in cells], dtype=np.float64)
 
 
 def _tidy(cell: str) -> str:

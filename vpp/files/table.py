@@ -88,6 +88,8 @@ def count_heading_rows(rows: Sequence[Row]) -> int:
     start = next((index for index in range(len(sample)) if leads[index] and full[index]), 1)
     while start and leads[start - 1]:
         start -= 1
+    if not start and _is_numbered_header(sample[0]):
+        return 1
     if 0 < start < len(sample) and _is_units(sample[start]):
         return start + 1
     # In a file of one column, a spoilt first value must not pass for the header.
@@ -137,11 +139,16 @@ def make_table(
     )
 
 
+def _is_numbered_header(cells: Sequence[Cell]) -> bool:
+    """Tell the 0, 1, 2 and so on with which pandas heads the columns of an array."""
+    return len(cells) > 3 and [as_text(cell) for cell in cells] == [str(n) for n in range(len(cells))]
+
+
 def _is_units(cells: Sequence[Cell]) -> bool:
     """Tell a row of units. Under the time it may have anything but a time, such as its format."""
     first, *rest = texts = [as_text(cell) for cell in cells]
     units = [text for text in rest or texts if text]
-    named = any(text != "-" for text in units)
+    named = any(text != "-" for text in units) or (first == "-" and bool(rest) and bool(units))
     return named and all(map(_UNIT.fullmatch, units)) and not any(map(str.isdigit, first))
 
 
