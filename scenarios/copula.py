@@ -10,7 +10,7 @@ from scenarios.past import MIN_DAYS, Past
 from vpp.series import Array
 
 SHIFTS_H = (-3, -2, -1, 1, 2, 3)
-SHRINKAGE = 0.8
+SHRINKAGE = 0.5
 """The weight of the shifted days, beside that of the days as they were."""
 BRIDGED_GAP_H = 6
 MAX_CELLS = 20_000_000
@@ -58,7 +58,7 @@ class Copula:
         def inside(periods: NDArray[np.intp]) -> NDArray[np.intp]:
             return np.where((periods >= 0) & (periods < len(record)), periods, len(record))
 
-        periods = periods[padded.any(axis=1)[inside(periods)].any(axis=1)]
+        periods = periods[np.count_nonzero(padded, axis=1)[inside(periods)].any(axis=1)]
         width = size * len(surprises)
         periods = periods[-max(MIN_DAYS, MAX_CELLS // (width * (1 + len(SHIFTS_H)))) :]
         weights = {0: 1 - SHRINKAGE} | dict.fromkeys(SHIFTS_H, SHRINKAGE / len(SHIFTS_H))

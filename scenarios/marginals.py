@@ -14,7 +14,7 @@ LEVELS: Array = np.array([NormalDist().cdf(score) for score in SCORES])
 
 @dataclass(frozen=True, eq=False)
 class Marginals:
-    """One series' distributions, and the record from which its ties to other periods and series are learnt."""
+    """One series' distributions, and the record from which the copula learns its ties."""
 
     quantiles: Array
     """A row a period of delivery, a column for each of `LEVELS`."""

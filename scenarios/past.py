@@ -93,4 +93,5 @@ def at_gate(series: Series, history: History, time: TimeGrid) -> Past:
 
 def _hours(times: pd.DatetimeIndex) -> Array:
     """Count the hours that the times' own clock shows since 1970."""
-    return times.tz_localize(None).to_numpy().astype("datetime64[m]").astype(float) / 60
+    minutes: Array = times.tz_localize(None).to_numpy().astype("datetime64[m]").astype(float)
+    return minutes / 60

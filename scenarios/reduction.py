@@ -1,22 +1,18 @@
 """Reducing a set of scenarios to the few that a solver can take."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from scenarios.paths import ScenarioSet
 from scenarios.selection import Cloud, Indices, on_lattice
 from scenarios.shares import apportion
-from scenarios.worth import in_money
+from scenarios.worth import in_money, spread
+from vpp.case import Case
 from vpp.errors import InputError, count, suggest
 from vpp.series import Given
 
-if TYPE_CHECKING:
-    from vpp.case import Case
-
 METHODS = ("forward", "kmeans", "none")
+THINNED = 0.9
+"""A reduced set with less than this share of the spread says so."""
 
 
 def reduce(case: Case, paths: ScenarioSet, keep: int, method: str = "forward") -> ScenarioSet:
@@ -58,6 +54,12 @@ def reduce(case: Case, paths: ScenarioSet, keep: int, method: str = "forward") -
         kept[group[chosen]] = True
         moved += distance
 
+    before, after = spread(whole.points, whole.weights), spread(whole.points[kept], probabilities[kept])
+    if after < THINNED * before:
+        notes.append(
+            f"The kept paths have {after / before:.0%} of the standard deviation of all {len(paths):,}, "
+            "so they understate the risk."
+        )
     _, moved_to_one = whole.hand_over(np.array([whole.centre]))
     return ScenarioSet(
         time=paths.time,

@@ -21,7 +21,7 @@ PENALTIES = (5.0, 20.0, 80.0, 320.0)
 class Design:
     """A constant and standardised features: rows of past periods to learn from, then rows to predict.
 
-    Each past row is predicted without its own stretch of history, so that its miss is as large as a fresh one.
+    Each past row is predicted without its own stretch of history, so it misses as a fresh one would.
     """
 
     rows: Array

@@ -1,8 +1,6 @@
 """From a case to its scenarios: given ones, generated ones, or the two in pairs."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+import math
 
 import numpy as np
 
@@ -11,12 +9,10 @@ from scenarios.past import at_gate
 from scenarios.paths import ScenarioSet
 from scenarios.reduction import reduce
 from scenarios.shares import apportion
+from vpp.case import Case
 from vpp.errors import InputError, count
 from vpp.limits import MAX_SCENARIOS, MAX_SERIES_VALUES
 from vpp.series import Array, Given, History
-
-if TYPE_CHECKING:
-    from vpp.case import Case
 
 DEFAULT_KEEP = 30
 
@@ -63,8 +59,8 @@ def draw(case: Case, *, size: int | None = None, seed: int | None = None) -> Sce
 def _given_probabilities(case: Case) -> Array:
     """Give the given scenarios' probabilities, with the rounding of typed ones taken out of their sum."""
     rows = next((len(s.source.values) for s in case.series.values() if isinstance(s.source, Given)), 1)
-    weights = np.array(case.scenarios.probabilities or np.ones(rows), dtype=float)
-    return weights / float(weights.sum())
+    weights: Array = np.array(case.scenarios.probabilities or np.ones(rows), dtype=float)
+    return weights / math.fsum(weights)
 
 
 def _check_request(size: int, seed: int, values_a_path: int) -> None:

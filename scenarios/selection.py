@@ -83,7 +83,7 @@ class Cloud:
         return np.sort(likely[order[np.unique(labels[order], return_index=True)[1]]])
 
     def hand_over(self, chosen: Indices) -> tuple[Array, float]:
-        """Move each point's probability to the nearest chosen one; give the sums and the mean distance moved."""
+        """Move each probability to the nearest chosen point; give the sums and the mean distance moved."""
         nearest = np.full(len(self.points), np.inf)
         owner = np.zeros(len(self.points), dtype=np.intp)
         for block in self._blocks(np.arange(len(chosen))):
@@ -103,7 +103,7 @@ class Cloud:
 
     def is_searched_whole(self) -> bool:
         """Tell whether every point with a probability is a candidate."""
-        return len(self._candidates(1)) >= np.count_nonzero(self.weights)
+        return len(self._candidates(1)) >= int(np.count_nonzero(self.weights))
 
     def _candidates(self, keep: int) -> Indices:
         likely = np.flatnonzero(self.weights) if self.weights.any() else np.arange(len(self.weights))

@@ -1,16 +1,10 @@
 """What a change in each series is worth in money, so that megawatts and prices can be compared."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from scenarios.paths import ScenarioSet
+from vpp.case import Case
 from vpp.series import Array, Known
-
-if TYPE_CHECKING:
-    from scenarios.paths import ScenarioSet
-    from vpp.case import Case
 
 POWER_ROLES = ("wind", "solar", "demand")
 LEAST_SHARE = 0.25
@@ -51,6 +45,11 @@ def in_money(case: Case, paths: ScenarioSet) -> Array:
 
     columns = [values * (worth(path) * case.time.step_h) for path, values in paths.values.items()]
     return np.hstack([np.empty((len(paths), 0)), *columns])
+
+
+def spread(points: Array, weights: Array) -> float:
+    """Give the root of the points' variances, summed over their coordinates."""
+    return float(np.sqrt(_variance(points, weights).sum()))
 
 
 def _mean(values: Array, weights: Array) -> Array:
