@@ -1,1 +1,28 @@
-"""What to bid."""
+"""What to bid: the two-stage model, the methods that solve it, and the results."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bidding.methods.search import Progress
+    from bidding.plan import Plan
+    from bidding.solving import solve
+
+__all__ = ["Plan", "Progress", "solve"]
+
+# Loaded on first use, so that a command pays only for the libraries that it needs.
+_HOMES = {
+    "Plan": "plan",
+    "Progress": "methods.search",
+    "solve": "solving",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -2,6 +2,7 @@
 
 from vpp.case import Case
 from vpp.errors import AuditError, InfeasibleError, InputError, SolverError, TimeLimitError, VppError
+from vpp.examples import copy_example, list_examples
 from vpp.loading import build_case, load_case
 
 __all__ = [
@@ -13,5 +14,7 @@ __all__ = [
     "TimeLimitError",
     "VppError",
     "build_case",
+    "copy_example",
+    "list_examples",
     "load_case",
 ]

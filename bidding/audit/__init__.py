@@ -1,0 +1,8 @@
+"""Checks a plan's tables against the case with NumPy alone.
+
+Nothing here comes from the model: the limits are restated in their plain form, and the money is added up anew.
+"""
+
+from bidding.audit.plan import audit
+
+__all__ = ["audit"]

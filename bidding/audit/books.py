@@ -1,0 +1,75 @@
+"""What the audit reads, and what it has found."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from scenarios import ScenarioSet
+from vpp.case import Case
+from vpp.errors import AuditError
+from vpp.series import Array, Known
+
+TOLERANCE = 1e-5
+"""In MW or MWh: ten watts."""
+
+
+class Books:
+    """Every array has a row a scenario and a column a period."""
+
+    def __init__(
+        self, case: Case, paths: ScenarioSet, commitment: pd.DataFrame, dispatch: pd.DataFrame
+    ) -> None:
+        self.case, self.paths, self.commitment, self.dispatch = case, paths, commitment, dispatch
+        self.shape = len(paths), case.time.size
+        self.step_h = case.time.step_minutes / 60
+        self.faults: list[str] = []
+        self.power = np.zeros(self.shape)
+        self.co2_t = np.zeros(self.shape)
+        self.money: dict[str, Array] = defaultdict(lambda: np.zeros(self.shape))
+        self.most_bought, self.most_sold = np.zeros((2, case.time.size))
+        if len(dispatch) != self.power.size or len(commitment) != case.time.size:
+            self.refuse(["The tables do not have a row for each scenario and period."])
+
+    def series(self, path: str) -> Array:
+        """Give an input."""
+        source = self.case.series[path].source
+        return np.broadcast_to(
+            source.values if isinstance(source, Known) else self.paths.values[path], self.shape
+        )
+
+    def column(self, owner: str, name: str) -> Array:
+        """Give a column of the dispatch."""
+        return self.dispatch[f"{owner}.{name}"].to_numpy(float).reshape(self.shape)
+
+    def at_most(self, what: str, value: ArrayLike, limit: ArrayLike, tolerance: float = TOLERANCE) -> None:
+        """Record the worst place where `value` exceeds `limit`, or is not a number."""
+        excess = np.broadcast_to(np.subtract(value, limit, dtype=float), self.shape)
+        if (wrong := ~(excess <= tolerance + 1e-9 * np.abs(value))).any():
+            row, period = np.unravel_index(np.where(wrong, excess, -np.inf).argmax(), self.shape)
+            where = f"period {period + 1}, scenario {self.paths.numbers[row]}"
+            self.faults.append(f"{what}: off by {excess[row, period]:.6g} in {where}.")
+
+    def within(self, what: str, value: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+        """Record where `value` leaves its range."""
+        self.at_most(what, lower, value)
+        self.at_most(what, value, upper)
+
+    def equal(self, what: str, value: ArrayLike, expected: ArrayLike) -> None:
+        """Record where two values differ."""
+        self.within(what, value, expected, expected)
+
+    @staticmethod
+    def refuse(faults: Sequence[str]) -> None:
+        """Raise the faults, if there are any."""
+        if faults:
+            raise AuditError(
+                "\n  ".join(["The plan failed its audit and must not be used:", *dict.fromkeys(faults)])
+            )
+
+
+def before(values: Array, initial: float) -> Array:
+    """Give each period the value of the one before it."""
+    return np.insert(values[..., :-1], 0, initial, axis=-1)

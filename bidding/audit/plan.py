@@ -1,0 +1,64 @@
+"""The audit of a whole plan."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bidding.audit.assets import check_asset
+from bidding.audit.books import Books
+from bidding.audit.market import check_bids, check_settlement
+from vpp.series import Array
+
+if TYPE_CHECKING:
+    from bidding.plan import Plan
+
+
+def audit(plan: "Plan") -> None:
+    """Raise an `AuditError` unless the plan keeps every limit and its figures follow from its tables."""
+    books = Books(plan.case, plan.paths, plan.commitment, plan.dispatch)
+    for asset in plan.case.assets.values():
+        check_asset(asset, books)
+    check_bids(books, plan.bids)
+    check_settlement(books, plan.bids)
+
+    probabilities, risk = plan.paths.probabilities, plan.case.risk
+    items = {item: amounts.sum(axis=1) for item, amounts in books.money.items()}
+    profits = np.sum(list(items.values()), axis=0)
+    mean, cvar = float(probabilities @ profits), _cvar(profits, probabilities, risk.cvar_level)
+    worst = np.abs(plan.profits.to_numpy() - profits).argmax()
+    figures = {
+        "The expected profit": (plan.expected_profit, mean),
+        "The CVaR": (plan.cvar, cvar),
+        "The objective": (plan.objective, (1 - risk.cvar_weight) * mean + risk.cvar_weight * cvar),
+        "The breakdown's sum": (sum(plan.breakdown.values()), mean),
+        "The CO2": (plan.co2_t, probabilities @ books.co2_t.sum(axis=1)),
+        f"The profit of scenario {plan.paths.numbers[worst]}": (plan.profits.iloc[worst], profits[worst]),
+        **{
+            f"The item {item}": (plan.breakdown.get(item, 0), probabilities @ each)
+            for item, each in items.items()
+        },
+    }
+    tolerance = money_tolerance(books)
+    for name, (stated, found) in figures.items():
+        if not abs(stated - found) <= tolerance:
+            books.faults.append(f"{name} is stated as {stated:.6f}, but the tables give {found:.6f}.")
+    if not plan.objective <= plan.bound + tolerance:
+        books.faults.append(f"The bound {plan.bound:.6f} lies below the objective {plan.objective:.6f}.")
+    books.refuse(books.faults)
+
+
+def money_tolerance(books: Books) -> float:
+    """Allow a tenth of a cent, and the solver's precision on the day's turnover."""
+    return 1e-3 + 1e-8 * float(
+        np.sum([np.abs(amounts).sum(axis=1).max() for amounts in books.money.values()])
+    )
+
+
+def _cvar(profits: Array, probabilities: Array, level: float) -> float:
+    """Use Rockafellar and Uryasev's formula at the value at risk."""
+    if level == 1:
+        return float(profits[probabilities > 0].min())
+    order = np.argsort(profits)
+    rank = min(int(np.searchsorted(np.cumsum(probabilities[order]), 1 - level)), len(order) - 1)
+    at_risk = profits[order[rank]]
+    return float(at_risk - probabilities @ np.maximum(at_risk - profits, 0) / (1 - level))

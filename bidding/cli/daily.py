@@ -1,0 +1,92 @@
+"""The commands of a day's bidding. They import late, so that `--help` is instant."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from bidding.cli import options as o
+
+
+def example(
+    name: Annotated[str | None, Argument(help="The example to copy; none lists them.")] = None,
+    folder: Annotated[Path | None, Argument(metavar="[DIR]", help="Where to; its name by default.")] = None,
+) -> None:
+    """List the shipped examples, or copy one out to edit."""
+    import shlex
+
+    import vpp
+    from bidding.cli import text
+
+    if name is None:
+        print(*text.aligned(vpp.list_examples().items(), indent=""), sep="\n")
+    else:
+        case = vpp.copy_example(name, folder or name)
+        print(f"Copied to {case.parent}. Next: vpp bid {shlex.quote(str(case))}")
+
+
+def check(
+    case_file: o.CaseFile, day: o.Day = None, settings: o.Settings = None, quiet: o.Quiet = False
+) -> None:
+    """Validate a case, and show what was understood."""
+    import scenarios as generator
+    from bidding.cli import text
+
+    case = o.load(case_file, day, settings)
+    paths = generator.build(case)
+    print(*text.case_lines(case), "", text.scenario_line(paths), *text.notes(paths.notes), sep="\n")
+    print("\nThe case is valid.")
+
+
+def bid(
+    case_file: o.CaseFile,
+    out: o.Out = o.OUT,
+    day: o.Day = None,
+    settings: o.Settings = None,
+    method: o.Method = "auto",
+    gap: o.Gap = 1e-4,
+    time_limit: o.TimeLimit = None,
+    solver: o.Solver = "highs",
+    jobs: o.Jobs = None,
+    no_report: o.NoReport = False,
+    quiet: o.Quiet = False,
+) -> None:
+    """Find, audit and write the day's bids."""
+    import bidding
+    from bidding.cli import progress, text
+    from bidding.output.folder import check_folder
+
+    case = o.load(case_file, day, settings)
+    check_folder(out)
+    with progress.status_line(quiet) as show:
+        show("making scenarios")
+        plan = bidding.solve(
+            case,
+            method=method,
+            gap=gap,
+            time_limit=time_limit,
+            solver=solver,
+            jobs=jobs,
+            progress=lambda state: show(progress.describe(state)),
+        )
+        files = plan.write(out, report=not no_report)
+    print(*text.plan_lines(plan), *text.written(files), sep="\n")
+
+
+def scenarios(
+    case_file: o.CaseFile,
+    out: o.Out = o.OUT,
+    day: o.Day = None,
+    settings: o.Settings = None,
+    quiet: o.Quiet = False,
+) -> None:
+    """Generate and reduce the scenarios."""
+    import scenarios as generator
+    from bidding.cli import text
+    from bidding.output.folder import write_files
+    from bidding.output.formats import csv_file
+
+    case = o.load(case_file, day, settings)
+    paths = generator.build(case)
+    files = write_files(out, {"scenarios.csv": csv_file(paths.to_frame())}, case)
+    print(*text.path_lines(case, paths), *text.notes(paths.notes), *text.written(files), sep="\n")

@@ -1,0 +1,45 @@
+"""Arguments that several commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from vpp import Case
+
+CaseFile = Annotated[Path, Argument(metavar="CASE", help="The case's TOML file.", show_default=False)]
+Out = Annotated[Path, Option("--out", metavar="DIR", help="The folder for the results.")]
+Day = Annotated[str | None, Option("--day", metavar="DAY", help="Another delivery day, such as 2026-06-15.")]
+Settings = Annotated[
+    list[str] | None, Option("--set", metavar="PATH=VALUE", help="Change a key; repeatable.")
+]
+Method = Annotated[str, Option("--method", metavar="NAME", help="auto or ef.")]
+Gap = Annotated[float, Option("--gap", metavar="SHARE", help="The distance from the optimum to prove.")]
+TimeLimit = Annotated[
+    float | None, Option("--time-limit", metavar="SECONDS", help="Then take the best plan so far.")
+]
+Solver = Annotated[str, Option("--solver", metavar="NAME", help="Any solver that Pyomo has installed.")]
+Jobs = Annotated[int | None, Option("--jobs", metavar="N", help="Cores to use; all by default.")]
+NoReport = Annotated[bool, Option("--no-report", help="Skip the workbook and the report.")]
+Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
+
+OUT = Path("out")
+
+
+def overrides(day: str | None, settings: list[str] | None) -> dict[str, Any]:
+    """Read `--set` and `--day`."""
+    from vpp.errors import InputError
+    from vpp.overrides import parse_setting
+
+    changes = dict(map(parse_setting, settings or ()))
+    if day is not None and changes.pop("time.day", None) is not None:
+        raise InputError("--day and --set time.day both set the day. Give one of them.")
+    return changes if day is None else {**changes, "time.day": day}
+
+
+def load(file: Path, day: str | None, settings: list[str] | None) -> "Case":
+    """Load a case as the command line changes it."""
+    import vpp
+
+    return vpp.load_case(file, overrides(day, settings))

@@ -1,0 +1,59 @@
+"""Progress on standard error: a live line in a terminal, and a few plain lines in a log."""
+
+import math
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from bidding.methods.search import Progress
+
+_LOG_SECONDS = 5.0
+
+
+@contextmanager
+def status_line(quiet: bool) -> Iterator[Callable[[str], None]]:
+    """Give a function that shows what is going on."""
+    if quiet:
+        yield lambda _: None
+    elif sys.stderr.isatty():
+        from rich import progress
+        from rich.console import Console
+
+        text = progress.TextColumn("{task.description}", markup=False)
+        columns = progress.SpinnerColumn(), progress.TimeElapsedColumn(), text
+        with progress.Progress(*columns, console=Console(stderr=True), transient=True) as display:
+            task = display.add_task("starting", total=None)
+            yield lambda line: display.update(task, description=line)
+    else:
+        log = _Log()
+        yield log
+        log.flush()
+
+
+class _Log:
+    def __init__(self) -> None:
+        self.started, self.shown, self.line = time.monotonic(), -math.inf, ""
+
+    def __call__(self, line: str) -> None:
+        self.line = line
+        if time.monotonic() - self.shown >= _LOG_SECONDS:
+            self.flush()
+
+    def flush(self) -> None:
+        if self.line:
+            self.shown = time.monotonic()
+            print(f"[{self.shown - self.started:6.1f} s] {self.line}", file=sys.stderr, flush=True)
+        self.line = ""
+
+
+def describe(progress: Progress) -> str:
+    """Word the state of a solve."""
+    parts = [progress.stage]
+    if math.isfinite(progress.objective):
+        parts.append(f"best {progress.objective:,.2f}")
+    if math.isfinite(progress.bound):
+        parts.append(f"bound {progress.bound:,.2f}")
+    if math.isfinite(progress.gap):
+        parts.append(f"gap {progress.gap:.4%}")
+    return ", ".join(parts)

@@ -1,0 +1,132 @@
+"""What the commands print."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from scenarios import ScenarioSet
+from vpp.case import Case
+from vpp.errors import count
+from vpp.series import History, Series
+
+if TYPE_CHECKING:
+    from bidding.plan import Plan
+
+
+def aligned(rows: Iterable[Sequence[str]], right: Sequence[int] = (), indent: str = "  ") -> list[str]:
+    """Lay rows out in columns."""
+    table = list(rows)
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    cells = (
+        [c.rjust(widths[i]) if i in right else c.ljust(widths[i]) for i, c in enumerate(row)] for row in table
+    )
+    return [(indent + "  ".join(row)).rstrip() for row in cells]
+
+
+def money(amount: float) -> str:
+    """Write an amount to the cent."""
+    return f"{round(amount, 2) + 0.0:,.2f}"
+
+
+def title(case: Case) -> str:
+    """Name the case and its day."""
+    time = case.time
+    return (
+        f"{case.name}: {time.day}, {count(time.size, 'period')} of {time.step_minutes} minutes, {time.zone}"
+    )
+
+
+def notes(warnings: Iterable[str]) -> list[str]:
+    """Set warnings off from the result."""
+    lines = [f"Note: {warning}" for warning in warnings]
+    return ["", *lines] if lines else []
+
+
+def written(files: Sequence[Path]) -> list[str]:
+    """Say where the results are."""
+    return ["", f"Wrote to {files[0].parent}: {', '.join(sorted(file.name for file in files))}"]
+
+
+def scenario_line(paths: ScenarioSet) -> str:
+    """Say how many scenarios there are, and what reduction lost."""
+    if paths.sample is None:
+        return count(len(paths), "scenario")
+    return (
+        f"{count(len(paths), 'scenario')} kept of {len(paths.sample):,} (distance lost {paths.distance:.0%})"
+    )
+
+
+def case_lines(case: Case) -> list[str]:
+    """Show what was understood."""
+    bids, risk, grid = case.bids, case.risk, case.grid
+    tick = f", in ticks of {bids.volume_tick_mw:g} MW" if bids.volume_tick_mw else ""
+    limits = (
+        "no limit" if mw is None else f"{mw:g} MW" for mw in (grid.import_limit_mw, grid.export_limit_mw)
+    )
+    rows = [
+        ("gate", case.time.gate.isoformat()),
+        ("bids", f"a {bids.kind} a period{tick}"),
+        ("imbalance", case.imbalance.rule),
+        (
+            "risk",
+            f"CVaR at {risk.cvar_level:g} with weight {risk.cvar_weight:g}"
+            if risk.cvar_weight
+            else "neutral",
+        ),
+        ("grid", "import {}, export {}".format(*limits)),
+    ]
+    lines = [title(case), *aligned(rows), "", "Assets"]
+    lines += aligned((asset.path, asset.describe()) for asset in case.assets.values()) or ["  none"]
+    series = []
+    for path, one in case.series.items():
+        series += [(path, _extent(one), one.origin), *(("", "", note) for note in case.notes[path])]
+    return [*lines, "", "Series", *aligned(series)]
+
+
+def _extent(series: Series) -> str:
+    if isinstance(series.source, History):
+        return "generated"
+    lowest, highest = series.source.values.min(), series.source.values.max()
+    return f"{lowest:g}" if lowest == highest else f"{lowest:g} to {highest:g}"
+
+
+def path_lines(case: Case, paths: ScenarioSet) -> list[str]:
+    """Compare the kept paths with the sample that they stand for."""
+    rows = [("series", "mean", "spread", "sample's mean", "sample's spread")]
+    for path in paths.values:
+        figures = []
+        for each in (paths, paths.sample or paths):
+            mean = each.probabilities @ each.values[path]
+            figures += [mean.mean(), np.sqrt(each.probabilities @ (each.values[path] - mean) ** 2).mean()]
+        rows.append((path, *(f"{figure:,.2f}" for figure in figures)))  # type: ignore[arg-type]
+    return [title(case), scenario_line(paths), *(aligned(rows, right=(1, 2, 3, 4)) if paths.values else [])]
+
+
+def plan_lines(plan: "Plan") -> list[str]:
+    """Sum a plan up."""
+    case, currency = plan.case, plan.case.currency
+    position = plan.dispatch["market.position_mw"] * plan.dispatch["probability"] * case.time.step_h
+    rows = [("Expected profit", money(plan.expected_profit), currency)]
+    rows += [
+        (f"  {item.replace('_', ' ')}", money(v), "") for item, v in plan.breakdown.items() if abs(v) >= 0.005
+    ]
+    rows.append((f"CVaR at {100 * case.risk.cvar_level:g}%", money(plan.cvar), currency))
+    if case.risk.cvar_weight:
+        rows.append(("Objective", money(plan.objective), currency))
+    rows += [
+        ("Sold", money(position.clip(lower=0).sum()), "MWh"),
+        ("Bought", money(-position.clip(upper=0).sum()), "MWh"),
+        ("CO2", money(plan.co2_t), "t"),
+    ]
+    units = [(str(name), "".join(np.where(on, "#", "."))) for name, on in plan.commitment.iloc[:, 2:].items()]
+    return [
+        title(case),
+        scenario_line(plan.paths),
+        f"{plan.status.capitalize()}, gap {plan.gap:.4%}, audited ({plan.method}, {plan.seconds:.1f} s)",
+        "",
+        *aligned(rows, right=(1,)),
+        *(["", "Commitment (# is on)", *aligned(units)] if 0 < len(units) <= 12 else []),
+        *notes(plan.warnings),
+    ]

@@ -1,0 +1,57 @@
+"""Says why a case has no plan: which limit, where, and by how much."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from bidding.methods.master import Master
+from bidding.model.program import Blame, Index, Program
+from bidding.model.risk import Objective
+from bidding.solvers.problem import Effort, Problem
+from vpp.errors import InfeasibleError, count
+
+_SHOWN = 8
+
+
+def diagnose(program: Program, scenarios: Index, name: Callable[[int, int], str]) -> InfeasibleError:
+    """Let the assets' limits give way as little as possible. `name` words a scenario and a period."""
+    master = Master(program, Objective(np.zeros(program.scenarios)))
+    master.hold(scenarios)
+    slacks = [
+        (
+            add_slack(master.problem, blame, (master.rows if blame.is_row else master.columns)[held]),
+            scenario,
+            blame,
+        )
+        for held, scenario in enumerate(scenarios.tolist())
+        for blame in program.blames
+    ]
+    while (
+        solution := master.problem.solve(master.integers(ticks=False), Effort(1e-6, math.inf, 2000))
+    ).values.size:
+        if not master.forbid_overlaps(solution.values):
+            break
+    faults = [
+        f"{blame.owner}, {name(scenario, blame.period)}: {blame.complaint.format(f'{amount:.6g}')}."
+        for slack, scenario, blame in (slacks if solution.values.size else ())
+        if (amount := solution.values[slack]) > 1e-7
+    ]
+    if len(faults) > _SHOWN:
+        faults[_SHOWN:] = [f"And {count(len(faults) - _SHOWN, 'more fault')} like these."]
+    advice = "Loosen the grid limits or the limits named, or allow shedding (lost_load_cost) or curtailment."
+    return InfeasibleError("\n  ".join(["No plan meets every limit of the case.", *faults]) + f"\n{advice}")
+
+
+def add_slack(problem: Problem, blame: Blame, positions: Index, cost: float = 1) -> int:
+    """Add a column that lets a limit give way, at a cost. `positions` maps the program's rows or columns."""
+    position = int(positions[blame.position])
+    sign = 1 if blame.side == "lower" else -1
+    if blame.is_row:
+        rows, values = np.array([position]), np.array([sign], float)
+    else:
+        # A mirror image of the column moves it past its bound in every row.
+        _, rows, values = problem.highs.getColEntries(position)
+        values = -sign * values
+    problem.highs.addCol(-cost * blame.reluctance, 0, np.inf, len(rows), rows, values)
+    return int(problem.highs.getNumCol()) - 1

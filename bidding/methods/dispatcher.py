@@ -1,0 +1,60 @@
+"""Solves many scenarios for one plan, on several threads."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from bidding.methods.recourse import EXACT_SEGMENTS, Outcome, Recourse
+from bidding.model.program import Index, Program
+from vpp.series import Array
+
+_BATCH = 50
+
+
+def available_cores() -> int:
+    """Count the cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Dispatcher:
+    """HiGHS releases Python's lock while it solves, so threads suffice.
+
+    The scenarios are cut into batches in a way that does not depend on the number of threads, and each batch
+    starts from a fresh problem. So the results do not depend on it either, even where the best dispatch is a tie.
+    """
+
+    def __init__(self, program: Program, jobs: int) -> None:
+        self.program = program
+        self.jobs = jobs
+        self.bases: dict[int, dict[int, Any]] = {}
+
+    def dispatch(self, plan: Array, scenarios: Index | None = None) -> Outcome:
+        """Find each scenario's best dispatch in the true model."""
+        return self._each(
+            lambda batch: Recourse(self.program, EXACT_SEGMENTS).dispatch(plan, batch), scenarios
+        )
+
+    def estimate(self, plan: Array, segments: int, scenarios: Index | None = None) -> Outcome:
+        """Solve each scenario's relaxation once, for a plan that may be fractional."""
+        bases = self.bases.setdefault(segments, {})
+        return self._each(
+            lambda batch: Recourse(self.program, segments).estimate(plan, batch, bases), scenarios
+        )
+
+    def _each(self, solve: Callable[[Index], Outcome], scenarios: Index | None) -> Outcome:
+        if scenarios is None:
+            scenarios = np.arange(self.program.scenarios)
+        batches = np.array_split(
+            scenarios, 2 * -(-len(scenarios) // (2 * _BATCH)) if len(scenarios) > 8 else 1
+        )
+        pool = ThreadPoolExecutor(min(self.jobs, len(batches)))
+        try:
+            parts = list(pool.map(solve, batches))
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+        return Outcome(
+            *(np.concatenate([getattr(part, name) for part in parts]) for name in Outcome.__annotations__)
+        )

@@ -1,0 +1,129 @@
+"""The plan and the dispatch of some scenarios in one problem. With all of them, it is the extensive form."""
+
+import numpy as np
+
+from bidding.methods.recourse import OVERLAP_MW
+from bidding.model.program import Constraints, Index, Program
+from bidding.model.risk import Objective
+from bidding.solvers.problem import Problem
+from vpp.series import Array
+
+_FIRST_TANGENTS = 4
+
+
+class Master:
+    """A relaxation of the true model, so its optimum is always a bound.
+
+    Squares are held up by tangents and exclusive pairs may overlap; `add_tangents` and `forbid_overlaps`
+    close each gap only where a solution uses it.
+    """
+
+    def __init__(self, program: Program, objective: Objective) -> None:
+        self.program, self.objective = program, objective
+        self.problem = Problem()
+        size = program.plan_size
+        self.lower, self.upper = program.lower.base[:size], program.upper.base[:size]
+        self.plan = self.problem.add_columns(np.zeros(size), self.lower, self.upper)
+        self._add_rows(program.plan_rows, np.zeros(1, np.intp), self.plan[None])
+        self.scenarios = np.empty(0, np.intp)
+        self.columns = np.empty((0, program.size), np.intp)
+        """The problem's column for each held scenario and column of the program."""
+        self.rows = np.empty((0, len(program.dispatch_rows.body)), np.intp)
+        self.sides = np.empty((0, len(program.exclusive.first)), np.intp)
+        """The binary of each held scenario and exclusive pair, or −1."""
+        if objective.weight:
+            self.threshold = self.problem.add_columns([objective.weight], -np.inf, np.inf)
+
+    def hold(self, scenarios: Index) -> None:
+        """Add scenarios, each with its share of the objective."""
+        program, objective, problem = self.program, self.objective, self.problem
+        columns = self.add_dispatch(program, scenarios)
+        gains = program.gains.at(scenarios)
+        shares = (1 - objective.weight) * objective.probabilities
+        problem.set_gains(
+            columns[:, program.plan_size :], shares[scenarios, None] * gains[:, program.plan_size :]
+        )
+        if objective.weight:
+            below = problem.add_columns(-objective.weight * objective.tail[scenarios], 0, np.inf)
+            row = np.column_stack([columns, below, self.threshold.repeat(len(below))])
+            values = np.column_stack([gains, np.ones(len(below)), -np.ones(len(below))])
+            problem.add_rows(-program.fixed_gain[scenarios], np.inf, row, values)
+
+        self.scenarios = np.concatenate([self.scenarios, scenarios])
+        self.columns = np.vstack([self.columns, columns])
+        self.sides = np.vstack([self.sides, np.full((len(scenarios), self.sides.shape[1]), -1)])
+        held = self.scenarios
+        problem.set_gains(self.plan, shares[held] @ program.gains.at(held)[:, : program.plan_size])
+        problem.set_offset(shares[held] @ program.fixed_gain[held])
+
+    def add_dispatch(self, program: Program, scenarios: Index) -> Index:
+        """Add scenarios' columns, rows and first tangents, without any gain."""
+        lower, upper = (
+            bound.at(scenarios)[:, program.plan_size :] for bound in (program.lower, program.upper)
+        )
+        own = self.problem.add_columns(np.zeros(lower.shape), lower, upper)
+        columns = np.hstack([np.tile(self.plan, (len(scenarios), 1)), own])
+        self.rows = np.vstack([self.rows, self._add_rows(program.dispatch_rows, scenarios, columns)])
+        squares = program.squares
+        held, which = np.indices((len(scenarios), len(squares.base))).reshape(2, -1)
+        for at in np.linspace(squares.lower, squares.upper, _FIRST_TANGENTS):
+            self._add_tangents(columns, held, which, at[which])
+        return columns
+
+    def integers(self, ticks: bool) -> Index:
+        """List the columns that must be whole, with or without the bids."""
+        lots = self.program.lots if ticks else self.program.lots[:0]
+        return np.concatenate([self.program.switches, lots, self.sides[self.sides >= 0]])
+
+    def start(self, points: Array) -> tuple[Index, Array]:
+        """Give columns and values for a solver to start from, out of every scenario's dispatch."""
+        points, binary = points[self.scenarios], self.sides >= 0
+        uses_first = points[:, self.program.exclusive.first] > OVERLAP_MW
+        columns, first_seen = np.unique(self.columns, return_index=True)
+        return np.append(columns, self.sides[binary]), np.append(
+            points.ravel()[first_seen], uses_first[binary]
+        )
+
+    def add_tangents(self, values: Array, tolerance: float) -> bool:
+        """Add tangents where a solution underrates its squares by more than `tolerance` in all."""
+        squares, points, objective = self.program.squares, values[self.columns], self.objective
+        gains = self.program.gains.at(self.scenarios)[:, squares.square]
+        missed = gains * (points[:, squares.square] - squares.true_values(points))
+        missed[(points[:, squares.on] < 1e-6) | (missed < -2e-7 * gains)] = 0
+        weights = (1 - objective.weight) * objective.probabilities + objective.weight * objective.tail
+        missed *= weights[self.scenarios, None]
+        if missed.sum() <= tolerance:
+            return False
+        held, which = np.nonzero(missed > tolerance / missed.size)
+        at = points[held, squares.base[which]] / points[held, squares.on[which]]
+        self._add_tangents(self.columns, held, which, at)
+        return True
+
+    def forbid_overlaps(self, values: Array) -> bool:
+        """Add binaries where a solution uses both sides of an exclusive pair."""
+        first, second = pairs = self.program.exclusive
+        held, which = np.nonzero((pairs.overlaps(values[self.columns]) > OVERLAP_MW) & (self.sides < 0))
+        upper = self.program.upper.at(self.scenarios)
+        self.sides[held, which] = self.problem.add_either(
+            self.columns[held, first[which]],
+            self.columns[held, second[which]],
+            upper[held, first[which]],
+            upper[held, second[which]],
+        )
+        return bool(held.size)
+
+    def _add_tangents(self, columns: Index, held: Index, which: Index, at: Array) -> None:
+        """Add square ≥ 2 × at × base − at² × on: the perspective form, which is tight for a fractional `on` too."""
+        squares = self.program.squares
+        row = np.column_stack(
+            [columns[held, part[which]] for part in (squares.square, squares.base, squares.on)]
+        )
+        self.problem.add_rows(0, np.inf, row, np.column_stack([np.ones(len(at)), -2 * at, at**2]))
+
+    def _add_rows(self, constraints: Constraints, scenarios: Index, columns: Index) -> Index:
+        body = constraints.body
+        rows = len(body) * np.arange(len(scenarios))[:, None] + body.rows
+        bounds = constraints.lower.at(scenarios), constraints.upper.at(scenarios)
+        return self.problem.add_sparse_rows(
+            *bounds, rows, columns[:, body.columns], body.coefficients.at(scenarios)
+        )

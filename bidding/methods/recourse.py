@@ -1,0 +1,216 @@
+"""One scenario's dispatch for a fixed plan, as a small linear program that is re-solved warm.
+
+A square is a chain of segments between points on its parabola. Moving the points changes only bounds and
+gains, so one matrix serves every scenario. The chain's dual price gives, in closed form, a bound that holds
+for the true parabola; the distance from that bound to the true profit tells when the points are close enough.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bidding.model.program import Index, Program, sum_by
+from bidding.solvers.problem import Effort, Problem
+from vpp.series import Array
+
+OVERLAP_MW = 1e-7
+_ZOOM = np.array([-3, -1, -0.25, 0, 0.25, 0.5, 0.75, 1, 1.25, 2, 4])
+"""Where new points go, from the present output (0) to the one that its dual price asks for (1)."""
+_COARSE = 6
+EXACT_SEGMENTS = len(_ZOOM) + _COARSE - 1
+_EXACT = 1e-11
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """The dispatch of some scenarios, a row each. Where none exists, the profit is −∞."""
+
+    points: Array
+    profits: Array
+    bounds: Array
+    """With `slopes`, a plane that lies above the scenario's profit for every plan."""
+    slopes: Array
+
+
+class Recourse:
+    """The second stage of a program. Not to be shared between threads."""
+
+    def __init__(self, program: Program, segments: int) -> None:
+        self.program = program
+        squares, body = program.squares, program.dispatch_rows.body
+        self.kept = np.setdiff1d(np.arange(program.plan_size, program.size), squares.square)
+        self.local = np.full(program.size, -1)
+        self.local[self.kept] = np.arange(len(self.kept))
+        self.linking = body.columns < program.plan_size
+        inner = ~self.linking
+
+        self.problem = problem = Problem()
+        # Exact edge weights cost more to set up than these few pivots save.
+        problem.set_options(presolve="off", simplex_dual_edge_weight_strategy=1)
+        problem.add_columns(
+            *(vector.base[self.kept] for vector in (program.gains, program.lower, program.upper))
+        )
+        entries = body.rows[inner], self.local[body.columns[inner]], body.coefficients.base[inner]
+        self.rows = problem.add_sparse_rows(np.zeros(len(body)), 0, *entries)
+        self.segments = problem.add_columns(np.zeros((len(squares.base), segments)), 0, 0)
+        chain = np.column_stack([self.local[squares.base], self.segments])
+        self.chains = problem.add_rows(0, 0, chain, [1] + [-1] * segments)
+        self.even = np.linspace(squares.lower, squares.upper, segments + 1, axis=1)
+
+        moving = program.dispatch_rows.lower.varies | program.dispatch_rows.upper.varies
+        moving[body.rows[self.linking & body.coefficients.varies]] = True
+        self.moving_rows = np.flatnonzero(moving)
+        self.moving_bounds = self.kept[(program.lower.varies | program.upper.varies)[self.kept]]
+        self.moving_gains = self.kept[program.gains.varies[self.kept]]
+        self.moving_entries = np.flatnonzero(inner & body.coefficients.varies)
+
+    def estimate(self, plan: Array, scenarios: Index, bases: dict[int, Any]) -> Outcome:
+        """Solve each scenario once, from its saved basis, and let exclusive pairs overlap."""
+        batch = _Batch(self, plan, scenarios)
+        highs = self.problem.highs
+        for row, scenario in enumerate(scenarios.tolist()):
+            batch.load(row)
+            if scenario in bases:
+                highs.setBasis(bases[scenario])
+            if batch.solve(row):
+                bases[scenario] = highs.getBasis()
+        return batch.outcome()
+
+    def dispatch(self, plan: Array, scenarios: Index) -> Outcome:
+        """Find each scenario's best dispatch in the true model. Needs `EXACT_SEGMENTS`."""
+        batch = _Batch(self, plan, scenarios)
+        exclusive = self.program.exclusive
+        for row in range(len(scenarios)):
+            batch.load(row)
+            if batch.solve_exactly(row) and (exclusive.overlaps(batch.points[row]) > OVERLAP_MW).any():
+                batch.separate(row)
+        return batch.outcome()
+
+
+class _Batch:
+    """The data and results of some scenarios under one plan."""
+
+    def __init__(self, recourse: Recourse, plan: Array, scenarios: Index) -> None:
+        self.recourse, self.problem, self.scenarios = recourse, recourse.problem, scenarios
+        self.program = program = recourse.program
+        rows, linking, squares = program.dispatch_rows, recourse.linking, program.squares
+        self.lower, self.upper, self.gains = (
+            v.at(scenarios) for v in (program.lower, program.upper, program.gains)
+        )
+        self.coefficients = rows.body.coefficients.at(scenarios)
+        terms = self.coefficients[:, linking] * plan[rows.body.columns[linking]]
+        used = sum_by(terms, rows.body.rows[linking], len(rows.body))
+        self.row_lower, self.row_upper = rows.lower.at(scenarios) - used, rows.upper.at(scenarios) - used
+        self.on, self.curvature = plan[squares.on], self.gains[:, squares.square]
+
+        self.points = np.zeros((len(scenarios), program.size))
+        self.points[:, : program.plan_size] = plan
+        self.duals = np.zeros((len(scenarios), len(recourse.rows) + len(recourse.chains)))
+        self.feasible = np.zeros(len(scenarios), bool)
+        self.relaxed: dict[int, tuple[Array, Array]] = {}
+        self.placed = False
+        self.problem.bound_rows(recourse.rows, self.row_lower[0], self.row_upper[0])
+        self.problem.bound_rows(recourse.chains, squares.lower * self.on, squares.lower * self.on)
+
+    def load(self, row: int) -> None:
+        """Put a scenario's data into the problem."""
+        recourse, problem, body = self.recourse, self.problem, self.program.dispatch_rows.body
+        if (rows := recourse.moving_rows).size:
+            problem.bound_rows(rows, self.row_lower[row, rows], self.row_upper[row, rows])
+        if (columns := recourse.moving_bounds).size:
+            problem.bound_columns(recourse.local[columns], self.lower[row, columns], self.upper[row, columns])
+        if (columns := recourse.moving_gains).size:
+            problem.set_gains(recourse.local[columns], self.gains[row, columns])
+        for entry in recourse.moving_entries:
+            column = recourse.local[body.columns[entry]]
+            problem.highs.changeCoeff(body.rows[entry], column, self.coefficients[row, entry])
+        if not self.placed:
+            self._place(recourse.even, row)
+            self.placed = not self.program.gains.varies[self.program.squares.square].any()
+
+    def solve(self, row: int) -> bool:
+        """Solve the loaded scenario, and say whether it has a dispatch."""
+        self.feasible[row] = feasible = self.problem.run()
+        if feasible:
+            solution, kept = self.problem.highs.getSolution(), self.recourse.kept
+            self.points[row, kept] = solution.col_value[: len(kept)]
+            self.duals[row] = solution.row_dual
+        return feasible
+
+    def solve_exactly(self, row: int) -> bool:
+        """Solve the loaded scenario, and move the segments' points until the squares are exact."""
+        squares, knots = self.program.squares, self.recourse.even.copy()
+        for _ in range(15):
+            if not self.solve(row):
+                return False
+            if not squares.base.size:
+                break
+            wanted, _, slack = self._squares(row, self.points[row], self.duals[row])
+            tolerance = _EXACT * max(1, abs(self.gains[row] @ self.points[row]))
+            if slack.sum() <= tolerance:
+                break
+            loose = slack > tolerance / len(slack)
+            lower, upper, now = (
+                squares.lower[loose],
+                squares.upper[loose],
+                self.points[row, squares.base[loose]],
+            )
+            near = now[:, None] + (wanted[loose] - now)[:, None] * _ZOOM
+            far = np.linspace(lower, upper, _COARSE, axis=1)
+            knots[loose] = np.sort(np.hstack([near.clip(lower[:, None], upper[:, None]), far]))
+            self._place(knots, row)
+            self.placed = False
+        return True
+
+    def separate(self, row: int) -> None:
+        """Choose one side of each exclusive pair, and solve the loaded scenario again."""
+        self.relaxed[row] = self.points[row].copy(), self.duals[row].copy()
+        (first, second), local, upper = self.program.exclusive, self.recourse.local, self.upper[row]
+        mip = self.problem.copy()
+        sides = mip.add_either(local[first], local[second], upper[first], upper[second])
+        solution = mip.solve(sides, Effort(gap=1e-9))
+        if not solution.values.size:
+            self.feasible[row] = False
+            return
+        closed = np.where(solution.values[sides] > 0.5, second, first)
+        self.problem.bound_columns(local[closed], 0, 0)
+        self._place(self.recourse.even, row)
+        self.solve_exactly(row)
+        self.problem.bound_columns(local[closed], self.lower[row, closed], upper[closed])
+        self.placed = False
+
+    def outcome(self) -> Outcome:
+        """Price the results in the true model."""
+        program, linking, body = self.program, self.recourse.linking, self.program.dispatch_rows.body
+        squares, relaxed = program.squares, self.points.copy()
+        for row, (point, duals) in self.relaxed.items():
+            relaxed[row], self.duals[row] = point, duals
+        overlaps = program.cancelling.overlaps(self.points)
+        for side in program.cancelling:
+            self.points[:, side] -= overlaps
+        for points in (self.points, relaxed):
+            points[:, squares.square] = squares.true_values(points)
+
+        _, margins, slack = self._squares(slice(None), relaxed, self.duals)
+        terms = self.duals[:, body.rows[linking]] * self.coefficients[:, linking]
+        slopes = self.gains[:, : program.plan_size] - sum_by(terms, body.columns[linking], program.plan_size)
+        slopes += sum_by(margins, squares.on, program.plan_size)
+        profits = np.where(self.feasible, program.profits(self.scenarios, self.points), -np.inf)
+        bounds = np.where(self.feasible, program.profits(self.scenarios, relaxed) + slack.sum(axis=1), np.inf)
+        return Outcome(self.points, profits, bounds, slopes)
+
+    def _place(self, knots: Array, row: int) -> None:
+        segments = self.recourse.segments
+        if segments.size:
+            self.problem.bound_columns(segments, 0, np.diff(knots) * self.on[:, None])
+            self.problem.set_gains(segments, self.curvature[row, :, None] * (knots[:, 1:] + knots[:, :-1]))
+
+    def _squares(self, rows: int | slice, points: Array, duals: Array) -> tuple[Array, Array, Array]:
+        """Give the output that each chain's dual price asks for, its margin, and what the points miss of that."""
+        squares, curvature = self.program.squares, self.curvature[rows]
+        price = duals[..., self.recourse.chains]
+        wanted = (price / np.maximum(-2 * curvature, 1e-30)).clip(squares.lower, squares.upper)
+        margins = price * wanted + curvature * wanted**2
+        earned = price * points[..., squares.base] + curvature * squares.true_values(points)
+        return wanted, margins, np.maximum(0, self.on * margins - earned)

@@ -1,0 +1,139 @@
+"""The state that every method shares: the best plan so far, and the best bound."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bidding.methods.dispatcher import Dispatcher
+from bidding.methods.recourse import Outcome
+from bidding.model.program import Program
+from bidding.model.risk import Objective
+from vpp.series import Array
+
+DECIMALS = 9
+"""Plans are rounded to this before they are priced, so that what is written is what was priced."""
+_SMALLEST_GAP = 1e-9
+
+
+class Progress(NamedTuple):
+    """Where a solve stands. `objective` is −∞ before the first plan, and `bound` ∞ before the first bound."""
+
+    stage: str
+    objective: float
+    bound: float
+
+    @property
+    def gap(self) -> float:
+        """The most that a better plan could add, as a share of the objective."""
+        return relative_gap(self.objective, self.bound)
+
+
+def relative_gap(objective: float, bound: float) -> float:
+    """Give (bound − objective) / max(1, |objective|)."""
+    return max(0, bound - objective) / max(1, abs(objective)) if math.isfinite(objective) else math.inf
+
+
+@dataclass(frozen=True)
+class Options:
+    """How hard, how long and with what to search."""
+
+    gap: float = 1e-4
+    deadline: float = math.inf
+    solver: str = "highs"
+    jobs: int = 1
+    progress: Callable[[Progress], None] | None = None
+
+
+class Candidate(NamedTuple):
+    """A plan with every scenario's best dispatch, priced in the true model."""
+
+    plan: Array
+    outcome: Outcome
+    objective: float
+
+
+class Search:
+    """Methods offer plans and prove bounds; this judges them."""
+
+    def __init__(self, program: Program, objective: Objective, options: Options) -> None:
+        self.program, self.objective, self.options = program, objective, options
+        self.dispatcher = Dispatcher(program, options.jobs)
+        self.best: Candidate | None = None
+        self.bound = math.inf
+        self.history: list[Progress] = []
+        self._offered: dict[bytes, float] = {}
+
+    @property
+    def value(self) -> float:
+        """The best objective so far."""
+        return -math.inf if self.best is None else self.best.objective
+
+    @property
+    def out_of_time(self) -> bool:
+        """Whether the time limit has passed."""
+        return time.monotonic() >= self.options.deadline
+
+    @property
+    def done(self) -> bool:
+        """Whether to stop."""
+        return self.suffices(self.bound) or self.out_of_time
+
+    def suffices(self, bound: float) -> bool:
+        """Say whether the best plan is within the gap of this bound."""
+        return relative_gap(self.value, bound) <= max(self.options.gap, _SMALLEST_GAP)
+
+    def allowance(self, objective: float) -> float:
+        """Give the gap in money, for an objective of about this size."""
+        return max(self.options.gap, _SMALLEST_GAP) * max(1, abs(objective))
+
+    def prove(self, bound: float, stage: str) -> None:
+        """Record a bound that holds for the true model."""
+        self.bound = min(self.bound, bound)
+        self.report(stage)
+
+    def report(self, stage: str) -> None:
+        """Tell the user where the search stands."""
+        self.history.append(Progress(stage, self.value, self.bound))
+        if self.options.progress is not None:
+            self.options.progress(self.history[-1])
+
+    def offer(self, values: Array) -> float:
+        """Round a plan, price it on every scenario, keep it if it is the best, and give its objective."""
+        plan = self.rounded(values)
+        if (key := plan.tobytes()) not in self._offered:
+            candidate = self.price(plan)
+            self._offered[key] = candidate.objective
+            if candidate.objective > self.value:
+                self.best = candidate
+                self.prove(self._plane_bound(candidate), "pricing a plan")
+        return self._offered[key]
+
+    def price(self, plan: Array) -> Candidate:
+        """Dispatch every scenario for a rounded plan."""
+        outcome = self.dispatcher.dispatch(plan)
+        feasible = np.isfinite(outcome.profits).all()
+        return Candidate(plan, outcome, self.objective(outcome.profits) if feasible else -math.inf)
+
+    def rounded(self, values: Array) -> Array:
+        """Clear a solver's tolerances out of a plan, and put its bids on their ticks."""
+        program, size = self.program, self.program.plan_size
+        plan = values[:size].round(DECIMALS)
+        not_bids = np.ones(size, bool)
+        not_bids[list(program.bids.values())] = False
+        whole = program.integer[:size] | (not_bids & (np.abs(plan - plan.round()) < 1e-5))
+        plan = np.where(whole, plan.round(), plan).clip(program.lower.base[:size], program.upper.base[:size])
+        for columns in program.curves:
+            plan[columns] = np.maximum.accumulate(plan[columns])
+        return plan + 0.0
+
+    def _plane_bound(self, candidate: Candidate) -> float:
+        """Give a weak but free bound: the highest point of the plane that touches the objective at this plan."""
+        outcome, size = candidate.outcome, self.program.plan_size
+        shares = self.objective.shares(outcome.bounds)
+        slope = shares @ outcome.slopes
+        corner = np.where(slope > 0, self.program.upper.base[:size], self.program.lower.base[:size])
+        return float(shares @ outcome.bounds + slope @ (corner - candidate.plan))

@@ -1,0 +1,93 @@
+"""The bids, the connection to the grid, and the settlement of deviations."""
+
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from pyomo.core import Integers, Reals, Var, quicksum
+
+from bidding.model.steps import BidSpace
+from vpp.case import Case
+from vpp.ledger import POWER, Block, ByPeriod, Either, Ledger, Relation
+from vpp.series import Array
+from vpp.settings import Imbalance
+
+
+def imbalance_prices(rule: Imbalance, values: Mapping[str, Array]) -> tuple[Array, Array]:
+    """Give what a shortfall pays and what a surplus earns, before `deviation_cost`."""
+    price = values["market.price"]
+    match rule.rule:
+        case "spread":
+            # Shares of the absolute price keep the two in order when it is negative.
+            return price + rule.shortfall_markup * abs(price), price - rule.surplus_discount * abs(price)
+        case "two_price":
+            return np.maximum(price, values["imbalance.up_price"]), np.minimum(
+                price, values["imbalance.down_price"]
+            )
+        case "one_price":
+            return values["imbalance.price"], values["imbalance.price"]
+
+
+def add_bids(plan: Block, block: Block, ledger: Ledger, space: BidSpace) -> ByPeriod:
+    """Add a quantity for each step on which some scenario lands, and give the position that clears."""
+    landings = space.landings(ledger.values["market.price"])
+    reached = [np.unique(column).tolist() for column in landings.T]
+    lot_mw = space.tick_mw or 1.0
+    bounds = np.column_stack([space.lower_mw, space.upper_mw]) / lot_mw
+    plan.lots = Var(
+        [(t, step) for t in ledger.time.periods for step in reached[t]],
+        domain=Integers if space.tick_mw else Reals,
+        bounds=lambda _, t, step: tuple((bounds[t].round() if space.tick_mw else bounds[t]).tolist()),
+    )
+
+    @plan.Constraint([(t, *pair) for t in ledger.time.periods for pair in pairwise(reached[t])])
+    def curve_never_falls(b: Block, t: int, lower: int, higher: int) -> Relation:
+        return b.lots[t, lower] <= b.lots[t, higher]
+
+    lands = {
+        step: ledger.parameter(block, f"lands_on_{step}", lot_mw * (landings == step))
+        for step in np.unique(landings).tolist()
+    }
+    positions = [
+        quicksum(lands[step][t] * plan.lots[t, step] for step in reached[t]) for t in ledger.time.periods
+    ]
+    return positions.__getitem__
+
+
+def add_settlement(block: Block, ledger: Ledger, case: Case, position: ByPeriod) -> None:
+    """Send the plant's net power to the grid, sell the position, and settle the difference."""
+    periods, step_h = ledger.time.periods, ledger.time.step_h
+    price = ledger.parameter(block, "price", ledger.values["market.price"])
+    paid, earned = imbalance_prices(case.imbalance, ledger.values)
+    shortfall_price = ledger.parameter(block, "shortfall_price", paid)
+    surplus_price = ledger.parameter(block, "surplus_price", earned)
+
+    most_imported = case.grid.import_limit_mw
+    block.export = Var(
+        periods, bounds=(None if most_imported is None else -most_imported, case.grid.export_limit_mw)
+    )
+    block.shortfall = Var(periods, bounds=(0, None))
+    block.surplus = Var(periods, bounds=(0, None))
+    ledger.eithers += [Either(block.shortfall[t], block.surplus[t], cancels=True) for t in periods]
+
+    @block.Constraint(periods)
+    def deviation(b: Block, t: int) -> Relation:
+        return b.export[t] == position(t) - b.shortfall[t] + b.surplus[t]
+
+    def deviation_mwh(t: int) -> Any:
+        return step_h * (block.shortfall[t] + block.surplus[t])
+
+    ledger.flow(POWER, lambda t: -block.export[t])
+    ledger.earn("day_ahead", lambda t: price[t] * step_h * position(t))
+    ledger.pay("shortfall", lambda t: shortfall_price[t] * step_h * block.shortfall[t])
+    ledger.earn("surplus", lambda t: surplus_price[t] * step_h * block.surplus[t])
+    ledger.pay("deviation", lambda t: case.imbalance.deviation_cost * deviation_mwh(t))
+    ledger.report(
+        "market",
+        price=lambda t: price[t],
+        position_mw=position,
+        export_mw=lambda t: block.export[t],
+        shortfall_mw=lambda t: block.shortfall[t],
+        surplus_mw=lambda t: block.surplus[t],
+    )

@@ -1,0 +1,162 @@
+"""The compiled model: one scenario's matrix, with the entries that differ between scenarios beside it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import groupby
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vpp.series import Array
+
+Index: TypeAlias = NDArray[np.intp]
+Mask: TypeAlias = NDArray[np.bool_]
+
+
+@dataclass(frozen=True, eq=False)
+class Varying:
+    """A vector for each scenario: `base`, but for the entries `where`, whose `values` have a row each."""
+
+    base: Array
+    where: Index
+    values: Array
+
+    def at(self, scenarios: Index) -> Array:
+        """Give the vectors of some scenarios, a row each."""
+        rows = np.tile(self.base, (len(scenarios), 1))
+        rows[:, self.where] = self.values[scenarios]
+        return rows
+
+    @cached_property
+    def varies(self) -> Mask:
+        """Which entries differ between scenarios."""
+        return np.isin(np.arange(len(self.base)), self.where)
+
+
+def sum_by(terms: Array, targets: Index, size: int) -> Array:
+    """Add each row's terms up by their targets, into `size` columns."""
+    flat = (size * np.arange(len(terms))[:, None] + targets).ravel()
+    return (
+        np.bincount(flat, terms.ravel(), size * len(terms))
+        .reshape(len(terms), size)
+        .astype(float, copy=False)
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Expressions:
+    """Affine expressions of the columns, as a sparse matrix whose entries are sorted by row."""
+
+    rows: Index
+    columns: Index
+    coefficients: Varying
+    constants: Varying
+
+    def __len__(self) -> int:
+        return len(self.constants.base)
+
+    def evaluate(self, scenarios: Index, points: Array) -> Array:
+        """Give each expression's value at each scenario's point."""
+        terms = self.coefficients.at(scenarios) * points[:, self.columns]
+        return sum_by(terms, self.rows, len(self)) + self.constants.at(scenarios)
+
+
+@dataclass(frozen=True, eq=False)
+class Constraints:
+    """lower ≤ body ≤ upper, where the body has no constant."""
+
+    body: Expressions
+    lower: Varying
+    upper: Varying
+
+
+class Squares(NamedTuple):
+    """The columns and limits of each `vpp.ledger.Square`."""
+
+    square: Index
+    base: Index
+    on: Index
+    lower: Array
+    upper: Array
+
+    def true_values(self, points: Array) -> Array:
+        """Give base² / on: the square where the unit is on, and its convex hull where it is partly so."""
+        return points[..., self.base] ** 2 / np.maximum(points[..., self.on], 1e-9)
+
+
+class Pairs(NamedTuple):
+    """The columns of variables that must not both be positive."""
+
+    first: Index
+    second: Index
+
+    def overlaps(self, points: Array) -> Array:
+        """Give the smaller of each pair."""
+        return np.minimum(points[..., self.first], points[..., self.second])
+
+
+class Blame(NamedTuple):
+    """A `vpp.ledger.Limit` in one period."""
+
+    is_row: bool
+    position: int
+    side: str
+    period: int
+    owner: str
+    complaint: str
+    reluctance: float
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Maximise the profit. The first `plan_size` columns are fixed before the gate, the rest are not."""
+
+    scenarios: int
+    plan_size: int
+    lower: Varying
+    upper: Varying
+    integer: Mask
+    plan_rows: Constraints
+    dispatch_rows: Constraints
+    gains: Varying
+    """The profit's coefficient on each column."""
+    fixed_gain: Array
+    squares: Squares
+    exclusive: Pairs
+    cancelling: Pairs
+    commitments: dict[str, Index]
+    bids: dict[tuple[int, int], int]
+    """The column of the lots bid in each period and step."""
+    blames: list[Blame]
+    results: Expressions
+    """A row a period for each of `columns`, then for each of `items`, then for the CO2."""
+    columns: list[str]
+    items: list[str]
+
+    @property
+    def size(self) -> int:
+        """The number of columns."""
+        return len(self.integer)
+
+    @cached_property
+    def lots(self) -> Index:
+        """The columns of the bids that must be whole ticks."""
+        columns = np.fromiter(self.bids.values(), np.intp)
+        return columns[self.integer[columns]]
+
+    @cached_property
+    def curves(self) -> list[Index]:
+        """Each period's bid columns, by rising price."""
+        periods = groupby(sorted(self.bids.items()), key=lambda bid: bid[0][0])
+        return [np.array([column for _, column in steps], np.intp) for _, steps in periods]
+
+    @cached_property
+    def switches(self) -> Index:
+        """The other whole-numbered columns of the plan."""
+        return np.setdiff1d(np.flatnonzero(self.integer[: self.plan_size]), self.lots)
+
+    def profits(self, scenarios: Index, points: Array) -> Array:
+        """Give each scenario's profit at its point."""
+        profits: Array = (self.gains.at(scenarios) * points).sum(axis=1) + self.fixed_gain[scenarios]
+        return profits

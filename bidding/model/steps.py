@@ -1,0 +1,63 @@
+"""The shape of the bids: where each period's curve may step, and between which quantities."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vpp.case import Case
+from vpp.series import Array
+
+PRICE_DECIMALS = 9
+
+
+@dataclass(frozen=True, eq=False)
+class BidSpace:
+    """The bids that the model chooses from. A quantity bid is a curve without steps."""
+
+    steps: list[Array]
+    """Each period's step prices, rising."""
+    lower_mw: Array
+    upper_mw: Array
+    tick_mw: float | None
+
+    @classmethod
+    def of(cls, case: Case, values: Mapping[str, Array], probabilities: Array) -> "BidSpace":
+        """Place the steps, and bound the bids by what the plant and its connection can do."""
+        buy, sell = np.zeros((2, case.time.size))
+        for asset in case.assets.values():
+            most_bought, most_sold = asset.trade_range(values)
+            buy, sell = buy + most_bought, sell + most_sold
+        buy, sell = buy.clip(max=case.grid.import_limit_mw), sell.clip(max=case.grid.export_limit_mw)
+        if tick := case.bids.volume_tick_mw:
+            buy, sell = (tick * np.floor(mw / tick + 1e-9) for mw in (buy, sell))
+        prices = np.broadcast_to(values["market.price"], (len(probabilities), case.time.size))
+        return cls([_steps(case, column, probabilities) for column in prices.T], -buy, sell, tick)
+
+    def landings(self, prices: Array) -> NDArray[np.intp]:
+        """Give the step on which each price lands. A step holds from its own price upwards."""
+        columns = zip(self.steps, prices.T, strict=True)
+        return np.column_stack([np.searchsorted(steps, column, side="right") for steps, column in columns])
+
+
+def tick_at_or_below(prices: Array, tick: float) -> Array:
+    """Round prices down to the price tick, so that the result never exceeds them."""
+    nearest = (np.round(prices / tick) * tick).round(PRICE_DECIMALS)
+    return np.where(nearest > prices, nearest - tick, nearest).round(PRICE_DECIMALS)
+
+
+def _steps(case: Case, prices: Array, probabilities: Array) -> Array:
+    """Step midway between neighbouring prices, so that the steps are about equally likely."""
+    if case.bids.kind == "quantity":
+        return np.empty(0)
+    if case.bids.prices is not None:
+        return np.array(case.bids.prices)
+    tick = case.bids.price_tick
+    levels, level_of = np.unique(tick_at_or_below(prices, tick), return_inverse=True)
+    between = tick_at_or_below((levels[:-1] + levels[1:] + 1.5 * tick) / 2, tick)
+    if len(between) <= case.bids.points:
+        return between
+    below = np.cumsum(np.bincount(level_of, probabilities))[:-1]
+    targets = np.arange(1, case.bids.points + 1) / (case.bids.points + 1)
+    return between[np.unique(np.abs(below - targets[:, None]).argmin(axis=1))]

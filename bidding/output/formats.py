@@ -1,0 +1,90 @@
+"""Writers of CSV, JSON and workbooks, in which users' text stays text."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bidding.output.folder import Writer
+
+_LARGE_TABLE = 20_000
+
+
+def as_text(cell: Any) -> Any:
+    """Keep a spreadsheet from running a CSV cell as a formula."""
+    return (
+        f"'{cell}"
+        if isinstance(cell, str) and cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r"))
+        else cell
+    )
+
+
+def csv_file(table: pd.DataFrame) -> Writer:
+    """Write UTF-8 with commas and decimal points."""
+
+    def write(path: Path) -> None:
+        words = [name for name in table.select_dtypes(exclude=["number", "bool"]) if name != "start"]
+        safe = table.assign(**{str(name): table[name].map(as_text) for name in words}).rename(columns=as_text)
+        fast = table.size > _LARGE_TABLE and not words
+        (safe.head(0) if fast else safe).to_csv(path, index=False, lineterminator="\n", float_format=_plain)
+        if fast:
+            # Ten times as fast as pandas, which would take longer to write a large dispatch than it took to find.
+            import pyarrow as pa
+            import pyarrow.csv
+
+            options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="none")
+            with path.open("ab") as file:
+                pyarrow.csv.write_csv(
+                    pa.Table.from_pandas(safe, preserve_index=False, nthreads=1), file, options
+                )
+
+    return write
+
+
+def _plain(number: float) -> str:
+    return np.format_float_positional(number, trim="0")
+
+
+def json_file(content: Any) -> Writer:
+    """Write strict JSON."""
+    text = json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False, default=str)
+    return text_file(text + "\n")
+
+
+def text_file(text: str) -> Writer:
+    """Write UTF-8."""
+    return lambda path: path.write_text(text, encoding="utf-8", newline="\n")
+
+
+def workbook_file(sheets: Mapping[str, pd.DataFrame]) -> Writer:
+    """Write a sheet for each table, with a frozen header."""
+
+    def write(path: Path) -> None:
+        import xlsxwriter
+
+        options = {"strings_to_formulas": False, "strings_to_urls": False, "in_memory": True}
+        with path.open("wb") as file, xlsxwriter.Workbook(file, options) as book:
+            heading = book.add_format({"bold": True, "bottom": 1})
+            number = book.add_format({"num_format": "#,##0.00##"})
+            for title, table in sheets.items():
+                sheet = book.add_worksheet(title)
+                sheet.freeze_panes(1, 0)
+                for column, (name, cells) in enumerate(table.items()):
+                    longest = max(
+                        len(cell) if isinstance(cell, str) else 11 for cell in [name, *cells.head(50)]
+                    )
+                    sheet.set_column(column, column, min(70, longest + 2))
+                    sheet.write_string(0, column, str(name), heading)
+                    for row, cell in enumerate(cells.tolist(), start=1):
+                        if isinstance(cell, float):
+                            if np.isfinite(cell):
+                                sheet.write_number(row, column, cell, number)
+                        elif isinstance(cell, int):
+                            sheet.write(row, column, cell)
+                        elif cell is not None:
+                            sheet.write_string(row, column, str(cell))
+
+    return write

@@ -1,0 +1,87 @@
+"""The files of a plan."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bidding.audit import audit
+from bidding.output.folder import write_files
+from bidding.output.formats import csv_file, json_file, workbook_file
+from bidding.output.provenance import heading, provenance
+from bidding.plan import Plan
+from bidding.tables import period_frame
+
+PLAN_FORMAT = 1
+_FOR_PEOPLE = ("results.xlsx",)
+_WORKBOOK_CELLS = 40_000
+
+
+def write_plan(plan: Plan, folder: Path, *, report: bool) -> list[Path]:
+    """Write a plan, with the bids last. Its tables can be edited in Python, so it is audited again first."""
+    audit(plan)
+    writers = {
+        "scenarios.csv": csv_file(plan.paths.to_frame()),
+        "dispatch.csv": csv_file(plan.dispatch),
+        "commitment.csv": csv_file(plan.commitment),
+    }
+    if report:
+        writers["results.xlsx"] = workbook_file(_sheets(plan))
+    writers |= {"summary.json": json_file(summary(plan)), "bids.csv": csv_file(plan.bids)}
+    earlier_plan = (folder / "bids.csv").exists() and (folder / "summary.json").exists()
+    return write_files(folder, writers, plan.case, outdated=_FOR_PEOPLE if earlier_plan else ())
+
+
+def summary(plan: Plan) -> dict[str, Any]:
+    """Give the content of `summary.json`."""
+    return {
+        "format": PLAN_FORMAT,
+        **heading(plan.case),
+        **{
+            key: getattr(plan, key)
+            for key in ("status", "objective", "expected_profit", "bound", "gap", "cvar")
+        },
+        "breakdown": dict(plan.breakdown),
+        "co2_t": plan.co2_t,
+        "method": plan.method,
+        "scenarios": len(plan.paths),
+        "periods": plan.case.time.size,
+        "seconds": round(plan.seconds, 3),
+        "warnings": list(plan.warnings),
+        "settings": dict(plan.settings),
+        **provenance(plan.case),
+    }
+
+
+def expected_dispatch(plan: Plan) -> pd.DataFrame:
+    """Give the mean of each dispatch column in each period."""
+    values = plan.dispatch.iloc[:, 4:]
+    means = np.tensordot(
+        plan.paths.probabilities, values.to_numpy().reshape(len(plan.paths), -1, values.shape[1]), 1
+    )
+    return pd.concat([period_frame(plan.case.time), pd.DataFrame(means, columns=values.columns)], axis=1)
+
+
+def _sheets(plan: Plan) -> dict[str, pd.DataFrame]:
+    facts = summary(plan)
+    rows = [(key, value) for key, value in facts.items() if not isinstance(value, dict | list)]
+    rows += [(f"breakdown: {item}", amount) for item, amount in plan.breakdown.items()]
+    rows += [("warning", warning) for warning in plan.warnings]
+    periods = plan.case.time.size
+    shown = max(1, _WORKBOOK_CELLS // (periods * plan.dispatch.shape[1]))
+    if shown < len(plan.paths):
+        rows.append(
+            ("note", f"Dispatch and Scenarios show the first {shown} scenarios; the CSV files hold all.")
+        )
+    profits = plan.profits.reset_index()
+    profits.insert(1, "probability", plan.paths.probabilities)
+    return {
+        "Summary": pd.DataFrame(rows, columns=["item", "value"], dtype=object),
+        "Bids": plan.bids,
+        "Commitment": plan.commitment,
+        "Expected dispatch": expected_dispatch(plan),
+        "Profits": profits,
+        "Dispatch": plan.dispatch.head(shown * periods),
+        "Scenarios": plan.paths.to_frame().head(shown * periods),
+    }

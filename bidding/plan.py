@@ -1,0 +1,52 @@
+"""The result of every method."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+import pandas as pd
+
+from bidding.methods.search import Progress, relative_gap
+from scenarios import ScenarioSet
+from vpp.case import Case
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Audited bids and commitment, with each scenario's best dispatch. Money is in the case's currency."""
+
+    status: Literal["optimal", "feasible"]
+    objective: float
+    expected_profit: float
+    cvar: float
+    bound: float
+    co2_t: float
+    method: str
+    seconds: float
+    breakdown: Mapping[str, float] = field(repr=False)
+    """Signed items that add up to `expected_profit`."""
+    bids: pd.DataFrame = field(repr=False)
+    commitment: pd.DataFrame = field(repr=False)
+    dispatch: pd.DataFrame = field(repr=False)
+    profits: "pd.Series[float]" = field(repr=False)
+    """By scenario."""
+    warnings: tuple[str, ...] = field(repr=False)
+    history: tuple[Progress, ...] = field(repr=False)
+    """How the objective and the bound came together."""
+    settings: Mapping[str, object] = field(repr=False)
+    """The solve's arguments, for a rerun."""
+    case: Case = field(repr=False)
+    paths: ScenarioSet = field(repr=False)
+
+    @property
+    def gap(self) -> float:
+        """The most that a better plan could add, as a share of the objective."""
+        return relative_gap(self.objective, self.bound)
+
+    def write(self, folder: str | os.PathLike[str], *, report: bool = True) -> list[Path]:
+        """Audit the plan again and write its files; without `report`, only those for programs."""
+        from bidding.output.plan_files import write_plan
+
+        return write_plan(self, Path(folder), report=report)

@@ -1,0 +1,209 @@
+"""A maximisation problem that lives in HiGHS, grows, and is re-solved from its last basis."""
+
+import math
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import highspy
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bidding.model.program import Index
+from vpp.errors import SolverError
+from vpp.series import Array
+
+_Status = highspy.HighsModelStatus
+_STOPS = (_Status.kTimeLimit, _Status.kInterrupt, _Status.kSolutionLimit, _Status.kIterationLimit)
+_INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """What a solver found. `values` is empty if it found no point."""
+
+    status: Literal["solved", "stopped", "infeasible"]
+    values: Array = field(default_factory=lambda: np.empty(0))
+    objective: float = -math.inf
+    bound: float = math.inf
+
+
+@dataclass(frozen=True)
+class Effort:
+    """When a mixed-integer solve may stop."""
+
+    gap: float
+    deadline: float = math.inf
+    """On the clock of `time.monotonic`."""
+    nodes: int | None = None
+
+    @property
+    def seconds(self) -> float:
+        """The time left."""
+        return max(0.0, self.deadline - time.monotonic())
+
+
+def _spread(values: ArrayLike, size: int) -> Array:
+    array = np.asarray(values, float)
+    return np.full(size, array) if array.ndim == 0 else array.ravel()
+
+
+class Problem:
+    """Columns are continuous in `relax`; `solve` is told which must be whole."""
+
+    def __init__(self) -> None:
+        self.highs: Any = highspy.Highs()
+        self.set_options(output_flag=False, threads=1)
+        self.highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
+
+    def set_options(self, **options: float | str) -> None:
+        """Set options of HiGHS."""
+        for name, value in options.items():
+            self._check(self.highs.setOptionValue(name, value))
+
+    def copy(self) -> "Problem":
+        """Give an independent problem with the same content."""
+        other = Problem()
+        other.highs.passModel(self.highs.getLp())
+        return other
+
+    def add_columns(self, gains: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Index:
+        """Add a column for each gain, and give their indices in the same shape."""
+        first, size, none = self.highs.getNumCol(), np.size(gains), np.empty(0, np.int32)
+        vectors = (_spread(vector, size) for vector in (gains, lower, upper))
+        self._check(self.highs.addCols(size, *vectors, 0, none, none, np.empty(0)))
+        return first + np.arange(size).reshape(np.shape(gains))
+
+    def add_sparse_rows(
+        self, lower: Array, upper: ArrayLike, rows: Index, columns: Index, values: Array
+    ) -> Index:
+        """Add a row for each lower bound, from entries sorted by row."""
+        first, size, used = self.highs.getNumRow(), lower.size, np.abs(values) > 1e-9
+        starts = np.searchsorted(rows[used], np.arange(size))
+        bounds = lower.ravel(), _spread(upper, size)
+        self._check(self.highs.addRows(size, *bounds, used.sum(), starts, columns[used], values[used]))
+        return first + np.arange(size).reshape(lower.shape)
+
+    def add_rows(self, lower: ArrayLike, upper: ArrayLike, columns: Index, values: ArrayLike) -> Index:
+        """Add rows of equal length: a row of `columns` and of `values` for each."""
+        rows = np.broadcast_to(np.arange(len(columns))[:, None], columns.shape)
+        values = np.broadcast_to(np.asarray(values, float), columns.shape)
+        return self.add_sparse_rows(_spread(lower, len(columns)), upper, rows, columns, values)
+
+    def add_either(self, first: Index, second: Index, first_max: Array, second_max: Array) -> Index:
+        """Add binaries that allow `first` where they are 1 and `second` where they are 0."""
+        side = self.add_columns(np.zeros(len(first)), 0, 1)
+        ones = np.ones(len(first))
+        self.add_rows(-np.inf, 0, np.column_stack([first, side]), np.column_stack([ones, -first_max]))
+        self.add_rows(
+            -np.inf, second_max, np.column_stack([second, side]), np.column_stack([ones, second_max])
+        )
+        return side
+
+    def bound_columns(self, columns: Index, lower: ArrayLike, upper: ArrayLike) -> None:
+        """Change the bounds of columns."""
+        size = columns.size
+        self._check(
+            self.highs.changeColsBounds(size, columns.ravel(), _spread(lower, size), _spread(upper, size))
+        )
+
+    def bound_rows(self, rows: Index, lower: Array, upper: Array) -> None:
+        """Change the bounds of rows."""
+        self._check(self.highs.changeRowsBounds(rows.size, rows, lower, upper))
+
+    def set_gains(self, columns: Index, gains: ArrayLike) -> None:
+        """Change the objective's coefficients."""
+        self._check(self.highs.changeColsCost(columns.size, columns.ravel(), _spread(gains, columns.size)))
+
+    def set_offset(self, offset: float) -> None:
+        """Set the objective's constant, so that relative gaps are those of the profit."""
+        self.highs.changeObjectiveOffset(offset)
+
+    def run(self) -> bool:
+        """Solve a small linear problem in this thread, and say whether it is feasible."""
+        self.highs.run()
+        return self._status(retry=self.highs.run) == "solved"
+
+    def relax(self, deadline: float = math.inf) -> Solution:
+        """Solve with all columns continuous."""
+        # The limit counts all the runs of an instance.
+        self.set_options(time_limit=self.highs.getRunTime() + Effort(0, deadline).seconds)
+        self._run_interruptibly()
+        if (status := self._status(retry=self._run_interruptibly)) != "solved":
+            return Solution(status)
+        objective = self.highs.getObjectiveValue()
+        return Solution(status, np.array(self.highs.getSolution().col_value), objective, objective)
+
+    def solve(
+        self,
+        integers: Index,
+        effort: Effort,
+        start: tuple[Index, Array] | None = None,
+        watch: Callable[[float, float], bool] | None = None,
+    ) -> Solution:
+        """Solve with some columns whole. `watch` sees the objective and the bound, and may say to stop."""
+        if not integers.size:
+            return self.relax(effort.deadline)
+        mip = self.copy()
+        highs = mip.highs
+        highs.changeColsIntegrality(integers.size, integers, np.ones(integers.size, np.uint8))
+        mip.set_options(mip_rel_gap=effort.gap, mip_abs_gap=effort.gap, time_limit=effort.seconds)
+        mip.set_options(mip_feasibility_tolerance=1e-7, mip_heuristic_run_feasibility_jump=False)
+        if effort.nodes is not None:
+            mip.set_options(mip_max_nodes=effort.nodes)
+        if start is not None:
+            highs.setSolution(start[0].size, start[0].astype(np.int32), start[1])
+        cancelled: list[bool] = []
+
+        def poll(event: Any) -> None:
+            done = watch is not None and watch(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound)
+            event.interrupt(done or bool(cancelled))
+
+        highs.cbMipInterrupt.subscribe(poll)
+        mip._run_interruptibly(cancel=lambda: cancelled.append(True))
+        status, info = mip._status(), highs.getInfo()
+        bound = info.mip_dual_bound if math.isfinite(info.mip_dual_bound) else math.inf
+        if info.primal_solution_status != highspy.kSolutionStatusFeasible:
+            return Solution(status, bound=bound)
+        return Solution(status, np.array(highs.getSolution().col_value), info.objective_function_value, bound)
+
+    def _run_interruptibly(self, cancel: Callable[[], None] = lambda: None) -> None:
+        """Leave this thread free for Ctrl-C, which Python cannot deliver while it is inside HiGHS."""
+        pool = ThreadPoolExecutor(1)
+        try:
+            pool.submit(self.highs.run).result()
+        except KeyboardInterrupt:
+            cancel()
+            self.highs.setOptionValue("time_limit", 0.0)
+            raise
+        finally:
+            pool.shutdown(wait=False)
+
+    def _status(
+        self, retry: Callable[[], object] | None = None
+    ) -> Literal["solved", "stopped", "infeasible"]:
+        status = self.highs.getModelStatus()
+        if status == _Status.kOptimal:
+            return "solved"
+        if status in _STOPS:
+            return "stopped"
+        if status in _INFEASIBLE:
+            return "infeasible"
+        if retry is None:
+            raise SolverError(
+                f"HiGHS ended with the status '{self.highs.modelStatusToString(status)}'. "
+                "Look for numbers in the case that differ by many orders of magnitude."
+            )
+        # An old basis can be too ill-conditioned to go on from.
+        self.highs.clearSolver()
+        retry()
+        return self._status()
+
+    @staticmethod
+    def _check(status: Any) -> None:
+        if status == highspy.HighsStatus.kError:
+            raise SolverError(
+                "HiGHS refused the model. Look for extremely large or small numbers in the case."
+            )

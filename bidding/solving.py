@@ -1,0 +1,145 @@
+"""From a case and its scenarios to an audited plan."""
+
+import math
+import time
+from collections.abc import Callable
+
+import pandas as pd
+
+import scenarios
+from bidding import tables
+from bidding.audit import audit
+from bidding.methods.diagnosis import diagnose
+from bidding.methods.dispatcher import available_cores
+from bidding.methods.extensive import NoPlanError, solve_extensive
+from bidding.methods.search import Candidate, Options, Progress, Search
+from bidding.model.instance import Instance
+from bidding.model.ties import break_ties
+from bidding.plan import Plan
+from vpp.case import Case
+from vpp.errors import InputError, SolverError, TimeLimitError
+
+METHODS = ("auto", "ef")
+
+
+def solve(
+    case: Case,
+    paths: scenarios.ScenarioSet | None = None,
+    method: str = "auto",
+    gap: float = 1e-4,
+    *,
+    time_limit: float | None = None,
+    solver: str = "highs",
+    jobs: int | None = None,
+    progress: Callable[[Progress], None] | None = None,
+) -> Plan:
+    """Find the best bids and commitment.
+
+    Args:
+        case: The plant and its market.
+        paths: The scenarios; by default `scenarios.build(case)`.
+        method: How to solve; "auto" picks the fastest.
+        gap: The relative distance from the optimum that must be proven.
+        time_limit: Seconds after which the search ends, and the best plan so far is returned.
+        solver: Any mixed-integer solver that Pyomo has installed.
+        jobs: Threads for the scenarios' dispatch; by default one a core.
+        progress: Called as the objective and the bound improve.
+
+    Raises:
+        InputError: An argument is wrong.
+        InfeasibleError: No plan meets every limit.
+        TimeLimitError: No plan was found in time.
+        AuditError: The plan failed its independent check.
+    """
+    started = time.monotonic()
+    check_arguments(method, gap, time_limit, solver, jobs)
+    instance = Instance.of(case, scenarios.build(case) if paths is None else paths)
+    deadline = math.inf if time_limit is None else started + time_limit
+    options = Options(gap, deadline, solver, jobs or available_cores(), progress)
+    search = Search(instance.program, instance.objective, options)
+    method = "ef"
+    try:
+        solve_extensive(search)
+    except NoPlanError as error:
+        raise diagnose(instance.program, error.master.scenarios, instance.name) from None
+    if search.best is None and search.out_of_time:
+        raise TimeLimitError(
+            f"No plan was found within {time_limit:g} s. Allow more time, or keep fewer scenarios."
+        )
+    if search.best is None:
+        raise SolverError("The search ended without a plan that holds in every scenario. Try --method ef.")
+    settings = {"gap": gap, "time_limit": time_limit, "solver": solver}
+    plan = _assemble(
+        instance, search, _without_ties(instance, search, search.best), method, settings, started
+    )
+    audit(plan)
+    return plan
+
+
+def check_arguments(method: str, gap: float, time_limit: float | None, solver: str, jobs: int | None) -> None:
+    """Refuse arguments of a solve that make no sense."""
+    problems = []
+    if method not in METHODS:
+        problems.append(f"--method: {method} is not known. Choose from: {', '.join(METHODS)}.")
+    if not 0 <= gap < 1:
+        problems.append(f"--gap: {gap:g} is not a share from 0 to below 1. For 0.1%, write 0.001.")
+    if time_limit is not None and not time_limit > 0:
+        problems.append(f"--time-limit: {time_limit:g} is not above 0. Give the seconds to allow.")
+    if jobs is not None and jobs < 1:
+        problems.append(f"--jobs: {jobs} is below 1. Give the number of cores to use.")
+    if problems:
+        raise InputError(*problems)
+    if solver != "highs":
+        from bidding.solvers.external import check_solver
+
+        check_solver(solver)
+
+
+def _without_ties(instance: Instance, search: Search, best: Candidate) -> Candidate:
+    exports = instance.results(best.outcome.points).columns["market.export_mw"]
+    plan = search.rounded(break_ties(instance, best.plan, exports))
+    if abs(plan - best.plan).max(initial=0) < 1e-6:
+        return best
+    other = search.price(plan)
+    return other if other.objective >= best.objective - 1e-9 * max(1, abs(best.objective)) else best
+
+
+def _assemble(
+    instance: Instance,
+    search: Search,
+    best: Candidate,
+    method: str,
+    settings: dict[str, object],
+    started: float,
+) -> Plan:
+    paths, profits = instance.paths, best.outcome.profits
+    results = instance.results(best.outcome.points)
+    proven = search.suffices(search.bound)
+    warnings = list(paths.notes)
+    if not proven:
+        cause = "the time limit came first" if search.out_of_time else "this method could get no closer"
+        warnings.append(f"The gap of {search.options.gap:.4%} is not proven: {cause}.")
+    # Rounding may leave the bound a hair below the plan. The audit refuses any more than that.
+    hair = 0 < best.objective - search.bound <= 1e-6 * max(1, abs(best.objective))
+    return Plan(
+        status="optimal" if proven else "feasible",
+        objective=best.objective + 0.0,
+        expected_profit=float(paths.probabilities @ profits) + 0.0,
+        cvar=instance.objective.cvar(profits) + 0.0,
+        bound=(best.objective if hair else search.bound) + 0.0,
+        co2_t=float(paths.probabilities @ results.co2_t.sum(axis=1)),
+        method=method,
+        seconds=time.monotonic() - started,
+        breakdown={
+            item: float(paths.probabilities @ each.sum(axis=1)) + 0.0 for item, each in results.money.items()
+        },
+        bids=tables.bid_table(instance, best.plan),
+        commitment=tables.commitment_table(instance, best.plan),
+        dispatch=tables.dispatch_table(instance, results),
+        profits=pd.Series(profits, pd.Index(paths.numbers, name="scenario"), name="profit"),
+        warnings=tuple(warnings),
+        history=tuple(search.history),
+        settings=settings,
+        case=instance.case,
+        paths=paths,
+    )

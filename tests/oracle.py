@@ -1,0 +1,170 @@
+"""The model once more, as a textbook has it, for SCIP: true quadratics, plain rows and every binary.
+
+It reads the raw tables and shares no code with the product.
+"""
+
+import math
+
+import numpy as np
+from pyscipopt import Model, quicksum
+
+
+def optimum(tables):
+    """Give the best objective, or None if there is no plan."""
+    return Oracle(tables).solve()
+
+
+class Oracle:
+    def __init__(self, tables):
+        self.tables, self.m = tables, Model()
+        self.n, self.h = tables["time"]["periods"], tables["time"]["step_minutes"] / 60
+        self.p = tables["scenarios"]["probabilities"]
+        self.units = {name: self.commit(unit) for name, unit in tables["thermal"].items()}
+        self.bids = [self.curve(t) for t in range(self.n)]
+
+    def series(self, value, s):
+        return np.broadcast_to(value["scenarios"][s] if isinstance(value, dict) else value, self.n).tolist()
+
+    def each(self, *kinds):
+        return [asset for kind in kinds for asset in self.tables.get(kind, {}).values()]
+
+    def commit(self, unit):
+        m, was = self.m, int(unit.get("initial_on", False))
+        u, v, w = ([m.addVar(vtype="B") for _ in range(self.n)] for _ in range(3))
+        up, down = (unit.get(key, 0) for key in ("min_up_h", "min_down_h"))
+        for t in range(self.n):
+            m.addCons(u[t] - (u[t - 1] if t else was) == v[t] - w[t])
+            m.addCons(v[t] + w[t] <= 1)
+            if unit.get("initial_hours", math.inf) + t * self.h < (up if was else down) - 1e-9:
+                m.addCons(u[t] == was)
+            for k in range(t, self.n):
+                if (k - t) * self.h < up - 1e-9:
+                    m.addCons(u[k] >= v[t])
+                if (k - t) * self.h < down - 1e-9:
+                    m.addCons(1 - u[k] >= w[t])
+        return u, v, w
+
+    def curve(self, t):
+        bids, grid = self.tables["bids"], self.tables.get("grid", {})
+        sell = sum(a["capacity_mw"] for a in self.each("wind", "solar"))
+        sell += sum(a["max_mw"] for a in self.each("thermal")) + sum(
+            a["discharge_mw"] for a in self.each("battery")
+        )
+        buy = sum(a["charge_mw"] for a in self.each("battery"))
+        for load in self.each("load"):
+            buy += (1 + load["flex_up"]) * max(
+                self.series(load["demand_mw"], s)[t] for s in range(len(self.p))
+            )
+        lower, upper = (
+            -min(buy, grid.get("import_limit_mw", buy)),
+            min(sell, grid.get("export_limit_mw", sell)),
+        )
+        steps = [self.m.addVar(lb=lower, ub=upper) for _ in range(len(bids.get("prices", [])) + 1)]
+        for k, step in enumerate(steps):
+            if k:
+                self.m.addCons(steps[k - 1] <= step)
+            if "volume_tick_mw" in bids:
+                self.m.addCons(step == bids["volume_tick_mw"] * self.m.addVar(vtype="I", lb=None))
+        return steps
+
+    def renewable(self, asset, s):
+        available = self.series(asset["output_mw"], s)
+        out = [self.m.addVar(lb=0 if asset.get("curtailable", True) else a, ub=a) for a in available]
+        return out, -asset.get("curtail_cost", 0) * self.h * (sum(available) - quicksum(out))
+
+    def thermal(self, name, unit):
+        m, (u, v, w), top = self.m, self.units[name], unit["max_mw"]
+        was = int(unit.get("initial_on", False))
+        out, cost = [m.addVar(ub=top) for _ in range(self.n)], 0
+        carbon = self.tables["market"]["co2_price_per_t"] / 1000
+        a, b, c = (
+            unit["cost"].get(key, 0) + carbon * unit["co2_kg"].get(key, 0)
+            for key in ("quadratic", "linear", "no_load")
+        )
+        rise, fall = (unit.get(f"ramp_{way}_mw_per_h", 1e3) * self.h for way in ("up", "down"))
+        for t in range(self.n):
+            before = out[t - 1] if t else unit.get("initial_mw", unit.get("min_mw", 0) * was)
+            m.addCons(out[t] >= unit.get("min_mw", 0) * u[t])
+            m.addCons(out[t] <= top * u[t])
+            m.addCons(
+                out[t] - before <= rise * (u[t - 1] if t else was) + unit.get("startup_limit_mw", top) * v[t]
+            )
+            m.addCons(before - out[t] <= fall * u[t] + unit.get("shutdown_limit_mw", top) * w[t])
+            square = m.addVar(ub=top**2)
+            m.addCons(square >= out[t] * out[t])
+            cost += self.h * (a * square + b * out[t] + c * u[t])
+            cost += unit.get("start_cost", 0) * v[t] + unit.get("stop_cost", 0) * w[t]
+        return out, -cost
+
+    def battery(self, store):
+        m, size, net, wear = self.m, store["capacity_mwh"], [], 0
+        level = size * store.get("soc_initial", 0.5)
+        for _ in range(self.n):
+            charge, discharge, charging = m.addVar(), m.addVar(), m.addVar(vtype="B")
+            m.addCons(charge <= store["charge_mw"] * charging)
+            m.addCons(discharge <= store["discharge_mw"] * (1 - charging))
+            after = m.addVar(lb=size * store.get("soc_min", 0), ub=size * store.get("soc_max", 1))
+            moved = charge * store.get("charge_efficiency", 1) - discharge / store.get(
+                "discharge_efficiency", 1
+            )
+            m.addCons(after == level * (1 - store.get("loss_per_h", 0)) ** self.h + self.h * moved)
+            level, wear = after, wear + store.get("wear_cost", 0) * self.h * discharge
+            net.append(discharge - charge)
+        m.addCons(level >= size * store.get("soc_final", store.get("soc_initial", 0.5)))
+        return net, -wear
+
+    def load(self, load, s):
+        m, net, money, moved = self.m, [], 0, 0
+        for demand in self.series(load["demand_mw"], s):
+            up, down = m.addVar(ub=load["flex_up"] * demand), m.addVar(ub=load["flex_down"] * demand)
+            shed = m.addVar(ub=None if "lost_load_cost" in load else 0)
+            served = demand + up - down - shed
+            m.addCons(served >= 0)
+            money += load["retail_price"] * served - load.get("shift_cost", 0) * down
+            money -= load.get("lost_load_cost", 0) * shed
+            moved += up - down
+            net.append(-served)
+        m.addCons(moved == 0)
+        return net, self.h * money
+
+    def profit(self, s):
+        parts = [self.renewable(asset, s) for asset in self.each("wind", "solar")]
+        parts += [self.thermal(name, unit) for name, unit in self.tables["thermal"].items()]
+        parts += [self.battery(store) for store in self.each("battery")]
+        parts += [self.load(load, s) for load in self.each("load")]
+        profit, rule, grid = (
+            quicksum(money for _, money in parts),
+            self.tables["imbalance"],
+            self.tables.get("grid", {}),
+        )
+        for t, price in enumerate(self.series(self.tables["market"]["price"], s)):
+            position = self.bids[t][sum(price >= step for step in self.tables["bids"].get("prices", []))]
+            paid, earned = price + 0.4 * abs(price), price - 0.2 * abs(price)
+            if rule.get("rule") == "two_price":
+                paid = max(price, self.series(rule["up_price"], s)[t])
+                earned = min(price, self.series(rule["down_price"], s)[t])
+            elif rule.get("rule") == "one_price":
+                paid = earned = self.series(rule["price"], s)[t]
+            short, long = self.m.addVar(ub=1e3), self.m.addVar(ub=1e3)
+            export = self.m.addVar(lb=-grid.get("import_limit_mw", 1e3), ub=grid.get("export_limit_mw", 1e3))
+            self.m.addCons(export == quicksum(net[t] for net, _ in parts))
+            self.m.addCons(export == position - short + long)
+            fee = rule.get("deviation_cost", 0)
+            profit += self.h * (price * position - (paid + fee) * short + (earned - fee) * long)
+        return profit
+
+    def solve(self):
+        m, risk = self.m, self.tables.get("risk", {"cvar_weight": 0, "cvar_level": 1})
+        profits = [self.profit(s) for s in range(len(self.p))]
+        cvar = threshold = m.addVar(lb=None)
+        for probability, profit in zip(self.p, profits, strict=True):
+            below = m.addVar(ub=0 if risk["cvar_level"] == 1 else None)
+            m.addCons(below >= threshold - profit)
+            cvar = cvar - probability / (1 - risk["cvar_level"] or 1) * below
+        mean = quicksum(probability * profit for probability, profit in zip(self.p, profits, strict=True))
+        m.setObjective((1 - risk["cvar_weight"]) * mean + risk["cvar_weight"] * cvar, "maximize")
+        m.hideOutput()
+        m.setParam("limits/gap", 1e-6)
+        m.setParam("nlp/disable", True)
+        m.optimize()
+        return m.getObjVal() if m.getNSols() else None
