@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import pandas as pd
 
@@ -63,15 +63,11 @@ def solve(
     except NoPlanError as error:
         raise diagnose(instance.program, error.master.scenarios, instance.name) from None
     if search.best is None and search.out_of_time:
-        raise TimeLimitError(
-            f"No plan was found within {time_limit:g} s. Allow more time, or keep fewer scenarios."
-        )
+        raise TimeLimitError(f"No plan was found within {time_limit:g} s. Allow more time, or keep fewer scenarios.")
     if search.best is None:
         raise SolverError("The search ended without a plan that holds in every scenario. Try --method ef.")
     settings = {"gap": gap, "time_limit": time_limit, "solver": solver}
-    plan = _assemble(
-        instance, search, _without_ties(instance, search, search.best), method, settings, started
-    )
+    plan = _assemble(instance, search, _without_ties(instance, search, search.best), method, settings, started)
     audit(plan)
     return plan
 
@@ -109,7 +105,7 @@ def _assemble(
     search: Search,
     best: Candidate,
     method: str,
-    settings: dict[str, object],
+    settings: Mapping[str, object],
     started: float,
 ) -> Plan:
     paths, profits = instance.paths, best.outcome.profits
@@ -130,9 +126,7 @@ def _assemble(
         co2_t=float(paths.probabilities @ results.co2_t.sum(axis=1)),
         method=method,
         seconds=time.monotonic() - started,
-        breakdown={
-            item: float(paths.probabilities @ each.sum(axis=1)) + 0.0 for item, each in results.money.items()
-        },
+        breakdown={item: float(paths.probabilities @ each.sum(axis=1)) + 0.0 for item, each in results.money.items()},
         bids=tables.bid_table(instance, best.plan),
         commitment=tables.commitment_table(instance, best.plan),
         dispatch=tables.dispatch_table(instance, results),

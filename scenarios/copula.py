@@ -45,9 +45,7 @@ class Copula:
         if shared.sum() >= MIN_DAYS * 24 * per_hour:
             record[~shared] = np.nan
         else:
-            notes = (
-                f"The histories share under {MIN_DAYS} days, so their ties to each other are understated.",
-            )
+            notes = (f"The histories share under {MIN_DAYS} days, so their ties to each other are understated.",)
 
         # A horizon of several days also starts before the record, so that its last day learns from all of it.
         midnights = axis.day_starts[1:]

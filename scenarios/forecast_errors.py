@@ -131,9 +131,7 @@ def _dark(past: Past, forecast: Array, actual: Array) -> NDArray[np.bool_]:
     peak = np.nanmax(forecast)
     recent = np.flatnonzero(np.isfinite(actual))[-round(MIN_DAYS * 24 / past.time.step_h) :]
     sunny = np.isin(past.clock_h, past.clock_h[recent][actual[recent] > DARK * peak])
-    dark: NDArray[np.bool_] = (forecast <= 0) | (
-        (forecast <= 20 * DARK * peak) & ~sunny & ~(actual > DARK * peak)
-    )
+    dark: NDArray[np.bool_] = (forecast <= 0) | ((forecast <= 20 * DARK * peak) & ~sunny & ~(actual > DARK * peak))
     return dark
 
 

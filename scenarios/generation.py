@@ -21,10 +21,7 @@ def generate(pasts: Sequence[Past], size: int, seed: int) -> tuple[dict[str, Arr
         longest = max(pasts, key=lambda past: len(past.starts))
         copula = Copula.fit([marginal.surprises for marginal in marginals], longest)
         scores = np.hsplit(copula.sample(size, seed), len(pasts))
-    values = {
-        past.path: marginal.values_at(own)
-        for past, marginal, own in zip(pasts, marginals, scores, strict=True)
-    }
+    values = {past.path: marginal.values_at(own) for past, marginal, own in zip(pasts, marginals, scores, strict=True)}
     return values, (*(note for marginal in marginals for note in marginal.notes), *copula.notes)
 
 

@@ -61,9 +61,7 @@ def at_gate(series: Series, history: History, time: TimeGrid) -> Past:
     """
     first = time.starts[0].tz_convert("UTC")
     # An hourly value may have been held over its quarter-hours, so a begun hour is unknown as a whole.
-    whole_hour = time.gate.tz_convert("UTC") - pd.Timedelta(
-        minutes=time.gate.minute, seconds=time.gate.second
-    )
+    whole_hour = time.gate.tz_convert("UTC") - pd.Timedelta(minutes=time.gate.minute, seconds=time.gate.second)
     cutoff = first if series.role == "price" else min(first, whole_hour)
 
     records = [r.index[0] for r in (history.actual, history.forecast) if r is not None and len(r)]

@@ -44,9 +44,7 @@ def draw(case: Case, *, size: int | None = None, seed: int | None = None) -> Sce
     values, notes = generate(pasts, int(counts.sum()), seed)
     values |= {path: rows.repeat(counts, axis=0) for path, rows in given.items()}
     if given:
-        notes += (
-            "Generated paths are drawn independently of the given scenarios that they are paired with.",
-        )
+        notes += ("Generated paths are drawn independently of the given scenarios that they are paired with.",)
     return ScenarioSet(
         time=case.time,
         probabilities=(probabilities / counts).repeat(counts),

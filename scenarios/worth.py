@@ -30,9 +30,7 @@ def in_money(case: Case, paths: ScenarioSet) -> Array:
     prices = [path for path, series in case.series.items() if series.role == "price"]
     price = _floored(sum(map(size, prices), nothing))
     power = _floored(sum(map(size, powers), nothing))
-    variance = sum(
-        (_variance(paths.values[path], weights) for path in powers if path in paths.values), nothing
-    )
+    variance = sum((_variance(paths.values[path], weights) for path in powers if path in paths.values), nothing)
     by_role = dict.fromkeys(POWER_ROLES, price) | {
         "price": power,
         "tariff": power,

@@ -47,14 +47,10 @@ class Oracle:
     def curve(self, t):
         bids, grid = self.tables["bids"], self.tables.get("grid", {})
         sell = sum(a["capacity_mw"] for a in self.each("wind", "solar"))
-        sell += sum(a["max_mw"] for a in self.each("thermal")) + sum(
-            a["discharge_mw"] for a in self.each("battery")
-        )
+        sell += sum(a["max_mw"] for a in self.each("thermal")) + sum(a["discharge_mw"] for a in self.each("battery"))
         buy = sum(a["charge_mw"] for a in self.each("battery"))
         for load in self.each("load"):
-            buy += (1 + load["flex_up"]) * max(
-                self.series(load["demand_mw"], s)[t] for s in range(len(self.p))
-            )
+            buy += (1 + load["flex_up"]) * max(self.series(load["demand_mw"], s)[t] for s in range(len(self.p)))
         lower, upper = (
             -min(buy, grid.get("import_limit_mw", buy)),
             min(sell, grid.get("export_limit_mw", sell)),
@@ -78,17 +74,14 @@ class Oracle:
         out, cost = [m.addVar(ub=top) for _ in range(self.n)], 0
         carbon = self.tables["market"]["co2_price_per_t"] / 1000
         a, b, c = (
-            unit["cost"].get(key, 0) + carbon * unit["co2_kg"].get(key, 0)
-            for key in ("quadratic", "linear", "no_load")
+            unit["cost"].get(key, 0) + carbon * unit["co2_kg"].get(key, 0) for key in ("quadratic", "linear", "no_load")
         )
         rise, fall = (unit.get(f"ramp_{way}_mw_per_h", 1e3) * self.h for way in ("up", "down"))
         for t in range(self.n):
             before = out[t - 1] if t else unit.get("initial_mw", unit.get("min_mw", 0) * was)
             m.addCons(out[t] >= unit.get("min_mw", 0) * u[t])
             m.addCons(out[t] <= top * u[t])
-            m.addCons(
-                out[t] - before <= rise * (u[t - 1] if t else was) + unit.get("startup_limit_mw", top) * v[t]
-            )
+            m.addCons(out[t] - before <= rise * (u[t - 1] if t else was) + unit.get("startup_limit_mw", top) * v[t])
             m.addCons(before - out[t] <= fall * u[t] + unit.get("shutdown_limit_mw", top) * w[t])
             square = m.addVar(ub=top**2)
             m.addCons(square >= out[t] * out[t])
@@ -104,9 +97,7 @@ class Oracle:
             m.addCons(charge <= store["charge_mw"] * charging)
             m.addCons(discharge <= store["discharge_mw"] * (1 - charging))
             after = m.addVar(lb=size * store.get("soc_min", 0), ub=size * store.get("soc_max", 1))
-            moved = charge * store.get("charge_efficiency", 1) - discharge / store.get(
-                "discharge_efficiency", 1
-            )
+            moved = charge * store.get("charge_efficiency", 1) - discharge / store.get("discharge_efficiency", 1)
             m.addCons(after == level * (1 - store.get("loss_per_h", 0)) ** self.h + self.h * moved)
             level, wear = after, wear + store.get("wear_cost", 0) * self.h * discharge
             net.append(discharge - charge)

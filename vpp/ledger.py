@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, Protocol, TypeAlias
 
 from pyomo.core import Param
 
@@ -11,7 +11,6 @@ from vpp.series import Array
 from vpp.timegrid import TimeGrid
 
 # Pyomo has no type annotations; these names say what is meant.
-Block: TypeAlias = Any
 Component: TypeAlias = Any
 Term: TypeAlias = Any
 Relation: TypeAlias = Any
@@ -19,6 +18,17 @@ ByPeriod: TypeAlias = Callable[[int], Term]
 
 POWER = "power"
 """The balance whose net flow goes to the grid."""
+
+
+class Block(Protocol):
+    """A Pyomo block: its attributes are its components."""
+
+    def Constraint(self, *index: Any) -> Callable[[Callable[..., Relation]], Component]:  # noqa: N802
+        """Add the decorated rule as a constraint of the same name."""
+
+    def __getattr__(self, name: str) -> Any: ...
+
+    def __setattr__(self, name: str, value: Any) -> None: ...
 
 
 class Square(NamedTuple):

@@ -124,9 +124,7 @@ class _Loader:
 
     def _header(self) -> Header | None:
         known = [*Header.model_fields, *SETTINGS, *KINDS]
-        self.problems += [
-            f"{key}: unknown key. {suggest(str(key), known)}" for key in self.tables if key not in known
-        ]
+        self.problems += [f"{key}: unknown key. {suggest(str(key), known)}" for key in self.tables if key not in known]
         return self._table(Header, {k: v for k, v in self.tables.items() if k in Header.model_fields}, "")
 
     def _table(self, kind: type[AnyTable], raw: object, path: str) -> AnyTable | None:
@@ -163,9 +161,7 @@ class _Loader:
                 self.all_read = False
                 self.problems.append(f"{key}: {show(group)} lacks a name. Head each asset [{key}.NAME].")
 
-    def _read_series(
-        self, kind: type[Table], raw: object, path: str, asset: Asset | None, bids: Bids | None
-    ) -> None:
+    def _read_series(self, kind: type[Table], raw: object, path: str, asset: Asset | None, bids: Bids | None) -> None:
         if self.time is None or not isinstance(raw, Mapping):
             return
         for key, mark in kind.series_keys().items():
@@ -179,9 +175,7 @@ class _Loader:
             if mark.role == "price" and bids and bids.kind == "curve":
                 floor, cap = bids.price_limits(self.time.day)
                 mark = replace(mark, lower=floor)
-                rating = Rating(
-                    1, cap, "A curve cannot clear there: set bids.price_floor and bids.price_cap."
-                )
+                rating = Rating(1, cap, "A curve cannot clear there: set bids.price_floor and bids.price_cap.")
             self._read_one(f"{path}.{key}", value, mark, rating, self.time)
 
     def _read_one(self, path: str, value: object, mark: SeriesKey, rating: Rating, time: TimeGrid) -> None:

@@ -27,16 +27,14 @@ def parse_setting(text: str) -> tuple[str, Any]:
         return path.strip(), tomllib.loads(f"value = {value}")["value"]
     except tomllib.TOMLDecodeError:
         if value.lstrip().startswith(("[", "{", '"')):
-            raise InputError(
-                f"--set {text}: the value is not valid TOML. Check brackets and quotes."
-            ) from None
+            raise InputError(f"--set {text}: the value is not valid TOML. Check brackets and quotes.") from None
         return path.strip(), value.strip()
 
 
 def apply_overrides(tables: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
     """Give a changed copy of a case's tables. `None` removes a key or an asset."""
     result = dict(tables)
-    problems = []
+    problems: list[str] = []
     for path, value in overrides.items():
         try:
             result = _changed(result, split_path(path), value, path)

@@ -75,7 +75,7 @@ def whole(lowest: int, highest: int) -> BeforeValidator:
             raise ValueError(f"{show(value)} is not a whole number.")
         if value < lowest or not value <= highest:
             raise ValueError(f"{show(value)} is outside the limits. Give {lowest:,} to {highest:,}.")
-        return math.floor(value)
+        return int(float(value))
 
     return BeforeValidator(check)
 
@@ -166,9 +166,7 @@ def _explain(kind: Any, prefix: str, detail: Mapping[str, Any]) -> str:
         case "missing":
             return f"{where}: this key is required. Add it."
         case "model_type":
-            return (
-                f"{where}: {show(detail['input'])} is not a table. Its keys: {', '.join(kind.model_fields)}."
-            )
+            return f"{where}: {show(detail['input'])} is not a table. Its keys: {', '.join(kind.model_fields)}."
         case "value_error":
             return f"{where}: {detail['ctx']['error']}"
         case _:

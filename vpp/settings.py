@@ -149,9 +149,7 @@ class Bids(Table):
         """Keep a curve's keys to curves, and to one way of placing steps."""
         placing = sorted({"prices", "points"} & self.model_fields_set)
         if self.kind == "quantity":
-            yield from (
-                f'{key}: only a curve has steps. Remove it, or set kind = "curve".' for key in placing
-            )
+            yield from (f'{key}: only a curve has steps. Remove it, or set kind = "curve".' for key in placing)
         elif len(placing) == 2:
             yield "points: `prices` already places the steps. Remove one of the two."
         if self.prices and list(self.prices) != sorted(set(self.prices)):
@@ -203,9 +201,7 @@ class Scenarios(Table):
     probabilities: Shares | None = None
     sample: Annotated[int, whole(1, limits.MAX_SCENARIOS)] = 1000
     keep: Annotated[int, whole(1, limits.MAX_SCENARIOS)] | None = None
-    reduction: Annotated[Literal["forward", "kmeans", "none"], one_of("forward", "kmeans", "none")] = (
-        "forward"
-    )
+    reduction: Annotated[Literal["forward", "kmeans", "none"], one_of("forward", "kmeans", "none")] = "forward"
     seed: Annotated[int, whole(0, 2**32 - 1)] = 0
 
     def conflicts(self) -> Iterator[str]:

@@ -89,7 +89,5 @@ class TimeGrid:
         if self.size * self.step_minutes != minutes:
             return f"time.periods is {self.size}"
         unit = {60: "hours", 30: "half-hours", 15: "quarter-hours"}[self.step_minutes]
-        change = (
-            "" if minutes == 24 * 60 else f" (the clocks go {'back' if minutes > 24 * 60 else 'forward'})"
-        )
+        change = "" if minutes == 24 * 60 else f" (the clocks go {'back' if minutes > 24 * 60 else 'forward'})"
         return f"{self.day} has {self.size} {unit} in {self.zone}{change}"

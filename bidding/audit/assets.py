@@ -27,9 +27,7 @@ def _renewable(asset: Renewable, books: Books) -> None:
 
 @check_asset.register
 def _battery(asset: Battery, books: Books) -> None:
-    charge, discharge, energy = (
-        books.column(asset.name, key) for key in ("charge_mw", "discharge_mw", "energy_mwh")
-    )
+    charge, discharge, energy = (books.column(asset.name, key) for key in ("charge_mw", "discharge_mw", "energy_mwh"))
     size, hours = asset.capacity_mwh, books.step_h
     books.within(f"{asset.path} charge", charge, 0, asset.charge_mw)
     books.within(f"{asset.path} discharge", discharge, 0, asset.discharge_mw)
@@ -81,16 +79,12 @@ def _thermal(asset: Thermal, books: Books) -> None:
     books.equal(f"{asset.path} commitment", on, on > 0.5)
     books.within(f"{asset.path} output", output, asset.min_mw * on, asset.max_mw * on)
     books.at_most(f"{asset.path} ramp up", output - previous, limit(running, asset.ramp_up_mw_per_h, hours))
-    books.at_most(
-        f"{asset.path} ramp down", previous - output, limit(running, asset.ramp_down_mw_per_h, hours)
-    )
+    books.at_most(f"{asset.path} ramp down", previous - output, limit(running, asset.ramp_down_mw_per_h, hours))
     books.at_most(f"{asset.path} start-up limit", output, limit(starts, asset.startup_limit_mw))
     books.at_most(f"{asset.path} shut-down limit", previous, limit(stops, asset.shutdown_limit_mw))
     books.faults += minimum_time_faults(asset, on, hours)
 
-    fuel, co2_kg = (
-        c.quadratic * output**2 + c.linear * output + c.no_load * on for c in (asset.cost, asset.co2_kg)
-    )
+    fuel, co2_kg = (c.quadratic * output**2 + c.linear * output + c.no_load * on for c in (asset.cost, asset.co2_kg))
     books.power += output
     books.co2_t += co2_kg / 1000 * hours
     books.money["fuel"] -= fuel * hours

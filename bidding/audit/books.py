@@ -19,9 +19,7 @@ TOLERANCE = 1e-5
 class Books:
     """Every array has a row a scenario and a column a period."""
 
-    def __init__(
-        self, case: Case, paths: ScenarioSet, commitment: pd.DataFrame, dispatch: pd.DataFrame
-    ) -> None:
+    def __init__(self, case: Case, paths: ScenarioSet, commitment: pd.DataFrame, dispatch: pd.DataFrame) -> None:
         self.case, self.paths, self.commitment, self.dispatch = case, paths, commitment, dispatch
         self.shape = len(paths), case.time.size
         self.step_h = case.time.step_minutes / 60
@@ -36,9 +34,7 @@ class Books:
     def series(self, path: str) -> Array:
         """Give an input."""
         source = self.case.series[path].source
-        return np.broadcast_to(
-            source.values if isinstance(source, Known) else self.paths.values[path], self.shape
-        )
+        return np.broadcast_to(source.values if isinstance(source, Known) else self.paths.values[path], self.shape)
 
     def column(self, owner: str, name: str) -> Array:
         """Give a column of the dispatch."""
@@ -65,9 +61,7 @@ class Books:
     def refuse(faults: Sequence[str]) -> None:
         """Raise the faults, if there are any."""
         if faults:
-            raise AuditError(
-                "\n  ".join(["The plan failed its audit and must not be used:", *dict.fromkeys(faults)])
-            )
+            raise AuditError("\n  ".join(["The plan failed its audit and must not be used:", *dict.fromkeys(faults)]))
 
 
 def before(values: Array, initial: float) -> Array:

@@ -24,9 +24,7 @@ def check_bids(books: Books, bids: pd.DataFrame) -> None:
             rules["the price limits"] = prices[0] == floor and prices[-1] <= cap
             rules["the price tick"] = _on_ticks(prices, case.bids.price_tick)
             rules["the order of a curve"] = (np.diff(prices) > 0).all() and (np.diff(quantities) >= 0).all()
-        books.faults += [
-            f"The bid of period {t + 1} breaks {rule}." for rule, kept in rules.items() if not kept
-        ]
+        books.faults += [f"The bid of period {t + 1} breaks {rule}." for rule, kept in rules.items() if not kept]
 
 
 def check_settlement(books: Books, bids: pd.DataFrame) -> None:
@@ -63,9 +61,7 @@ def _curves(books: Books, bids: pd.DataFrame) -> list[tuple[Array, Array]]:
     periods, prices, quantities = (bids[key].to_numpy(float) for key in ("period", "price", "quantity_mw"))
     if set(periods) != set(range(1, books.shape[1] + 1)):
         books.refuse(["The bids do not cover exactly the case's periods."])
-    return [
-        (prices[periods == period], quantities[periods == period]) for period in range(1, books.shape[1] + 1)
-    ]
+    return [(prices[periods == period], quantities[periods == period]) for period in range(1, books.shape[1] + 1)]
 
 
 def _grid_limits(books: Books) -> tuple[float, float]:

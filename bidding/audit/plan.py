@@ -33,10 +33,7 @@ def audit(plan: "Plan") -> None:
         "The breakdown's sum": (sum(plan.breakdown.values()), mean),
         "The CO2": (plan.co2_t, probabilities @ books.co2_t.sum(axis=1)),
         f"The profit of scenario {plan.paths.numbers[worst]}": (plan.profits.iloc[worst], profits[worst]),
-        **{
-            f"The item {item}": (plan.breakdown.get(item, 0), probabilities @ each)
-            for item, each in items.items()
-        },
+        **{f"The item {item}": (plan.breakdown.get(item, 0), probabilities @ each) for item, each in items.items()},
     }
     tolerance = money_tolerance(books)
     for name, (stated, found) in figures.items():
@@ -49,9 +46,7 @@ def audit(plan: "Plan") -> None:
 
 def money_tolerance(books: Books) -> float:
     """Allow a tenth of a cent, and the solver's precision on the day's turnover."""
-    return 1e-3 + 1e-8 * float(
-        np.sum([np.abs(amounts).sum(axis=1).max() for amounts in books.money.values()])
-    )
+    return 1e-3 + 1e-8 * float(np.sum([np.abs(amounts).sum(axis=1).max() for amounts in books.money.values()]))
 
 
 def _cvar(profits: Array, probabilities: Array, level: float) -> float:

@@ -25,9 +25,7 @@ def example(
         print(f"Copied to {case.parent}. Next: vpp bid {shlex.quote(str(case))}")
 
 
-def check(
-    case_file: o.CaseFile, day: o.Day = None, settings: o.Settings = None, quiet: o.Quiet = False
-) -> None:
+def check(case_file: o.CaseFile, day: o.Day = None, settings: o.Settings = None, quiet: o.Quiet = False) -> None:
     """Validate a case, and show what was understood."""
     import scenarios as generator
     from bidding.cli import text

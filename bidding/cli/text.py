@@ -19,9 +19,7 @@ def aligned(rows: Iterable[Sequence[str]], right: Sequence[int] = (), indent: st
     """Lay rows out in columns."""
     table = list(rows)
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    cells = (
-        [c.rjust(widths[i]) if i in right else c.ljust(widths[i]) for i, c in enumerate(row)] for row in table
-    )
+    cells = ([c.rjust(widths[i]) if i in right else c.ljust(widths[i]) for i, c in enumerate(row)] for row in table)
     return [(indent + "  ".join(row)).rstrip() for row in cells]
 
 
@@ -33,9 +31,7 @@ def money(amount: float) -> str:
 def title(case: Case) -> str:
     """Name the case and its day."""
     time = case.time
-    return (
-        f"{case.name}: {time.day}, {count(time.size, 'period')} of {time.step_minutes} minutes, {time.zone}"
-    )
+    return f"{case.name}: {time.day}, {count(time.size, 'period')} of {time.step_minutes} minutes, {time.zone}"
 
 
 def notes(warnings: Iterable[str]) -> list[str]:
@@ -53,27 +49,21 @@ def scenario_line(paths: ScenarioSet) -> str:
     """Say how many scenarios there are, and what reduction lost."""
     if paths.sample is None:
         return count(len(paths), "scenario")
-    return (
-        f"{count(len(paths), 'scenario')} kept of {len(paths.sample):,} (distance lost {paths.distance:.0%})"
-    )
+    return f"{count(len(paths), 'scenario')} kept of {len(paths.sample):,} (distance lost {paths.distance:.0%})"
 
 
 def case_lines(case: Case) -> list[str]:
     """Show what was understood."""
     bids, risk, grid = case.bids, case.risk, case.grid
     tick = f", in ticks of {bids.volume_tick_mw:g} MW" if bids.volume_tick_mw else ""
-    limits = (
-        "no limit" if mw is None else f"{mw:g} MW" for mw in (grid.import_limit_mw, grid.export_limit_mw)
-    )
+    limits = ("no limit" if mw is None else f"{mw:g} MW" for mw in (grid.import_limit_mw, grid.export_limit_mw))
     rows = [
         ("gate", case.time.gate.isoformat()),
         ("bids", f"a {bids.kind} a period{tick}"),
         ("imbalance", case.imbalance.rule),
         (
             "risk",
-            f"CVaR at {risk.cvar_level:g} with weight {risk.cvar_weight:g}"
-            if risk.cvar_weight
-            else "neutral",
+            f"CVaR at {risk.cvar_level:g} with weight {risk.cvar_weight:g}" if risk.cvar_weight else "neutral",
         ),
         ("grid", "import {}, export {}".format(*limits)),
     ]
@@ -109,9 +99,7 @@ def plan_lines(plan: "Plan") -> list[str]:
     case, currency = plan.case, plan.case.currency
     position = plan.dispatch["market.position_mw"] * plan.dispatch["probability"] * case.time.step_h
     rows = [("Expected profit", money(plan.expected_profit), currency)]
-    rows += [
-        (f"  {item.replace('_', ' ')}", money(v), "") for item, v in plan.breakdown.items() if abs(v) >= 0.005
-    ]
+    rows += [(f"  {item.replace('_', ' ')}", money(v), "") for item, v in plan.breakdown.items() if abs(v) >= 0.005]
     rows.append((f"CVaR at {100 * case.risk.cvar_level:g}%", money(plan.cvar), currency))
     if case.risk.cvar_weight:
         rows.append(("Objective", money(plan.objective), currency))

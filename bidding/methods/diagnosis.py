@@ -27,9 +27,7 @@ def diagnose(program: Program, scenarios: Index, name: Callable[[int, int], str]
         for held, scenario in enumerate(scenarios.tolist())
         for blame in program.blames
     ]
-    while (
-        solution := master.problem.solve(master.integers(ticks=False), Effort(1e-6, math.inf, 2000))
-    ).values.size:
+    while (solution := master.problem.solve(master.integers(ticks=False), Effort(1e-6, math.inf, 2000))).values.size:
         if not master.forbid_overlaps(solution.values):
             break
     faults = [

@@ -33,28 +33,20 @@ class Dispatcher:
 
     def dispatch(self, plan: Array, scenarios: Index | None = None) -> Outcome:
         """Find each scenario's best dispatch in the true model."""
-        return self._each(
-            lambda batch: Recourse(self.program, EXACT_SEGMENTS).dispatch(plan, batch), scenarios
-        )
+        return self._each(lambda batch: Recourse(self.program, EXACT_SEGMENTS).dispatch(plan, batch), scenarios)
 
     def estimate(self, plan: Array, segments: int, scenarios: Index | None = None) -> Outcome:
         """Solve each scenario's relaxation once, for a plan that may be fractional."""
         bases = self.bases.setdefault(segments, {})
-        return self._each(
-            lambda batch: Recourse(self.program, segments).estimate(plan, batch, bases), scenarios
-        )
+        return self._each(lambda batch: Recourse(self.program, segments).estimate(plan, batch, bases), scenarios)
 
     def _each(self, solve: Callable[[Index], Outcome], scenarios: Index | None) -> Outcome:
         if scenarios is None:
             scenarios = np.arange(self.program.scenarios)
-        batches = np.array_split(
-            scenarios, 2 * -(-len(scenarios) // (2 * _BATCH)) if len(scenarios) > 8 else 1
-        )
+        batches = np.array_split(scenarios, 2 * -(-len(scenarios) // (2 * _BATCH)) if len(scenarios) > 8 else 1)
         pool = ThreadPoolExecutor(min(self.jobs, len(batches)))
         try:
             parts = list(pool.map(solve, batches))
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
-        return Outcome(
-            *(np.concatenate([getattr(part, name) for part in parts]) for name in Outcome.__annotations__)
-        )
+        return Outcome(*(np.concatenate([getattr(part, name) for part in parts]) for name in Outcome.__annotations__))

@@ -49,7 +49,7 @@ def solve_extensive(search: Search) -> None:
 def offer_quick_plan(search: Search) -> None:
     """Plan for the likeliest scenario alone, so that there is a bid whatever the time limit then cuts short."""
     program, probabilities = search.program, search.objective.probabilities
-    likeliest = probabilities.argmax(keepdims=True)
+    likeliest = np.array([probabilities.argmax()])
     master = Master(program, Objective((np.arange(len(probabilities)) == likeliest).astype(float)))
     master.hold(likeliest)
     solution = _solve(master, search, ticks=False, gap=0.01, watched=False)

@@ -40,9 +40,7 @@ class Master:
         columns = self.add_dispatch(program, scenarios)
         gains = program.gains.at(scenarios)
         shares = (1 - objective.weight) * objective.probabilities
-        problem.set_gains(
-            columns[:, program.plan_size :], shares[scenarios, None] * gains[:, program.plan_size :]
-        )
+        problem.set_gains(columns[:, program.plan_size :], shares[scenarios, None] * gains[:, program.plan_size :])
         if objective.weight:
             below = problem.add_columns(-objective.weight * objective.tail[scenarios], 0, np.inf)
             row = np.column_stack([columns, below, self.threshold.repeat(len(below))])
@@ -54,13 +52,11 @@ class Master:
         self.sides = np.vstack([self.sides, np.full((len(scenarios), self.sides.shape[1]), -1)])
         held = self.scenarios
         problem.set_gains(self.plan, shares[held] @ program.gains.at(held)[:, : program.plan_size])
-        problem.set_offset(shares[held] @ program.fixed_gain[held])
+        problem.set_offset(float(shares[held] @ program.fixed_gain[held]))
 
     def add_dispatch(self, program: Program, scenarios: Index) -> Index:
         """Add scenarios' columns, rows and first tangents, without any gain."""
-        lower, upper = (
-            bound.at(scenarios)[:, program.plan_size :] for bound in (program.lower, program.upper)
-        )
+        lower, upper = (bound.at(scenarios)[:, program.plan_size :] for bound in (program.lower, program.upper))
         own = self.problem.add_columns(np.zeros(lower.shape), lower, upper)
         columns = np.hstack([np.tile(self.plan, (len(scenarios), 1)), own])
         self.rows = np.vstack([self.rows, self._add_rows(program.dispatch_rows, scenarios, columns)])
@@ -80,9 +76,7 @@ class Master:
         points, binary = points[self.scenarios], self.sides >= 0
         uses_first = points[:, self.program.exclusive.first] > OVERLAP_MW
         columns, first_seen = np.unique(self.columns, return_index=True)
-        return np.append(columns, self.sides[binary]), np.append(
-            points.ravel()[first_seen], uses_first[binary]
-        )
+        return np.append(columns, self.sides[binary]), np.append(points.ravel()[first_seen], uses_first[binary])
 
     def add_tangents(self, values: Array, tolerance: float) -> bool:
         """Add tangents where a solution underrates its squares by more than `tolerance` in all."""
@@ -115,15 +109,11 @@ class Master:
     def _add_tangents(self, columns: Index, held: Index, which: Index, at: Array) -> None:
         """Add square ≥ 2 × at × base − at² × on: the perspective form, which is tight for a fractional `on` too."""
         squares = self.program.squares
-        row = np.column_stack(
-            [columns[held, part[which]] for part in (squares.square, squares.base, squares.on)]
-        )
+        row = np.column_stack([columns[held, part[which]] for part in (squares.square, squares.base, squares.on)])
         self.problem.add_rows(0, np.inf, row, np.column_stack([np.ones(len(at)), -2 * at, at**2]))
 
     def _add_rows(self, constraints: Constraints, scenarios: Index, columns: Index) -> Index:
         body = constraints.body
         rows = len(body) * np.arange(len(scenarios))[:, None] + body.rows
         bounds = constraints.lower.at(scenarios), constraints.upper.at(scenarios)
-        return self.problem.add_sparse_rows(
-            *bounds, rows, columns[:, body.columns], body.coefficients.at(scenarios)
-        )
+        return self.problem.add_sparse_rows(*bounds, rows, columns[:, body.columns], body.coefficients.at(scenarios))

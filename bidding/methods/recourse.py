@@ -48,9 +48,7 @@ class Recourse:
         self.problem = problem = Problem()
         # Exact edge weights cost more to set up than these few pivots save.
         problem.set_options(presolve="off", simplex_dual_edge_weight_strategy=1)
-        problem.add_columns(
-            *(vector.base[self.kept] for vector in (program.gains, program.lower, program.upper))
-        )
+        problem.add_columns(*(vector.base[self.kept] for vector in (program.gains, program.lower, program.upper)))
         entries = body.rows[inner], self.local[body.columns[inner]], body.coefficients.base[inner]
         self.rows = problem.add_sparse_rows(np.zeros(len(body)), 0, *entries)
         self.segments = problem.add_columns(np.zeros((len(squares.base), segments)), 0, 0)
@@ -95,9 +93,7 @@ class _Batch:
         self.recourse, self.problem, self.scenarios = recourse, recourse.problem, scenarios
         self.program = program = recourse.program
         rows, linking, squares = program.dispatch_rows, recourse.linking, program.squares
-        self.lower, self.upper, self.gains = (
-            v.at(scenarios) for v in (program.lower, program.upper, program.gains)
-        )
+        self.lower, self.upper, self.gains = (v.at(scenarios) for v in (program.lower, program.upper, program.gains))
         self.coefficients = rows.body.coefficients.at(scenarios)
         terms = self.coefficients[:, linking] * plan[rows.body.columns[linking]]
         used = sum_by(terms, rows.body.rows[linking], len(rows.body))

@@ -25,35 +25,33 @@ class Model:
 
 def series_values(case: Case, paths: ScenarioSet) -> dict[str, Array]:
     """Give every series of a case: a row for each scenario, or a single row if it is known."""
-    known = {
-        path: one.source.values[None] for path, one in case.series.items() if isinstance(one.source, Known)
-    }
+    known = {path: one.source.values[None] for path, one in case.series.items() if isinstance(one.source, Known)}
     if paths.time.labels != case.time.labels or set(paths.values) != set(case.series) - set(known):
-        raise InputError(
-            "These scenarios belong to another day or plant. Make them with scenarios.build(case)."
-        )
+        raise InputError("These scenarios belong to another day or plant. Make them with scenarios.build(case).")
     return {**known, **paths.values}
 
 
 def build_model(case: Case, values: Mapping[str, Array], bids: BidSpace | Array) -> Model:
     """Write the equations. `bids` is what to choose from, or each scenario's position if that is settled."""
     ledger = Ledger(case.time, values)
-    model = ConcreteModel()
-    model.plan, model.dispatch = PyomoBlock(), PyomoBlock()
-    for stage in (model.plan, model.dispatch):
+    model: Block = ConcreteModel()
+    plan: Block = PyomoBlock()
+    dispatch: Block = PyomoBlock()
+    model.plan, model.dispatch = plan, dispatch
+    for stage in (plan, dispatch):
         stage.asset, stage.market = PyomoBlock(list(case.assets)), PyomoBlock()
 
     for name, asset in case.assets.items():
-        asset.commit(model.plan.asset[name], ledger)
-        asset.dispatch(model.dispatch.asset[name], model.plan.asset[name], ledger)
+        asset.commit(plan.asset[name], ledger)
+        asset.dispatch(dispatch.asset[name], plan.asset[name], ledger)
 
     if isinstance(bids, BidSpace):
-        position = add_bids(model.plan.market, model.dispatch.market, ledger, bids)
+        position = add_bids(plan.market, dispatch.market, ledger, bids)
     else:
-        position = ledger.parameter(model.dispatch.market, "position", bids).__getitem__
-    add_settlement(model.dispatch.market, ledger, case, position)
+        position = ledger.parameter(dispatch.market, "position", bids).__getitem__
+    add_settlement(dispatch.market, ledger, case, position)
 
-    @model.dispatch.Constraint(list(ledger.flows), case.time.periods)
+    @dispatch.Constraint(list(ledger.flows), case.time.periods)
     def balance(_: Block, name: str, t: int) -> Relation:
         return quicksum(flow[t] for flow in ledger.flows[name]) == 0
 

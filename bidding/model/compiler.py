@@ -46,11 +46,13 @@ def compile_model(model: Model, scenarios: int) -> Program:
         return Pairs(*(compiler.columns_of(pair[side] for pair in chosen) for side in (0, 1)))
 
     blames = []
-    for component, *complaint in ledger.limits:
+    for component, side, owner, complaint, reluctance in ledger.limits:
         is_row = component.ctype is Constraint
         positions = rows if is_row else compiler.column
-        side, *rest = complaint
-        blames += [Blame(is_row, positions[id(member)], side, t, *rest) for t, member in component.items()]
+        blames += [
+            Blame(is_row, positions[id(member)], side, t, owner, complaint, reluctance)
+            for t, member in component.items()
+        ]
 
     return Program(
         scenarios=scenarios,
@@ -92,9 +94,7 @@ class _Compiler:
         self.scenarios = scenarios
         self.column = {id(variable): column for column, variable in enumerate(variables)}
         self.parameters: dict[int, Array] = {
-            id(member): values[:, t]
-            for parameter, values in model.ledger.parameters
-            for t, member in parameter.items()
+            id(member): values[:, t] for parameter, values in model.ledger.parameters for t, member in parameter.items()
         }
 
     def columns_of(self, variables: Iterable[Component]) -> Index:
@@ -158,9 +158,7 @@ class _Compiler:
         return Expressions(
             rows=np.repeat(np.arange(len(forms)), [len(coefficients) for coefficients, _ in forms]),
             columns=np.array([column for coefficients, _ in forms for column in coefficients], np.intp),
-            coefficients=self.varying(
-                [value for coefficients, _ in forms for value in coefficients.values()]
-            ),
+            coefficients=self.varying([value for coefficients, _ in forms for value in coefficients.values()]),
             constants=self.varying([constant for _, constant in forms]),
         )
 

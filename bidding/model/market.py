@@ -22,9 +22,7 @@ def imbalance_prices(rule: Imbalance, values: Mapping[str, Array]) -> tuple[Arra
             # Shares of the absolute price keep the two in order when it is negative.
             return price + rule.shortfall_markup * abs(price), price - rule.surplus_discount * abs(price)
         case "two_price":
-            return np.maximum(price, values["imbalance.up_price"]), np.minimum(
-                price, values["imbalance.down_price"]
-            )
+            return np.maximum(price, values["imbalance.up_price"]), np.minimum(price, values["imbalance.down_price"])
         case "one_price":
             return values["imbalance.price"], values["imbalance.price"]
 
@@ -49,9 +47,7 @@ def add_bids(plan: Block, block: Block, ledger: Ledger, space: BidSpace) -> ByPe
         step: ledger.parameter(block, f"lands_on_{step}", lot_mw * (landings == step))
         for step in np.unique(landings).tolist()
     }
-    positions = [
-        quicksum(lands[step][t] * plan.lots[t, step] for step in reached[t]) for t in ledger.time.periods
-    ]
+    positions = [quicksum(lands[step][t] * plan.lots[t, step] for step in reached[t]) for t in ledger.time.periods]
     return positions.__getitem__
 
 
@@ -64,9 +60,7 @@ def add_settlement(block: Block, ledger: Ledger, case: Case, position: ByPeriod)
     surplus_price = ledger.parameter(block, "surplus_price", earned)
 
     most_imported = case.grid.import_limit_mw
-    block.export = Var(
-        periods, bounds=(None if most_imported is None else -most_imported, case.grid.export_limit_mw)
-    )
+    block.export = Var(periods, bounds=(None if most_imported is None else -most_imported, case.grid.export_limit_mw))
     block.shortfall = Var(periods, bounds=(0, None))
     block.surplus = Var(periods, bounds=(0, None))
     ledger.eithers += [Either(block.shortfall[t], block.surplus[t], cancels=True) for t in periods]

@@ -37,11 +37,7 @@ class Varying:
 def sum_by(terms: Array, targets: Index, size: int) -> Array:
     """Add each row's terms up by their targets, into `size` columns."""
     flat = (size * np.arange(len(terms))[:, None] + targets).ravel()
-    return (
-        np.bincount(flat, terms.ravel(), size * len(terms))
-        .reshape(len(terms), size)
-        .astype(float, copy=False)
-    )
+    return np.bincount(flat, terms.ravel(), size * len(terms)).reshape(len(terms), size).astype(float, copy=False)
 
 
 @dataclass(frozen=True, eq=False)

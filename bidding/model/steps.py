@@ -29,7 +29,7 @@ class BidSpace:
         for asset in case.assets.values():
             most_bought, most_sold = asset.trade_range(values)
             buy, sell = buy + most_bought, sell + most_sold
-        buy, sell = buy.clip(max=case.grid.import_limit_mw), sell.clip(max=case.grid.export_limit_mw)
+        buy, sell = np.clip(buy, 0, case.grid.import_limit_mw), np.clip(sell, 0, case.grid.export_limit_mw)
         if tick := case.bids.volume_tick_mw:
             buy, sell = (tick * np.floor(mw / tick + 1e-9) for mw in (buy, sell))
         prices = np.broadcast_to(values["market.price"], (len(probabilities), case.time.size))
@@ -60,4 +60,5 @@ def _steps(case: Case, prices: Array, probabilities: Array) -> Array:
         return between
     below = np.cumsum(np.bincount(level_of, probabilities))[:-1]
     targets = np.arange(1, case.bids.points + 1) / (case.bids.points + 1)
-    return between[np.unique(np.abs(below - targets[:, None]).argmin(axis=1))]
+    nearest: NDArray[np.intp] = np.abs(below - targets[:, None]).argmin(axis=1)
+    return between[np.unique(nearest)]

@@ -27,12 +27,8 @@ def break_ties(instance: Instance, plan: Array, exports: Array) -> Array:
         short, long, export = free_short[here, t], free_long[here, t], exports[here, t] / lot_mw
         if not (short | long).all():
             continue
-        lowest = np.where(
-            long & (short | (export >= bid)), -np.inf, np.where(short, export.clip(max=bid), bid)
-        ).max()
-        highest = np.where(
-            short & (long | (export <= bid)), np.inf, np.where(long, export.clip(min=bid), bid)
-        ).min()
+        lowest = np.where(long & (short | (export >= bid)), -np.inf, np.where(short, export.clip(max=bid), bid)).max()
+        highest = np.where(short & (long | (export <= bid)), np.inf, np.where(long, export.clip(min=bid), bid)).min()
         target = np.average(export, weights=probabilities[here] + 1e-300)
         if space.tick_mw:
             lowest, highest, target = np.ceil(lowest - 1e-9), np.floor(highest + 1e-9), np.round(target)

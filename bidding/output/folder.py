@@ -31,9 +31,7 @@ def write_files(
     inputs = {(case.folder / name).resolve() for name in case.hashes} if case else set()
     for name in writers:
         if (folder / name).resolve() in inputs or (folder / name).is_dir():
-            raise InputError(
-                f"--out: writing {folder / name} would destroy an input or a folder. Name another folder."
-            )
+            raise InputError(f"--out: writing {folder / name} would destroy an input or a folder. Name another folder.")
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as aside:

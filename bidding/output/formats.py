@@ -16,9 +16,7 @@ _LARGE_TABLE = 20_000
 def as_text(cell: Any) -> Any:
     """Keep a spreadsheet from running a CSV cell as a formula."""
     return (
-        f"'{cell}"
-        if isinstance(cell, str) and cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r"))
-        else cell
+        f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")) else cell
     )
 
 
@@ -37,14 +35,12 @@ def csv_file(table: pd.DataFrame) -> Writer:
 
             options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="none")
             with path.open("ab") as file:
-                pyarrow.csv.write_csv(
-                    pa.Table.from_pandas(safe, preserve_index=False, nthreads=1), file, options
-                )
+                pyarrow.csv.write_csv(pa.Table.from_pandas(safe, preserve_index=False, nthreads=1), file, options)
 
     return write
 
 
-def _plain(number: float) -> str:
+def _plain(number: Any) -> str:
     return np.format_float_positional(number, trim="0")
 
 
@@ -73,9 +69,7 @@ def workbook_file(sheets: Mapping[str, pd.DataFrame]) -> Writer:
                 sheet = book.add_worksheet(title)
                 sheet.freeze_panes(1, 0)
                 for column, (name, cells) in enumerate(table.items()):
-                    longest = max(
-                        len(cell) if isinstance(cell, str) else 11 for cell in [name, *cells.head(50)]
-                    )
+                    longest = max(len(cell) if isinstance(cell, str) else 11 for cell in [name, *cells.head(50)])
                     sheet.set_column(column, column, min(70, longest + 2))
                     sheet.write_string(0, column, str(name), heading)
                     for row, cell in enumerate(cells.tolist(), start=1):

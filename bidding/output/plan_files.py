@@ -38,10 +38,7 @@ def summary(plan: Plan) -> dict[str, Any]:
     return {
         "format": PLAN_FORMAT,
         **heading(plan.case),
-        **{
-            key: getattr(plan, key)
-            for key in ("status", "objective", "expected_profit", "bound", "gap", "cvar")
-        },
+        **{key: getattr(plan, key) for key in ("status", "objective", "expected_profit", "bound", "gap", "cvar")},
         "breakdown": dict(plan.breakdown),
         "co2_t": plan.co2_t,
         "method": plan.method,
@@ -57,9 +54,7 @@ def summary(plan: Plan) -> dict[str, Any]:
 def expected_dispatch(plan: Plan) -> pd.DataFrame:
     """Give the mean of each dispatch column in each period."""
     values = plan.dispatch.iloc[:, 4:]
-    means = np.tensordot(
-        plan.paths.probabilities, values.to_numpy().reshape(len(plan.paths), -1, values.shape[1]), 1
-    )
+    means = np.tensordot(plan.paths.probabilities, values.to_numpy().reshape(len(plan.paths), -1, values.shape[1]), 1)
     return pd.concat([period_frame(plan.case.time), pd.DataFrame(means, columns=values.columns)], axis=1)
 
 
@@ -71,9 +66,7 @@ def _sheets(plan: Plan) -> dict[str, pd.DataFrame]:
     periods = plan.case.time.size
     shown = max(1, _WORKBOOK_CELLS // (periods * plan.dispatch.shape[1]))
     if shown < len(plan.paths):
-        rows.append(
-            ("note", f"Dispatch and Scenarios show the first {shown} scenarios; the CSV files hold all.")
-        )
+        rows.append(("note", f"Dispatch and Scenarios show the first {shown} scenarios; the CSV files hold all."))
     profits = plan.profits.reset_index()
     profits.insert(1, "probability", plan.paths.probabilities)
     return {

@@ -61,9 +61,7 @@ def to_pyomo(problem: Problem, integers: Index) -> Any:
         x[column].domain = pyo.Integers
     model.rows = pyo.ConstraintList()
     columns, values = list(lp.a_matrix_.index_), list(lp.a_matrix_.value_)
-    for (first, last), lower, upper in zip(
-        pairwise(lp.a_matrix_.start_), lp.row_lower_, lp.row_upper_, strict=True
-    ):
+    for (first, last), lower, upper in zip(pairwise(lp.a_matrix_.start_), lp.row_lower_, lp.row_upper_, strict=True):
         body = LinearExpression([values[entry] * x[columns[entry]] for entry in range(first, last)])
         model.rows.add((body, lower) if lower == upper else (lower, body, upper))
     # Some interfaces drop an objective's constant from the bound that they report.

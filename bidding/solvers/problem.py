@@ -54,7 +54,7 @@ class Problem:
     """Columns are continuous in `relax`; `solve` is told which must be whole."""
 
     def __init__(self) -> None:
-        self.highs: Any = highspy.Highs()
+        self.highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
         self.set_options(output_flag=False, threads=1)
         self.highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
 
@@ -74,17 +74,15 @@ class Problem:
         first, size, none = self.highs.getNumCol(), np.size(gains), np.empty(0, np.int32)
         vectors = (_spread(vector, size) for vector in (gains, lower, upper))
         self._check(self.highs.addCols(size, *vectors, 0, none, none, np.empty(0)))
-        return first + np.arange(size).reshape(np.shape(gains))
+        return np.arange(first, first + size).reshape(np.shape(gains))
 
-    def add_sparse_rows(
-        self, lower: Array, upper: ArrayLike, rows: Index, columns: Index, values: Array
-    ) -> Index:
+    def add_sparse_rows(self, lower: Array, upper: ArrayLike, rows: Index, columns: Index, values: Array) -> Index:
         """Add a row for each lower bound, from entries sorted by row."""
         first, size, used = self.highs.getNumRow(), lower.size, np.abs(values) > 1e-9
         starts = np.searchsorted(rows[used], np.arange(size))
         bounds = lower.ravel(), _spread(upper, size)
         self._check(self.highs.addRows(size, *bounds, used.sum(), starts, columns[used], values[used]))
-        return first + np.arange(size).reshape(lower.shape)
+        return np.arange(first, first + size).reshape(lower.shape)
 
     def add_rows(self, lower: ArrayLike, upper: ArrayLike, columns: Index, values: ArrayLike) -> Index:
         """Add rows of equal length: a row of `columns` and of `values` for each."""
@@ -97,17 +95,13 @@ class Problem:
         side = self.add_columns(np.zeros(len(first)), 0, 1)
         ones = np.ones(len(first))
         self.add_rows(-np.inf, 0, np.column_stack([first, side]), np.column_stack([ones, -first_max]))
-        self.add_rows(
-            -np.inf, second_max, np.column_stack([second, side]), np.column_stack([ones, second_max])
-        )
+        self.add_rows(-np.inf, second_max, np.column_stack([second, side]), np.column_stack([ones, second_max]))
         return side
 
     def bound_columns(self, columns: Index, lower: ArrayLike, upper: ArrayLike) -> None:
         """Change the bounds of columns."""
         size = columns.size
-        self._check(
-            self.highs.changeColsBounds(size, columns.ravel(), _spread(lower, size), _spread(upper, size))
-        )
+        self._check(self.highs.changeColsBounds(size, columns.ravel(), _spread(lower, size), _spread(upper, size)))
 
     def bound_rows(self, rows: Index, lower: Array, upper: Array) -> None:
         """Change the bounds of rows."""
@@ -181,9 +175,7 @@ class Problem:
         finally:
             pool.shutdown(wait=False)
 
-    def _status(
-        self, retry: Callable[[], object] | None = None
-    ) -> Literal["solved", "stopped", "infeasible"]:
+    def _status(self, retry: Callable[[], object] | None = None) -> Literal["solved", "stopped", "infeasible"]:
         status = self.highs.getModelStatus()
         if status == _Status.kOptimal:
             return "solved"
@@ -204,6 +196,4 @@ class Problem:
     @staticmethod
     def _check(status: Any) -> None:
         if status == highspy.HighsStatus.kError:
-            raise SolverError(
-                "HiGHS refused the model. Look for extremely large or small numbers in the case."
-            )
+            raise SolverError("HiGHS refused the model. Look for extremely large or small numbers in the case.")

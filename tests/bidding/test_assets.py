@@ -32,9 +32,7 @@ def test_unit_runs_where_marginal_cost_with_carbon_meets_the_price():
 
 def test_two_units_share_a_load_at_equal_marginal_cost():
     units = {name: {"max_mw": 20, "cost": {"quadratic": a}} for name, a in (("a", 1), ("b", 2))}
-    plan = solve(
-        0, grid={"import_limit_mw": 0, "export_limit_mw": 0}, thermal=units, load={"l": {"demand_mw": 9}}
-    )
+    plan = solve(0, grid={"import_limit_mw": 0, "export_limit_mw": 0}, thermal=units, load={"l": {"demand_mw": 9}})
     assert column(plan, "a.output_mw") + column(plan, "b.output_mw") == approx([6, 3], abs=1e-4)
     assert plan.expected_profit == approx(-54)
 

@@ -54,9 +54,7 @@ def test_plan_fails_against_a_stricter_case(plan, key, value, fault):
 def test_charging_while_discharging_fails():
     plan = solve(10, battery=battery())
     with pytest.raises(vpp.AuditError, match="charging while discharging"):
-        audit(
-            replace(plan, dispatch=plan.dispatch.assign(**{"bess.charge_mw": 0.5, "bess.discharge_mw": 0.5}))
-        )
+        audit(replace(plan, dispatch=plan.dispatch.assign(**{"bess.charge_mw": 0.5, "bess.discharge_mw": 0.5})))
 
 
 def test_bound_below_the_objective_fails(plan):

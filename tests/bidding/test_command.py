@@ -97,9 +97,7 @@ def test_time_limit_gives_the_best_plan_so_far(monkeypatch):
 def test_names_stay_text_in_csv_and_workbook(tmp_path):
     solve(1, name="=1+1", thermal={"=SUM(A1)": {"max_mw": 1}}).write(tmp_path)
     assert pd.read_csv(tmp_path / "commitment.csv").columns[2] == "'=SUM(A1)"
-    cells = [
-        cell for sheet in openpyxl.load_workbook(tmp_path / "results.xlsx") for row in sheet for cell in row
-    ]
+    cells = [cell for sheet in openpyxl.load_workbook(tmp_path / "results.xlsx") for row in sheet for cell in row]
     assert {"=1+1", "=SUM(A1)"} <= {cell.value for cell in cells}
     assert "f" not in {cell.data_type for cell in cells}
 
@@ -107,7 +105,9 @@ def test_names_stay_text_in_csv_and_workbook(tmp_path):
 def test_large_table_is_written_exactly(tmp_path):
     table = pd.DataFrame({"start": "2026-06-15T00:00:00+02:00", "a,b": [n / 7 for n in range(20_000)]})
     csv_file(table)(tmp_path / "t.csv")
-    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "t.csv", float_precision="round_trip"), table)
+    pd.testing.assert_frame_equal(
+        pd.read_csv(tmp_path / "t.csv", dtype={"a,b": str}).astype({"a,b": float}), table, check_exact=True
+    )
 
 
 def test_failed_write_leaves_the_old_files(tmp_path):

@@ -121,9 +121,7 @@ def test_a_forecast_may_have_its_own_file_and_unit(read, tmp_path):
 
 
 def test_history_is_refused_if_it_cannot_serve_the_day(refusal):
-    assert "no value for period 2 (01:00)" in refusal(
-        HISTORY.replace(",5,,", ",,,"), forecast="fc", actual="act"
-    )
+    assert "no value for period 2 (01:00)" in refusal(HISTORY.replace(",5,,", ",,,"), forecast="fc", actual="act")
     assert "has no dates" in refusal("act\n1\n2\n3\n", actual="act")
     assert "both the column act" in refusal(HISTORY.replace(",,", ",1,"), forecast="act", actual="ac")
 

@@ -47,9 +47,7 @@ def table(header, times, numbers=None):
 )
 def test_every_spelling_of_time_places_rows_that_come_newest_first(values, header, spelling):
     times = [
-        spelling.format(
-            h=h, next=h + 1, west=18 + h, twelve=h or 12, serial=46098 + h / 24, unix=1773702000 + 3600 * h
-        )
+        spelling.format(h=h, next=h + 1, west=18 + h, twelve=h or 12, serial=46098 + h / 24, unix=1773702000 + 3600 * h)
         for h in (2, 1, 0)
     ]
     assert values(table(header, times, [30, 20, 10])) == [10, 20, 30]
@@ -66,9 +64,7 @@ def test_the_zone_comes_from_the_key_then_the_header_then_the_case(values):
 
 def test_a_lone_date_that_reads_both_ways_needs_date_order(values, refusal):
     content = table("time", [f"03/04/2026 0{hour}:00" for hour in range(3)])
-    assert "line 2: '03/04/2026' may be day or month first. Set date_order" in refusal(
-        content, day="2026-04-03"
-    )
+    assert "line 2: '03/04/2026' may be day or month first. Set date_order" in refusal(content, day="2026-04-03")
     assert values(content, day="2026-04-03", date_order="dmy") == [0, 1, 2]
     assert values(content, day="2026-03-04", date_order="mdy") == [0, 1, 2]
 
@@ -148,9 +144,7 @@ def test_the_resolution_may_change_inside_a_file(values):
 
 
 def test_missing_quarter_hours_are_a_gap_and_not_an_hourly_row(refusal):
-    times = [
-        f"0{hour}:{minute:02}" for hour in range(3) for minute in (0, 15, 30, 45) if hour != 1 or not minute
-    ]
+    times = [f"0{hour}:{minute:02}" for hour in range(3) for minute in (0, 15, 30, 45) if hour != 1 or not minute]
     assert "no value for period 2 (01:00)" in refusal(table("time", times))
 
 

@@ -52,9 +52,7 @@ def test_spread_follows_the_forecast(make_case, make_history):
     forecast = history["forecast"]
     history["actual"] = forecast + (history["actual"] - forecast) * forecast / 10
     case = make_case(history)
-    assert errors_of(case, history).std(axis=0) == pytest.approx(
-        forecast[case.time.starts].to_numpy() / 10, rel=0.2
-    )
+    assert errors_of(case, history).std(axis=0) == pytest.approx(forecast[case.time.starts].to_numpy() / 10, rel=0.2)
 
 
 def test_series_move_together_as_their_errors_did(make_case, make_history):

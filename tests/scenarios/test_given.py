@@ -31,16 +31,12 @@ def test_given_scenarios_belong_together_by_position(make_case):
 
 def test_all_given_scenarios_are_kept_even_duplicates_and_impossible_ones(make_case):
     probabilities = [0] + [0.025] * 40
-    case = make_case(
-        {"scenarios": [[7]] * 41}, time={"periods": 1}, scenarios={"probabilities": probabilities}
-    )
+    case = make_case({"scenarios": [[7]] * 41}, time={"periods": 1}, scenarios={"probabilities": probabilities})
     assert scenarios.build(case).probabilities.tolist() == probabilities
 
 
 def test_rounded_probabilities_add_up_to_one(make_case):
-    case = make_case(
-        {"scenarios": [[1], [2], [3]]}, time={"periods": 1}, scenarios={"probabilities": [0.3333333] * 3}
-    )
+    case = make_case({"scenarios": [[1], [2], [3]]}, time={"periods": 1}, scenarios={"probabilities": [0.3333333] * 3})
     assert scenarios.build(case).probabilities == pytest.approx([1 / 3] * 3, abs=1e-15)
 
 

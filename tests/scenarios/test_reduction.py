@@ -48,9 +48,7 @@ def test_forward_selection_agrees_with_the_textbook_algorithm(reduced, seed):
     paths = reduced(rows, 25, probabilities=weights)
     assert (paths.numbers - 1).tolist() == chosen
     assert paths.probabilities == pytest.approx(np.bincount(distances[:, chosen].argmin(axis=1), weights))
-    assert paths.distance == pytest.approx(
-        weights @ distances[:, chosen].min(axis=1) / (weights @ distances).min()
-    )
+    assert paths.distance == pytest.approx(weights @ distances[:, chosen].min(axis=1) / (weights @ distances).min())
 
 
 def test_kmeans_keeps_the_member_nearest_each_mean(reduced):
@@ -62,9 +60,7 @@ def test_kmeans_keeps_the_member_nearest_each_mean(reduced):
 @pytest.mark.parametrize("method", METHODS)
 def test_duplicates_merge_without_loss(reduced, method):
     paths = reduced([[1.1], [5.3], [1.1], [1.1], [5.3]], 4, method)
-    assert dict(zip(paths.values[WIND][:, 0], paths.probabilities, strict=True)) == pytest.approx(
-        {1.1: 0.6, 5.3: 0.4}
-    )
+    assert dict(zip(paths.values[WIND][:, 0], paths.probabilities, strict=True)) == pytest.approx({1.1: 0.6, 5.3: 0.4})
     assert paths.distance == 0
 
 
@@ -113,9 +109,7 @@ def test_large_sample_is_served_whole_by_a_part_of_its_candidates(reduced, monke
     rows = np.random.default_rng(0).uniform(0, 100, (400, 2))
     monkeypatch.setattr(selection, "MAX_PAIRS", 400 * 50)
     paths = reduced(rows, 10)
-    assert paths.probabilities == pytest.approx(
-        np.bincount(cdist(rows, paths.values[WIND]).argmin(axis=1)) / 400
-    )
+    assert paths.probabilities == pytest.approx(np.bincount(cdist(rows, paths.values[WIND]).argmin(axis=1)) / 400)
     assert "a random part as candidates" in paths.notes[0]
 
 
@@ -131,9 +125,7 @@ def test_ten_thousand_paths_need_no_table_of_distances(make_case, make_history):
     assert peak < 50e6
 
 
-@pytest.mark.parametrize(
-    ("keep", "method", "message"), [(0, "forward", "at least 1"), (1, "kmean", "kmeans?")]
-)
+@pytest.mark.parametrize(("keep", "method", "message"), [(0, "forward", "at least 1"), (1, "kmean", "kmeans?")])
 def test_bad_request_is_refused(make_case, keep, method, message):
     case = make_case(10)
     with pytest.raises(InputError, match=message):

@@ -64,9 +64,7 @@ def test_all_problems_come_at_once():
 
 
 def test_output_above_capacity_is_named_and_not_clipped():
-    with pytest.raises(
-        vpp.InputError, match=r"12 in period 2 \(01:00\) of scenario 2 is above the capacity of 10"
-    ):
+    with pytest.raises(vpp.InputError, match=r"12 in period 2 \(01:00\) of scenario 2 is above the capacity of 10"):
         case([1, 1], wind=wind([1, 1], [1, 12]))
 
 

@@ -118,8 +118,7 @@ class Thermal(Asset):
         if curved:
             block.square = Var(time.periods, bounds=(0, self.max_mw**2))
             ledger.squares += [
-                Square(block.square[t], block.output[t], plan.on[t], self.min_mw, self.max_mw)
-                for t in time.periods
+                Square(block.square[t], block.output[t], plan.on[t], self.min_mw, self.max_mw) for t in time.periods
             ]
 
         def amount(curve: Curve, t: int) -> Term:
@@ -152,19 +151,15 @@ class Thermal(Asset):
         @block.Constraint(time.periods, range(len(cuts)))
         def maximum_output(b: Block, t: int, k: int) -> Relation:
             stops_next = plan.stop[t + 1] if t + 1 < time.size else 0
-            return (
-                b.output[t] <= self.max_mw * plan.on[t] - cuts[k][0] * plan.start[t] - cuts[k][1] * stops_next
-            )
+            return b.output[t] <= self.max_mw * plan.on[t] - cuts[k][0] * plan.start[t] - cuts[k][1] * stops_next
 
     def _limit_ramps(self, block: Block, plan: Block, time: TimeGrid) -> None:
-        """Write the ramps as the two-period facets of Damcı-Kurt, Küçükyavuz, Rajan and Atamtürk."""
+        """Write the ramps as the two-period facets of Damci-Kurt and others."""
 
         def previous(t: int) -> Term:
             return block.output[t - 1] if t else self._initial_mw
 
-        def ramp(
-            rate: float | None, rise: Term, on: Term, on_before: Term, switch: Term, mw: float
-        ) -> Relation:
+        def ramp(rate: float | None, rise: Term, on: Term, on_before: Term, switch: Term, mw: float) -> Relation:
             if rate is None or (step := rate * time.step_h) >= self.max_mw - self.min_mw:
                 return Constraint.Skip
             allowed = (mw - self.min_mw - step) * switch + (self.min_mw + step) * on - self.min_mw * on_before

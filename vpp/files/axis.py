@@ -151,9 +151,7 @@ def _stamps(table: Table, column: int) -> list[Stamp]:
 
 def _not_a_time(table: Table, row: int, column: int) -> InputError:
     text = table.texts(column)[row][:60]
-    return InputError(
-        f"{table.where(row, column)}: {text!r} is not a date or time. Write it like 2026-03-31 14:00."
-    )
+    return InputError(f"{table.where(row, column)}: {text!r} is not a date or time. Write it like 2026-03-31 14:00.")
 
 
 def _dates(table: Table, columns: tuple[int, ...]) -> list[Stamp]:
@@ -186,15 +184,11 @@ def _days(table: Table, stamps: list[Stamp], order: str | None) -> tuple[dict[st
         return InputError(f"{table.where(row % len(table.lines))}: {text!r} {problem}")
 
     orders = [order] if order else ["dmy", "mdy"]
-    read = {
-        name: {text: day for text in texts if (day := parse_date(text, name)) is not None} for name in orders
-    }
+    read = {name: {text: day for text in texts if (day := parse_date(text, name)) is not None} for name in orders}
     best = max(read.values(), key=len)
     if len(best) < len(texts):
         wrong = next(text for text in texts if text not in best)
-        raise refuse(
-            wrong, "is not a date in the file's order of day and month. Correct it, or set date_order."
-        )
+        raise refuse(wrong, "is not a date in the file's order of day and month. Correct it, or set date_order.")
     orders = [name for name in orders if len(read[name]) == len(texts)]
     if len(orders) == 2:
         doubtful = [text for text in texts if read["dmy"][text] != read["mdy"][text]]

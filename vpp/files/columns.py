@@ -74,9 +74,7 @@ def read_columns(paths: Sequence[Path], names: Names, options: Options, time: Ti
     for path in paths:
         try:
             status = inspect(path, MAX_FILE_BYTES)
-            version = _Version(
-                path.resolve(), status.st_mtime_ns, status.st_ctime_ns, status.st_size, options.sheet
-            )
+            version = _Version(path.resolve(), status.st_mtime_ns, status.st_ctime_ns, status.st_size, options.sheet)
             day = None if _layout(version, options.time_column).date else time
             tracks.append(_track(version, names, options, Raster.of(time), day))
         except InputError as error:
@@ -101,9 +99,7 @@ def find_columns(table: Table, names: Sequence[str], times: frozenset[int] = fro
             found += fits
         elif fits:
             advice = "Give more of the name, or rename one of them."
-            problems.append(
-                f"{table.name} has several columns that fit {name!r}: {_list(table, fits)}. {advice}"
-            )
+            problems.append(f"{table.name} has several columns that fit {name!r}: {_list(table, fits)}. {advice}")
         else:
             everything = _list(table, range(len(table.header)))
             problems.append(f"{table.name} has no column {name!r}. Its columns are: {everything}.")
@@ -185,9 +181,7 @@ def _track(version: _Version, names: Names, options: Options, raster: Raster, da
         where=table.where,
     )
     notes += [f"{unit.name} converted to MW" for unit in dict.fromkeys(units) if unit != MW]
-    return replace(
-        track, dated=day is None, notes=(*table.notes, *notes, *track.notes), files={version.path: digest}
-    )
+    return replace(track, dated=day is None, notes=(*table.notes, *notes, *track.notes), files={version.path: digest})
 
 
 def _is_prose(table: Table, column: int, *, keep_empty: bool) -> bool:
@@ -205,9 +199,7 @@ def _unnamed(table: Table, layout: Layout, every: bool) -> list[int]:
     if not columns:
         raise InputError(f"{table.name} has no column of values. Check that it is the right file.")
     if not every and len(columns) > 1:
-        raise InputError(
-            f'{table.name} has the columns {_list(table, columns)}. Choose with column = "NAME".'
-        )
+        raise InputError(f'{table.name} has the columns {_list(table, columns)}. Choose with column = "NAME".')
     rows = len(table.lines)
     counts = [[str(base + row) for row in range(rows)] for base in (0, 1)] if every and rows >= 12 else []
     if not layout.columns and table.texts(0) in counts:

@@ -47,13 +47,10 @@ def _unwrap(text: str) -> str:
     """Undo a spreadsheet's saving of each whole line as one quoted cell."""
     sample = [line for line in text.split("\n", SAMPLE_ROWS)[:SAMPLE_ROWS] if line.strip()]
     inner = [match[1] for line in sample if (match := _WRAPPED.fullmatch(line))]
-    if 2 * len(inner) <= len(sample) or not any(
-        re.search(r"[;\t|]|\D,|,\D|,.*,|:.*,", line) for line in inner
-    ):
+    if 2 * len(inner) <= len(sample) or not any(re.search(r"[;\t|]|\D,|,\D|,.*,|:.*,", line) for line in inner):
         return text
     return "\n".join(
-        match[1].replace('""', '"') if (match := _WRAPPED.fullmatch(line)) else line
-        for line in text.split("\n")
+        match[1].replace('""', '"') if (match := _WRAPPED.fullmatch(line)) else line for line in text.split("\n")
     )
 
 

@@ -81,9 +81,7 @@ def _value_problem(key: str, value: object, power: bool) -> str | None:
     if key == "unit" and power and value.lower() not in UNITS:
         return f"{value!r} is not known. Choose from: {', '.join(unit.name for unit in UNITS.values())}."
     if key in _CHOICES and value not in _CHOICES[key]:
-        return (
-            f"{value!r} is not known. Write " + " or ".join(f'"{choice}"' for choice in _CHOICES[key]) + "."
-        )
+        return f"{value!r} is not known. Write " + " or ".join(f'"{choice}"' for choice in _CHOICES[key]) + "."
     return None
 
 

@@ -10,8 +10,7 @@ from vpp.files.table import MISSING, Table
 
 _NAMES = {
     "hour": "hour hours hr h he hourending stunde heure hora ora uur godzina timme ωρα ωρεσ",
-    "period": "period periods periode periodo t step timestep slot interval quarter qh mtu isp ptu sp time "
-    "περιοδοσ",
+    "period": "period periods periode periodo t step timestep slot interval quarter qh mtu isp ptu sp time περιοδοσ",
     "index": "index idx n nr no id row",
     "minute": "minute minutes",
     "year": "year jahr ετοσ",
@@ -51,9 +50,7 @@ class Layout:
 def fold(text: str) -> str:
     """Drop from a name what users do not mean to tell apart: case, accents and runs of spaces."""
     if not text.isascii():
-        text = "".join(
-            char for char in unicodedata.normalize("NFKD", text) if not unicodedata.combining(char)
-        )
+        text = "".join(char for char in unicodedata.normalize("NFKD", text) if not unicodedata.combining(char))
     return " ".join(text.casefold().split())
 
 
@@ -88,9 +85,7 @@ def find_layout(table: Table, chosen: int | None = None) -> Layout:
     date = having("date")[:1] or (calendar if len(calendar) == 3 else [])
     if stamped and main is not None:
         date = [main]
-    counter = (
-        None if timed else _first(having("hour") or having("period") or ([] if date else having("index")))
-    )
+    counter = None if timed else _first(having("hour") or having("period") or ([] if date else having("index")))
     if counter is not None and counter != chosen:
         # Beside its hour, a quarter-hour may have a number of its own.
         counter = max([counter, *having("period")], key=lambda column: len(set(table.texts(column))))
@@ -177,9 +172,7 @@ def _refuse_unread(table: Table, columns: list[int], *, timed: bool) -> None:
     """Refuse a column that is named as a time and holds none: its rows may be of any day, in any order."""
     for column in columns:
         kind, text = _named_kind(table.header[column]), table.texts(column, 1)[0]
-        named = kind == "serial" or (
-            not timed and kind in ("hour", "period") and len(table.header[column]) > 3
-        )
+        named = kind == "serial" or (not timed and kind in ("hour", "period") and len(table.header[column]) > 3)
         if named and text:
             raise InputError(
                 f"{table.where(0, column)}: {text[:60]!r} does not begin a column of times or whole numbers. "
@@ -197,6 +190,4 @@ def _refuse_rivals(table: Table, columns: list[int]) -> None:
             seconds.append(day * 24 * HOUR + (stamp.clock.seconds if stamp.clock else 0))
     if seconds and max(seconds) - min(seconds) > 11 * HOUR:
         names = " and ".join(table.label(column) for column in columns)
-        raise InputError(
-            f'{table.name} has different times in {names}. Choose one with time_column = "NAME".'
-        )
+        raise InputError(f'{table.name} has different times in {names}. Choose one with time_column = "NAME".')

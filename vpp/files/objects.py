@@ -43,9 +43,7 @@ def read_values(value: object, options: Options, time: TimeGrid) -> Track:
         return _periodic(_row(value, time, "the list")[:, None], ("values",), options, time, "a list")
     if problem := number_problem(value):
         raise InputError(problem)
-    return _periodic(
-        np.full((time.size, 1), value, dtype=np.float64), ("values",), options, time, "a constant"
-    )
+    return _periodic(np.full((time.size, 1), value, dtype=np.float64), ("values",), options, time, "a constant")
 
 
 def read_frame(value: object, options: Options, time: TimeGrid) -> Track:
@@ -61,13 +59,9 @@ def read_frame(value: object, options: Options, time: TimeGrid) -> Track:
         names = tuple(map(str, value.columns))
         return _periodic(_numbers(value, "the DataFrame"), names, options, time, "the DataFrame")
     if not isinstance(value, SEQUENCES) or not np.iterable(value) or not len(value):
-        raise InputError(
-            'scenarios must be lists of values, such as [[0, 3], [10, 4]], or "all" with a file.'
-        )
+        raise InputError('scenarios must be lists of values, such as [[0, 3], [10, 4]], or "all" with a file.')
     if len(value) > MAX_SCENARIOS:
-        raise InputError(
-            f"there are {len(value):,} scenarios, and the limit is {MAX_SCENARIOS:,}. Give fewer."
-        )
+        raise InputError(f"there are {len(value):,} scenarios, and the limit is {MAX_SCENARIOS:,}. Give fewer.")
     if all(isinstance(row, pd.Series) and _is_timed(row) for row in value):
         return _timed(pd.concat(list(value), axis=1, ignore_index=True), options, time, "the pandas Series")
     rows = []
@@ -96,14 +90,11 @@ def _row(value: object, time: TimeGrid, subject: str) -> Array:
         raise InputError(f"{subject} is not a list. Give each scenario as a list of one value a period.")
     items = list(value) if isinstance(value, list | tuple | range) else value.tolist()
     if any(isinstance(item, list | tuple | np.ndarray) for item in items[:1]):
-        raise InputError(
-            f"{subject} holds lists. Give one number a period, or write {{ scenarios = [...] }}."
-        )
+        raise InputError(f"{subject} holds lists. Give one number a period, or write {{ scenarios = [...] }}.")
     problems = [
         f"value {place} of {subject}: {problem}"
         for place, item in enumerate(items, 1)
-        if not (type(item) in (float, int) and abs(item) <= MAX_MAGNITUDE)
-        and (problem := number_problem(item))
+        if not (type(item) in (float, int) and abs(item) <= MAX_MAGNITUDE) and (problem := number_problem(item))
     ]
     if len(items) != time.size:
         size = f"{subject} has {count(len(items), 'value')}, but {time.explain_size()}. Give one for each."
@@ -128,9 +119,7 @@ def _numbers(frame: pd.DataFrame, source: str) -> Array:
 
 def _timed(frame: pd.DataFrame, options: Options, time: TimeGrid, source: str) -> Track:
     values = _numbers(frame, source)
-    index = pd.DatetimeIndex(
-        frame.index.to_timestamp() if isinstance(frame.index, pd.PeriodIndex) else frame.index
-    )
+    index = pd.DatetimeIndex(frame.index.to_timestamp() if isinstance(frame.index, pd.PeriodIndex) else frame.index)
     if index.hasnans:
         raise InputError(f"{source} has NaT in its index. Drop those rows.")
     zone = options.zone or time.zone
@@ -146,9 +135,7 @@ def _periodic(values: Array, names: tuple[str, ...], options: Options, time: Tim
     return replace(_convert(axis, values, names, options, time, source), dated=False)
 
 
-def _convert(
-    axis: Axis, values: Array, names: tuple[str, ...], options: Options, time: TimeGrid, source: str
-) -> Track:
+def _convert(axis: Axis, values: Array, names: tuple[str, ...], options: Options, time: TimeGrid, source: str) -> Track:
     # A pandas name survives arithmetic, so it is no evidence of a unit: only the key is.
     unit = options.unit_of("")
     track = resample(

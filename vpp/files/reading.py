@@ -85,9 +85,7 @@ class _Reader:
             track = self._columns(self.table, None)
         elif isinstance(scenarios, list | tuple) and {type(name) for name in scenarios} == {str}:
             track = self._columns(self.table, tuple(scenarios))
-            _refuse_repeats(
-                [(name, track.source, found) for name, found in zip(scenarios, track.names, strict=True)]
-            )
+            _refuse_repeats([(name, track.source, found) for name, found in zip(scenarios, track.names, strict=True)])
         else:
             track = self._scaled(read_frame(scenarios, self._options(self.table), self.time), self.table)
         if len(track.names) > MAX_SCENARIOS:
@@ -111,9 +109,7 @@ class _Reader:
             raise InputError(*dict.fromkeys(problems))
         named = {name: track for name, track in tracks.items() if track.files}
         _refuse_repeats([(name, str(track.files), track.names[0]) for name, track in named.items()])
-        series = {
-            name: pd.Series(track.values[:, 0], track.index(), copy=True) for name, track in tracks.items()
-        }
+        series = {name: pd.Series(track.values[:, 0], track.index(), copy=True) for name, track in tracks.items()}
         frame = None
         if levels:
             columns = {level: series[f"quantile {level}"] for level in sorted(levels)}
@@ -122,9 +118,7 @@ class _Reader:
         source = History(series.get("actual"), series.get("forecast"), frame, error_sd)
         kinds = [key for key in ("forecast", "quantiles", "actual") if key in self.table]
         sources = dict.fromkeys(track.source for track in tracks.values())
-        reading = _reading(
-            source, f"{' and '.join(kinds)} from {' and '.join(sources)}", list(tracks.values())
-        )
+        reading = _reading(source, f"{' and '.join(kinds)} from {' and '.join(sources)}", list(tracks.values()))
         gaps = {name: _count_gaps(tracks[name]) for name in list(tracks)[: len(kinds)]}
         notes = [f"{count(number, 'gap')} in {name}" for name, number in gaps.items() if number]
         return replace(reading, notes=(*reading.notes, *notes))
@@ -166,9 +160,7 @@ class _Reader:
     def _scaled(self, track: Track, table: Mapping[str, Any]) -> Track:
         values = track.values * float(table.get("scale", 1))
         if (np.abs(values) > MAX_MAGNITUDE).any():
-            raise InputError(
-                f"{_origin(track)} passes {MAX_MAGNITUDE:g} once converted. Check scale and unit."
-            )
+            raise InputError(f"{_origin(track)} passes {MAX_MAGNITUDE:g} once converted. Check scale and unit.")
         return replace(track, values=values)
 
 
@@ -189,9 +181,7 @@ def _refuse_repeats(uses: list[tuple[str, str, str]]) -> None:
     for name, file, column in uses:
         other = seen.setdefault((file, column), name)
         if other != name and not (other == "forecast" and name.startswith("quantile")):
-            raise InputError(
-                f"{other} and {name} are both the column {column}. Name a different one for each."
-            )
+            raise InputError(f"{other} and {name} are both the column {column}. Name a different one for each.")
 
 
 def _count_gaps(track: Track) -> int:

@@ -43,9 +43,7 @@ class Table:
 
     def texts(self, column: int, rows: int | None = None) -> list[str]:
         """Give a column, or its first rows, as text."""
-        return [
-            cell.strip() if isinstance(cell, str) else as_text(cell) for cell in self.cells[:rows, column]
-        ]
+        return [cell.strip() if isinstance(cell, str) else as_text(cell) for cell in self.cells[:rows, column]]
 
     def label(self, column: int) -> str:
         """Name a column, by its place if the header does not."""

@@ -62,9 +62,7 @@ def decode(data: bytes, name: str) -> tuple[str, str]:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"{name}, line {line}: the text is not valid {encoding}. Save it as UTF-8."
-        ) from None
+        raise InputError(f"{name}, line {line}: the text is not valid {encoding}. Save it as UTF-8.") from None
     if "\0" in text:
         raise InputError(f"{name} is not a text file. Check that it is the right file, and save it as UTF-8.")
     # Joined files have a mark at each joint, and old tools end a file with Ctrl-Z.

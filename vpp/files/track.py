@@ -152,9 +152,7 @@ def _differ(one: Array, other: Array) -> NDArray[np.bool_]:
     return np.abs(one - other) > 1e-9 * np.maximum(1, np.abs(one))
 
 
-def _one_row_a_time(
-    axis: Axis, values: Array, zone: str, where: Callable[[int], str]
-) -> tuple[Seconds, Array]:
+def _one_row_a_time(axis: Axis, values: Array, zone: str, where: Callable[[int], str]) -> tuple[Seconds, Array]:
     """Sort the rows by time, drop the empty ones of a skipped hour, and merge repeats that agree."""
     skipped = axis.starts == NEVER
     wrong = skipped & (skipped.all() | ~np.isnan(values).all(axis=1))

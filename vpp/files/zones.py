@@ -55,9 +55,7 @@ def localize(wall: Seconds, zone: str) -> Seconds:
 
 def to_seconds(index: pd.DatetimeIndex) -> Seconds:
     """Count seconds since 1970: in UTC if the index has a zone, else on its own clock."""
-    return (
-        np.asarray(index.to_numpy(dtype=f"datetime64[{index.unit}]")).astype("datetime64[s]").astype(np.int64)
-    )
+    return np.asarray(index.to_numpy(dtype=f"datetime64[{index.unit}]")).astype("datetime64[s]").astype(np.int64)
 
 
 def show(instant: int, zone: str) -> str:
