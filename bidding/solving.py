@@ -9,6 +9,7 @@ import pandas as pd
 import scenarios
 from bidding import tables
 from bidding.audit import audit
+from bidding.bets import spread_bets
 from bidding.methods.diagnosis import diagnose
 from bidding.methods.dispatcher import available_cores
 from bidding.methods.extensive import NoPlanError, solve_extensive
@@ -111,7 +112,7 @@ def _assemble(
     paths, profits = instance.paths, best.outcome.profits
     results = instance.results(best.outcome.points)
     proven = search.suffices(search.bound)
-    warnings = list(paths.notes)
+    warnings = [*spread_bets(instance, results), *paths.notes]
     if not proven:
         cause = "the time limit came first" if search.out_of_time else "this method could get no closer"
         warnings.append(f"The gap of {search.options.gap:.4%} is not proven: {cause}.")
@@ -127,7 +128,7 @@ def _assemble(
         method=method,
         seconds=time.monotonic() - started,
         breakdown={item: float(paths.probabilities @ each.sum(axis=1)) + 0.0 for item, each in results.money.items()},
-        bids=tables.bid_table(instance, best.plan),
+        bids=tables.bid_table(instance, best.plan, results),
         commitment=tables.commitment_table(instance, best.plan),
         dispatch=tables.dispatch_table(instance, results),
         profits=pd.Series(profits, pd.Index(paths.numbers, name="scenario"), name="profit"),

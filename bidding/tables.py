@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from bidding.curves import complete_curves
 from bidding.methods.search import DECIMALS
 from bidding.model.instance import Instance, Results
 from vpp.series import Array
@@ -19,10 +20,18 @@ def period_frame(time: TimeGrid) -> pd.DataFrame:
     return pd.DataFrame({"period": np.arange(1, time.size + 1), "start": time.labels})
 
 
-def bid_table(instance: Instance, plan: Array) -> pd.DataFrame:
+def bid_table(instance: Instance, plan: Array, results: Results) -> pd.DataFrame:
     """Give the content of `bids.csv`."""
-    quantities = plan[np.concatenate(instance.program.curves)] * (instance.space.tick_mw or 1)
-    return period_frame(instance.case.time).assign(price=np.nan, quantity_mw=tidy(quantities))
+    lot_mw = instance.space.tick_mw or 1
+    quantities = [plan[columns] * lot_mw for columns in instance.program.curves]
+    if instance.case.bids.kind == "curve":
+        on = {name: plan[columns] for name, columns in instance.program.commitments.items()}
+        curves = complete_curves(instance, quantities, results.columns, on)
+    else:
+        curves = [(np.full(1, np.nan), quantity) for quantity in quantities]
+    prices, volumes = (np.concatenate(part) for part in zip(*curves, strict=True))
+    rows = period_frame(instance.case.time).iloc[np.repeat(np.arange(len(curves)), [len(p) for p, _ in curves])]
+    return rows.assign(price=prices, quantity_mw=tidy(volumes)).reset_index(drop=True)
 
 
 def commitment_table(instance: Instance, plan: Array) -> pd.DataFrame:

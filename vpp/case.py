@@ -7,7 +7,7 @@ from typing import Any
 
 from vpp.assets import Asset
 from vpp.series import Series
-from vpp.settings import Bids, Grid, Imbalance, Market, Risk, Scenarios
+from vpp.settings import Bids, Grid, Imbalance, Market, NordPool, Risk, Scenarios
 from vpp.timegrid import TimeGrid
 
 
@@ -21,6 +21,7 @@ class Case:
     market: Market = field(repr=False)
     imbalance: Imbalance = field(repr=False)
     bids: Bids
+    nordpool: NordPool = field(repr=False)
     risk: Risk
     grid: Grid
     scenarios: Scenarios

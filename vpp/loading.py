@@ -20,7 +20,7 @@ from vpp.files import read_series, read_text
 from vpp.overrides import apply_overrides
 from vpp.schema import AnyTable, SeriesKey, Table, show, validate
 from vpp.series import Series
-from vpp.settings import Bids, Grid, Header, Imbalance, Market, Risk, Scenarios, Time
+from vpp.settings import Bids, Grid, Header, Imbalance, Market, NordPool, Risk, Scenarios, Time
 from vpp.timegrid import TimeGrid
 
 SETTINGS: dict[str, type[Table]] = {
@@ -28,6 +28,7 @@ SETTINGS: dict[str, type[Table]] = {
     "market": Market,
     "imbalance": Imbalance,
     "bids": Bids,
+    "nordpool": NordPool,
     "risk": Risk,
     "grid": Grid,
     "scenarios": Scenarios,
@@ -101,6 +102,9 @@ class _Loader:
         self.time = time and time.grid()
         if time and bids:
             self.problems += [f"bids.{conflict}" for conflict in bids.conflicts_on(time.day)]
+        contracts = settings["nordpool"] and settings["nordpool"].contract_ids
+        if self.time and contracts and len(contracts) != self.time.size:
+            self.problems.append(f"nordpool.contract_ids: {len(contracts)} ids, but {self.time.explain_size()}.")
         for key, kind in SETTINGS.items():
             self._read_series(kind, self.tables.get(key, {}), key, None, bids)
         assets = self._assets()

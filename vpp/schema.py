@@ -91,10 +91,10 @@ def one_of(*choices: object) -> BeforeValidator:
     return BeforeValidator(check)
 
 
-def _list_of(item: Callable[[object], float]) -> BeforeValidator:
-    def check(value: Any) -> tuple[float, ...]:
+def _list_of(item: Callable[[object], object], example: str = "[0.4, 0.6]") -> BeforeValidator:
+    def check(value: Any) -> tuple[object, ...]:
         if isinstance(value, str | Mapping) or not hasattr(value, "__len__") or len(value) == 0:
-            raise ValueError(f"{show(value)} is not a list of numbers. Write them in brackets: [0.4, 0.6].")
+            raise ValueError(f"{show(value)} is not a list. Write the values in brackets: {example}.")
         return tuple(map(item, value))
 
     return BeforeValidator(check)
@@ -108,6 +108,7 @@ Efficiency = Annotated[float, BeforeValidator(lambda value: _positive(_share(val
 Flag = Annotated[bool, BeforeValidator(_flag)]
 Text = Annotated[str, BeforeValidator(_text)]
 Numbers = Annotated[tuple[float, ...], _list_of(_number)]
+Texts = Annotated[tuple[str, ...], _list_of(_text, '["a", "b"]')]
 Shares = Annotated[tuple[float, ...], _list_of(_share)]
 
 

@@ -18,6 +18,7 @@ from vpp.schema import (
     Shares,
     Table,
     Text,
+    Texts,
     one_of,
     show,
     whole,
@@ -179,6 +180,15 @@ class Bids(Table):
                 yield f"{key}: {show(price)} is no multiple of the price tick, {self.price_tick:g}. Round it."
             elif key == "prices" and not floor < price <= cap:
                 yield f"prices: {show(price)} is not above the floor ({floor:g}) and within the cap ({cap:g})."
+
+
+class NordPool(Table):
+    """The identifiers in the exported orders. The auction lists them."""
+
+    auction_id: Text | None = None
+    portfolio: Text | None = None
+    area_code: Text | None = None
+    contract_ids: Texts | None = None
 
 
 class Risk(Table):

@@ -53,6 +53,7 @@ def bid(
     import bidding
     from bidding.cli import progress, text
     from bidding.output.folder import check_folder
+    from bidding.output.orders import order_advice
 
     case = o.load(case_file, day, settings)
     check_folder(out)
@@ -68,7 +69,7 @@ def bid(
             progress=lambda state: show(progress.describe(state)),
         )
         files = plan.write(out, report=not no_report)
-    print(*text.plan_lines(plan), *text.written(files), sep="\n")
+    print(*text.plan_lines(plan), *text.written(files), order_advice(case, plan.bids), sep="\n")
 
 
 def scenarios(

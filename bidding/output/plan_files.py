@@ -9,6 +9,7 @@ import pandas as pd
 from bidding.audit import audit
 from bidding.output.folder import write_files
 from bidding.output.formats import csv_file, json_file, workbook_file
+from bidding.output.orders import ORDERS_FILE, nordpool_orders
 from bidding.output.provenance import heading, provenance
 from bidding.plan import Plan
 from bidding.tables import period_frame
@@ -28,6 +29,7 @@ def write_plan(plan: Plan, folder: Path, *, report: bool) -> list[Path]:
     }
     if report:
         writers["results.xlsx"] = workbook_file(_sheets(plan))
+    writers[ORDERS_FILE] = json_file(nordpool_orders(plan.case, plan.bids))
     writers |= {"summary.json": json_file(summary(plan)), "bids.csv": csv_file(plan.bids)}
     earlier_plan = (folder / "bids.csv").exists() and (folder / "summary.json").exists()
     return write_files(folder, writers, plan.case, outdated=_FOR_PEOPLE if earlier_plan else ())

@@ -9,6 +9,7 @@ from pydantic import PrivateAttr
 from vpp.ledger import Block, Ledger
 from vpp.schema import Table
 from vpp.series import Array
+from vpp.timegrid import TimeGrid
 
 
 class Rating(NamedTuple):
@@ -17,6 +18,26 @@ class Rating(NamedTuple):
     factor: float = 1
     upper: float = float("inf")
     fix: str = ""
+
+
+class Situation(NamedTuple):
+    """A solved plan, as its assets see it. Arrays have a row a scenario, or one row for all."""
+
+    time: TimeGrid
+    values: Mapping[str, Array]
+    columns: Mapping[str, Array]
+    commitment: Mapping[str, Array]
+    co2_price_per_t: float
+
+
+class Reaction(NamedTuple):
+    """What an asset would do differently at a price that no scenario foresaw."""
+
+    price: float | Array
+    less_mw: float | Array = 0
+    """How much less it would deliver below `price`."""
+    more_mw: float | Array = 0
+    """How much more it would deliver above `price`."""
 
 
 class Asset(Table):
@@ -63,3 +84,7 @@ class Asset(Table):
     @abstractmethod
     def dispatch(self, block: Block, plan: Block, ledger: Ledger) -> None:
         """Add the decisions that wait for the scenario."""
+
+    def reactions(self, situation: Situation) -> list[Reaction]:
+        """List the changes that are safe within one period, for the ends of a curve."""
+        return []

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from pyomo.core import Var
 
-from vpp.assets.base import Asset
+from vpp.assets.base import Asset, Reaction, Situation
 from vpp.ledger import POWER, Block, Either, Ledger, Limit, Relation, Term
 from vpp.schema import Amount, Efficiency, Share
 from vpp.series import Array
@@ -79,3 +79,9 @@ class Battery(Asset):
         )
         complaint = "its level stays {} MWh below what soc_min or soc_final asks"
         ledger.limits.append(Limit(block.energy, "lower", self.path, complaint, reluctance=100))
+
+    def reactions(self, situation: Situation) -> list[Reaction]:
+        """Stand still at an absurd price. Doing more than planned could need energy or room that is not there."""
+        charge, discharge = (situation.columns[f"{self.name}.{key}"] for key in ("charge_mw", "discharge_mw"))
+        prices = situation.values["market.price"]
+        return [Reaction(min(0, prices.min()), less_mw=discharge), Reaction(max(0, prices.max()), more_mw=charge)]

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from pyomo.core import Var, quicksum
 
-from vpp.assets.base import Asset
+from vpp.assets.base import Asset, Reaction, Situation
 from vpp.ledger import POWER, Block, Either, Ledger, Limit, Relation, Term
 from vpp.schema import Amount, Power, Share, Tariff
 from vpp.series import Array
@@ -74,3 +74,11 @@ class Load(Asset):
         )
         complaint = "{} MW of its demand cannot be served"
         ledger.limits.append(Limit(block.demand_is_served, "lower", self.path, complaint, reluctance=1))
+
+    def reactions(self, situation: Situation) -> list[Reaction]:
+        """Shed where buying costs more than shedding."""
+        if self.lost_load_cost is None:
+            return []
+        served, shed = (situation.columns[f"{self.name}.{key}"] for key in ("demand_mw", "shed_mw"))
+        worth = self.lost_load_cost + self.series(situation.values, "retail_price").mean(axis=0)
+        return [Reaction(worth, shed, served)]

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pyomo.core import Var
 
-from vpp.assets.base import Asset, Rating
+from vpp.assets.base import Asset, Rating, Reaction, Situation
 from vpp.ledger import POWER, Block, Ledger, Limit
 from vpp.schema import Amount, Flag, Number, Positive, SeriesKey
 from vpp.series import Array
@@ -51,6 +51,11 @@ class Renewable(Asset):
         if not self.curtailable:
             complaint = "{} MW of its output can be neither used, exported nor curtailed"
             ledger.limits.append(Limit(block.output, "lower", self.path, complaint, reluctance=1))
+
+    def reactions(self, situation: Situation) -> list[Reaction]:
+        """Curtail where selling costs more than curtailing."""
+        output, curtailed = (situation.columns[f"{self.name}.{key}"] for key in ("output_mw", "curtailed_mw"))
+        return [Reaction(-self.curtail_cost, output, curtailed)] if self.curtailable else []
 
 
 class Wind(Renewable):

@@ -1,10 +1,12 @@
 """Thermal units, with commitment and quadratic fuel and CO2 curves."""
 
 from collections.abc import Iterator, Mapping
+from itertools import pairwise
 
+import numpy as np
 from pyomo.core import Binary, Constraint, Var, quicksum
 
-from vpp.assets.base import Asset
+from vpp.assets.base import Asset, Reaction, Situation
 from vpp.ledger import POWER, Block, Ledger, Limit, Relation, Square, Term
 from vpp.schema import Amount, Flag, Number, Table
 from vpp.series import Array
@@ -134,6 +136,36 @@ class Thermal(Asset):
             Limit(block.minimum_output, "lower", self.path, "it must run, and {} MW have nowhere to go", 10),
             Limit(block.ramp_down, "upper", self.path, "it would have to ramp down {} MW faster", 20),
         ]
+
+    def reactions(self, situation: Situation) -> list[Reaction]:
+        """Follow the marginal cost, in a few blocks, as far as the commitment and the ramps allow."""
+        output, carbon = situation.columns[f"{self.name}.output_mw"], situation.co2_price_per_t / 1000
+        lowest, highest = self._reach(situation.commitment[self.name], situation.time.step_h)
+        quadratic = self.cost.quadratic + carbon * self.co2_kg.quadratic
+        linear = self.cost.linear + carbon * self.co2_kg.linear
+        return [
+            Reaction(
+                linear + quadratic * (bottom + top),
+                less_mw=np.maximum(0, np.minimum(output, top) - np.maximum(lowest, bottom)),
+                more_mw=np.maximum(0, np.minimum(highest, top) - np.maximum(output, bottom)),
+            )
+            for bottom, top in pairwise(np.linspace(self.min_mw, self.max_mw, 4 if quadratic else 2))
+        ]
+
+    def _reach(self, on: Array, step_h: float) -> tuple[Array, Array]:
+        """Give the least and the most output that a commitment leaves possible in each period."""
+        rise, fall = (
+            self.max_mw if rate is None else rate * step_h for rate in (self.ramp_up_mw_per_h, self.ramp_down_mw_per_h)
+        )
+        on = np.append(float(self.initial_on), on)
+        lowest, highest = self.min_mw * on, self.max_mw * on
+        lowest[0] = highest[0] = self._initial_mw
+        for t in np.flatnonzero(on[1:]) + 1:
+            lowest[t] = max(lowest[t], lowest[t - 1] - fall)
+            highest[t] = min(highest[t], highest[t - 1] + rise if on[t - 1] else self._startup_mw)
+        for t in np.flatnonzero(on[:-1])[::-1]:
+            highest[t] = min(highest[t], highest[t + 1] + fall if on[t + 1] else self._shutdown_mw)
+        return lowest[1:], highest[1:]
 
     def _limit_output(self, block: Block, plan: Block, time: TimeGrid) -> None:
         """Put the start-up and shut-down limits into the upper bound (Gentile, Morales-España and Ramos)."""

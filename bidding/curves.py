@@ -1,0 +1,95 @@
+"""Completes a curve at the prices that no scenario has.
+
+The model decides a quantity only for steps on which some scenario lands. Held flat to the floor and the cap,
+those would sell wind at −500 and leave a running engine idle at 4,000. So elsewhere the curve follows what the
+assets would do at such a price, starting from their dispatch on the nearest decided step.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from bidding.model.instance import Instance
+from bidding.model.program import Mask
+from bidding.model.steps import PRICE_DECIMALS, tick_at_or_below
+from vpp.assets.base import Situation
+from vpp.series import Array
+
+
+def complete_curves(
+    instance: Instance, quantities: list[Array], columns: Mapping[str, Array], commitment: Mapping[str, Array]
+) -> list[tuple[Array, Array]]:
+    """Give each period's prices and quantities, from the quantities of its decided steps."""
+    case, shape = instance.case, columns["market.price"].shape
+    situation = Situation(case.time, instance.values, columns, commitment, case.market.co2_price_per_t)
+    reactions = [reaction for asset in case.assets.values() for reaction in asset.reactions(situation)]
+    thresholds = np.array([np.broadcast_to(each.price, shape[1]) for each in reactions]).reshape(-1, shape[1])
+    less = np.array([np.broadcast_to(each.less_mw, shape) for each in reactions]).reshape(-1, *shape)
+    more = np.array([np.broadcast_to(each.more_mw, shape) for each in reactions]).reshape(-1, *shape)
+    prices, exports = np.broadcast_to(instance.values["market.price"], shape), columns["market.export_mw"]
+    return [
+        _Period(instance, t, prices[:, t], exports[:, t], thresholds[:, t], less[..., t], more[..., t]).curve(decided)
+        for t, decided in enumerate(quantities)
+    ]
+
+
+@dataclass(frozen=True)
+class _Period:
+    instance: Instance
+    t: int
+    prices: Array
+    exports: Array
+    thresholds: Array
+    less: Array
+    more: Array
+    """A row a reaction and a column a scenario."""
+
+    def curve(self, decided: Array) -> tuple[Array, Array]:
+        bids, steps = self.instance.case.bids, self.instance.space.steps[self.t]
+        floor, cap = bids.price_limits(self.instance.case.time.day)
+        tick, landings = bids.price_tick, np.searchsorted(steps, self.prices, side="right")
+        reached = np.unique(landings)
+        below, above = -tick_at_or_below(-self.prices.min(keepdims=True), tick) - tick, self.prices.max(keepdims=True)
+        above = tick_at_or_below(above, tick) + tick
+        # Each reaction begins at its own price, or just outside the scenarios' range if that lies within.
+        begins = -tick_at_or_below(-self.thresholds, tick)
+        falls, rises = (edge.round(PRICE_DECIMALS) for edge in (np.minimum(begins, below), np.maximum(begins, above)))
+        rows = np.unique(np.concatenate([[floor], steps, falls, rises]))
+        rows = rows[(floor <= rows) & (rows <= cap)]
+
+        quantities = np.empty(len(rows))
+        for row, price in enumerate(rows):
+            step = np.searchsorted(steps, price, side="right")
+            nearest = max(0, int(np.searchsorted(reached, step, side="right")) - 1)
+            here, quantity = landings == reached[nearest], decided[nearest]
+            if (price < falls).any():
+                quantity = self._lowered(quantity, here, price < falls) if nearest == 0 else quantity
+            elif (price >= rises).any():
+                quantity = self._raised(quantity, here, price >= rises)
+            elif reached[nearest] < step < reached[-1]:
+                quantity = min(self._raised(quantity, here, price >= begins), decided[nearest + 1])
+            quantities[row] = quantity
+        quantities = np.maximum.accumulate(quantities)
+        needed = (np.diff(quantities, prepend=-np.inf) > 1e-9) | np.isin(rows, bids.prices or ())
+        return rows[needed] + 0.0, quantities[needed]
+
+    def _lowered(self, quantity: float, here: Mask, reacting: Mask) -> float:
+        """Sell no more than what is expected to be left."""
+        return min(quantity, self._allowed(self._mean(self.exports - self.less[reacting].sum(axis=0), here)))
+
+    def _raised(self, quantity: float, here: Mask, reacting: Mask) -> float:
+        """Add the expected headroom, within what the scenarios could deliver."""
+        headroom = self.more[reacting].sum(axis=0)
+        if (extra := self._mean(headroom, here)) < 1e-6:
+            return quantity
+        deliverable = (self.exports + headroom)[here]
+        return max(quantity, self._allowed(np.clip(quantity + extra, deliverable.min(), deliverable.max())))
+
+    def _mean(self, values: Array, here: Mask) -> float:
+        return float(np.average(values[here], weights=self.instance.paths.probabilities[here] + 1e-300))
+
+    def _allowed(self, quantity: float) -> float:
+        space = self.instance.space
+        tick = space.tick_mw or 1e-6
+        return float(np.clip(tick * round(quantity / tick), space.lower_mw[self.t], space.upper_mw[self.t]))
