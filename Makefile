@@ -1,6 +1,6 @@
 PYTHON ?= python3
-EXAMPLE ?= wind-farm
-VENV ?= .venv
+EXAMPLE := wind-farm
+VENV := .venv
 
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
