@@ -7,13 +7,16 @@ if TYPE_CHECKING:
     from bidding.methods.search import Progress
     from bidding.plan import Plan
     from bidding.solving import solve
+    from bidding.studies.evaluation import Evaluation, evaluate
 
-__all__ = ["Plan", "Progress", "solve"]
+__all__ = ["Evaluation", "Plan", "Progress", "evaluate", "solve"]
 
 # Loaded on first use, so that a command pays only for the libraries that it needs.
 _HOMES = {
+    "Evaluation": "studies.evaluation",
     "Plan": "plan",
     "Progress": "methods.search",
+    "evaluate": "studies.evaluation",
     "solve": "solving",
 }
 

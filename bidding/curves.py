@@ -64,7 +64,7 @@ class _Period:
             nearest = max(0, int(np.searchsorted(reached, step, side="right")) - 1)
             here, quantity = landings == reached[nearest], decided[nearest]
             if (price < falls).any():
-                quantity = self._lowered(quantity, here, price < falls) if nearest == 0 else quantity
+                quantity = self._lowered(quantity, here, price < falls)
             elif (price >= rises).any():
                 quantity = self._raised(quantity, here, price >= rises)
             elif reached[nearest] < step < reached[-1]:

@@ -10,17 +10,16 @@ import scenarios
 from bidding import tables
 from bidding.audit import audit
 from bidding.bets import spread_bets
+from bidding.methods.choice import METHODS, fastest, run
 from bidding.methods.diagnosis import diagnose
 from bidding.methods.dispatcher import available_cores
-from bidding.methods.extensive import NoPlanError, solve_extensive
+from bidding.methods.extensive import NoPlanError
 from bidding.methods.search import Candidate, Options, Progress, Search
 from bidding.model.instance import Instance
 from bidding.model.ties import break_ties
 from bidding.plan import Plan
 from vpp.case import Case
 from vpp.errors import InputError, SolverError, TimeLimitError
-
-METHODS = ("auto", "ef")
 
 
 def solve(
@@ -57,20 +56,25 @@ def solve(
     instance = Instance.of(case, scenarios.build(case) if paths is None else paths)
     deadline = math.inf if time_limit is None else started + time_limit
     options = Options(gap, deadline, solver, jobs or available_cores(), progress)
+    method = fastest(instance.program, options) if method == "auto" else method
+    search, best = solve_instance(instance, method, options)
+    plan = _assemble(instance, search, best, method, {"gap": gap, "time_limit": time_limit, "solver": solver}, started)
+    audit(plan)
+    return plan
+
+
+def solve_instance(instance: Instance, method: str, options: Options) -> tuple[Search, Candidate]:
+    """Run a method, and give its search and the plan to use."""
     search = Search(instance.program, instance.objective, options)
-    method = "ef"
     try:
-        solve_extensive(search)
+        run(method, search)
     except NoPlanError as error:
         raise diagnose(instance.program, error.master.scenarios, instance.name) from None
     if search.best is None and search.out_of_time:
-        raise TimeLimitError(f"No plan was found within {time_limit:g} s. Allow more time, or keep fewer scenarios.")
+        raise TimeLimitError("No plan was found within the time limit. Allow more time, or keep fewer scenarios.")
     if search.best is None:
         raise SolverError("The search ended without a plan that holds in every scenario. Try --method ef.")
-    settings = {"gap": gap, "time_limit": time_limit, "solver": solver}
-    plan = _assemble(instance, search, _without_ties(instance, search, search.best), method, settings, started)
-    audit(plan)
-    return plan
+    return search, _without_ties(instance, search, search.best)
 
 
 def check_arguments(method: str, gap: float, time_limit: float | None, solver: str, jobs: int | None) -> None:
@@ -127,7 +131,7 @@ def _assemble(
         co2_t=float(paths.probabilities @ results.co2_t.sum(axis=1)),
         method=method,
         seconds=time.monotonic() - started,
-        breakdown={item: float(paths.probabilities @ each.sum(axis=1)) + 0.0 for item, each in results.money.items()},
+        breakdown=tables.breakdown(results, paths.probabilities),
         bids=tables.bid_table(instance, best.plan, results),
         commitment=tables.commitment_table(instance, best.plan),
         dispatch=tables.dispatch_table(instance, results),

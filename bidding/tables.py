@@ -44,3 +44,9 @@ def dispatch_table(instance: Instance, results: Results) -> pd.DataFrame:
     """Give the content of `dispatch.csv`."""
     columns = {name: tidy(values).ravel() for name, values in results.columns.items()}
     return pd.concat([instance.paths.index_frame(), pd.DataFrame(columns)], axis=1)
+
+
+def breakdown(results: Results, probabilities: Array) -> dict[str, float]:
+    """Give the expected amount of each item of the profit, income first."""
+    amounts = {item: float(probabilities @ each.sum(axis=1)) + 0.0 for item, each in results.money.items()}
+    return dict(sorted(amounts.items(), key=lambda entry: (entry[1] <= 0, -abs(entry[1]))))

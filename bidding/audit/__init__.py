@@ -3,6 +3,7 @@
 Nothing here comes from the model: the limits are restated in their plain form, and the money is added up anew.
 """
 
-from bidding.audit.plan import audit
+from bidding.audit.books import Books
+from bidding.audit.plan import audit, audit_dispatch
 
-__all__ = ["audit"]
+__all__ = ["Books", "audit", "audit_dispatch"]

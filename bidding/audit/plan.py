@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from bidding.audit.assets import check_asset
 from bidding.audit.books import Books
@@ -16,23 +17,19 @@ if TYPE_CHECKING:
 def audit(plan: "Plan") -> None:
     """Raise an `AuditError` unless the plan keeps every limit and its figures follow from its tables."""
     books = Books(plan.case, plan.paths, plan.commitment, plan.dispatch)
-    for asset in plan.case.assets.values():
-        check_asset(asset, books)
+    _check_dispatch(books, plan.bids, plan.profits.to_numpy(float))
     check_bids(books, plan.bids)
-    check_settlement(books, plan.bids)
 
     probabilities, risk = plan.paths.probabilities, plan.case.risk
     items = {item: amounts.sum(axis=1) for item, amounts in books.money.items()}
     profits = np.sum(list(items.values()), axis=0)
     mean, cvar = float(probabilities @ profits), _cvar(profits, probabilities, risk.cvar_level)
-    worst = np.abs(plan.profits.to_numpy() - profits).argmax()
     figures = {
         "The expected profit": (plan.expected_profit, mean),
         "The CVaR": (plan.cvar, cvar),
         "The objective": (plan.objective, (1 - risk.cvar_weight) * mean + risk.cvar_weight * cvar),
         "The breakdown's sum": (sum(plan.breakdown.values()), mean),
         "The CO2": (plan.co2_t, probabilities @ books.co2_t.sum(axis=1)),
-        f"The profit of scenario {plan.paths.numbers[worst]}": (plan.profits.iloc[worst], profits[worst]),
         **{f"The item {item}": (plan.breakdown.get(item, 0), probabilities @ each) for item, each in items.items()},
     }
     tolerance = money_tolerance(books)
@@ -42,6 +39,20 @@ def audit(plan: "Plan") -> None:
     if not plan.objective <= plan.bound + tolerance:
         books.faults.append(f"The bound {plan.bound:.6f} lies below the objective {plan.objective:.6f}.")
     books.refuse(books.faults)
+
+
+def audit_dispatch(books: Books, bids: pd.DataFrame, profits: Array) -> None:
+    """Raise an `AuditError` unless a dispatch for given bids keeps every limit and earns these profits."""
+    _check_dispatch(books, bids, profits)
+    books.refuse(books.faults)
+
+
+def _check_dispatch(books: Books, bids: pd.DataFrame, profits: Array) -> None:
+    for asset in books.case.assets.values():
+        check_asset(asset, books)
+    check_settlement(books, bids)
+    found = np.sum([amounts.sum(axis=1) for amounts in books.money.values()], axis=0)
+    books.at_most("The day's profit", np.abs(profits - found)[:, None], 0, money_tolerance(books))
 
 
 def money_tolerance(books: Books) -> float:

@@ -26,5 +26,5 @@ def _main(
     """Day-ahead bids for a virtual power plant. Start with `vpp example`."""
 
 
-for command in (daily.example, daily.check, daily.bid, daily.scenarios):
+for command in (daily.example, daily.check, daily.bid, daily.scenarios, daily.evaluate):
     app.command()(command)

@@ -77,15 +77,39 @@ def scenarios(
     out: o.Out = o.OUT,
     day: o.Day = None,
     settings: o.Settings = None,
+    no_report: o.NoReport = False,
     quiet: o.Quiet = False,
 ) -> None:
-    """Generate and reduce the scenarios."""
+    """Generate, reduce and plot the scenarios."""
     import scenarios as generator
     from bidding.cli import text
-    from bidding.output.folder import write_files
-    from bidding.output.formats import csv_file
+    from bidding.output.scenario_files import write_scenarios
 
     case = o.load(case_file, day, settings)
     paths = generator.build(case)
-    files = write_files(out, {"scenarios.csv": csv_file(paths.to_frame())}, case)
+    files = write_scenarios(case, paths, out, report=not no_report)
     print(*text.path_lines(case, paths), *text.notes(paths.notes), *text.written(files), sep="\n")
+
+
+def evaluate(
+    case_file: o.CaseFile,
+    bids: o.BidsFolder,
+    out: o.Out = o.OUT,
+    day: o.Day = None,
+    settings: o.Settings = None,
+    gap: o.Gap = 1e-4,
+    jobs: o.Jobs = None,
+    no_report: o.NoReport = False,
+    quiet: o.Quiet = False,
+) -> None:
+    """Price a plan on fresh scenarios, beside the mean-value plan and perfect information."""
+    import bidding
+    from bidding.cli import progress, text
+    from bidding.output.folder import check_folder
+
+    case = o.load(case_file, day, settings)
+    check_folder(out)
+    with progress.status_line(quiet) as show:
+        result = bidding.evaluate(case, bids, gap=gap, jobs=jobs, progress=show)
+    files = result.write(out, report=not no_report)
+    print(*text.evaluation_lines(result), *text.written(files), sep="\n")

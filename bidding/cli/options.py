@@ -10,9 +10,10 @@ if TYPE_CHECKING:
 
 CaseFile = Annotated[Path, Argument(metavar="CASE", help="The case's TOML file.", show_default=False)]
 Out = Annotated[Path, Option("--out", metavar="DIR", help="The folder for the results.")]
+BidsFolder = Annotated[Path, Option("--bids", metavar="DIR", help="The folder with bids.csv and commitment.csv.")]
 Day = Annotated[str | None, Option("--day", metavar="DAY", help="Another delivery day, such as 2026-06-15.")]
 Settings = Annotated[list[str] | None, Option("--set", metavar="PATH=VALUE", help="Change a key; repeatable.")]
-Method = Annotated[str, Option("--method", metavar="NAME", help="auto or ef.")]
+Method = Annotated[str, Option("--method", metavar="NAME", help="auto, ef, ph or benders.")]
 Gap = Annotated[float, Option("--gap", metavar="SHARE", help="The distance from the optimum to prove.")]
 TimeLimit = Annotated[float | None, Option("--time-limit", metavar="SECONDS", help="Then take the best plan so far.")]
 Solver = Annotated[str, Option("--solver", metavar="NAME", help="Any solver that Pyomo has installed.")]

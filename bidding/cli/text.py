@@ -13,6 +13,7 @@ from vpp.series import History, Series
 
 if TYPE_CHECKING:
     from bidding.plan import Plan
+    from bidding.studies.evaluation import Evaluation
 
 
 def aligned(rows: Iterable[Sequence[str]], right: Sequence[int] = (), indent: str = "  ") -> list[str]:
@@ -118,3 +119,22 @@ def plan_lines(plan: "Plan") -> list[str]:
         *(["", "Commitment (# is on)", *aligned(units)] if 0 < len(units) <= 12 else []),
         *notes(plan.warnings),
     ]
+
+
+def evaluation_lines(result: "Evaluation") -> list[str]:
+    """Sum an evaluation up."""
+
+    def row(name: str, amount: float | None, interval: tuple[float, float] | None = None) -> tuple[str, ...]:
+        spread = f"95% interval {money(interval[0])} to {money(interval[1])}" if interval else ""
+        return name, "none" if amount is None else money(amount), result.case.currency, spread
+
+    rows = [
+        row("Expected profit", result.expected_profit, result.interval),
+        row(f"CVaR at {100 * result.case.risk.cvar_level:g}%", result.cvar),
+        row("Mean-value plan", result.mean_value_profit),
+        row("Value of the stochastic solution", result.vss, result.vss_interval),
+        row("With perfect information", result.perfect_information_profit),
+        row("Value of perfect information", result.evpi, result.evpi_interval),
+    ]
+    kind = "fresh scenario" if result.fresh else "given scenario"
+    return [title(result.case), count(len(result.paths), kind), "", *aligned(rows, (1,)), *notes(result.warnings)]

@@ -10,14 +10,19 @@ from bidding.model.program import Blame, Index, Program
 from bidding.model.risk import Objective
 from bidding.solvers.problem import Effort, Problem
 from vpp.errors import InfeasibleError, count
+from vpp.series import Array
 
 _SHOWN = 8
 
 
-def diagnose(program: Program, scenarios: Index, name: Callable[[int, int], str]) -> InfeasibleError:
+def diagnose(
+    program: Program, scenarios: Index, name: Callable[[int, int], str], plan: Array | None = None
+) -> InfeasibleError:
     """Let the assets' limits give way as little as possible. `name` words a scenario and a period."""
     master = Master(program, Objective(np.zeros(program.scenarios)))
     master.hold(scenarios)
+    if plan is not None:
+        master.problem.bound_columns(master.plan, plan, plan)
     slacks = [
         (
             add_slack(master.problem, blame, (master.rows if blame.is_row else master.columns)[held]),
@@ -38,7 +43,8 @@ def diagnose(program: Program, scenarios: Index, name: Callable[[int, int], str]
     if len(faults) > _SHOWN:
         faults[_SHOWN:] = [f"And {count(len(faults) - _SHOWN, 'more fault')} like these."]
     advice = "Loosen the grid limits or the limits named, or allow shedding (lost_load_cost) or curtailment."
-    return InfeasibleError("\n  ".join(["No plan meets every limit of the case.", *faults]) + f"\n{advice}")
+    verdict = "No plan meets every limit of the case." if plan is None else "This commitment cannot meet every limit."
+    return InfeasibleError("\n  ".join([verdict, *faults]) + f"\n{advice}")
 
 
 def add_slack(problem: Problem, blame: Blame, positions: Index, cost: float = 1) -> int:

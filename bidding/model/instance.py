@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -38,11 +38,11 @@ class Instance:
     objective: Objective
 
     @classmethod
-    def of(cls, case: Case, paths: ScenarioSet) -> "Instance":
-        """Build and compile the model."""
+    def of(cls, case: Case, paths: ScenarioSet, space: BidSpace | None = None, positions: Array | None = None) -> Self:
+        """Build and compile the model; for other bids than the case's own, or for positions that are settled."""
         values = series_values(case, paths)
-        space = BidSpace.of(case, values, paths.probabilities)
-        program = compile_model(build_model(case, values, space), len(paths))
+        space = space or BidSpace.of(case, values, paths.probabilities)
+        program = compile_model(build_model(case, values, space if positions is None else positions), len(paths))
         objective = Objective(paths.probabilities, case.risk.cvar_weight, case.risk.cvar_level)
         return cls(case, paths, values, space, program, objective)
 

@@ -1,9 +1,10 @@
 """The compiled model: one scenario's matrix, with the entries that differ between scenarios beside it."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import cached_property
 from itertools import groupby
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -151,6 +152,23 @@ class Program:
     def switches(self) -> Index:
         """The other whole-numbered columns of the plan."""
         return np.setdiff1d(np.flatnonzero(self.integer[: self.plan_size]), self.lots)
+
+    def select(self, scenarios: Index) -> "Program":
+        """Give the program of some scenarios alone."""
+        return self.with_scenarios(len(scenarios), lambda values: values[scenarios])
+
+    def with_scenarios(self, count: int, change: Callable[[Array], Array]) -> "Program":
+        """Give the program whose `count` scenarios are made from this one's, by a map of their rows."""
+
+        def changed(part: Any) -> Any:
+            if isinstance(part, Varying):
+                return replace(part, values=change(part.values))
+            if is_dataclass(part) and not isinstance(part, type):
+                return replace(part, **{field.name: changed(getattr(part, field.name)) for field in fields(part)})
+            return part
+
+        program: Program = changed(self)
+        return replace(program, scenarios=count, fixed_gain=change(self.fixed_gain))
 
     def profits(self, scenarios: Index, points: Array) -> Array:
         """Give each scenario's profit at its point."""

@@ -1,7 +1,7 @@
 """The shape of the bids: where each period's curve may step, and between which quantities."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,6 +34,10 @@ class BidSpace:
             buy, sell = (tick * np.floor(mw / tick + 1e-9) for mw in (buy, sell))
         prices = np.broadcast_to(values["market.price"], (len(probabilities), case.time.size))
         return cls([_steps(case, column, probabilities) for column in prices.T], -buy, sell, tick)
+
+    def without_steps(self) -> "BidSpace":
+        """Give quantity bids within the same bounds."""
+        return replace(self, steps=[np.empty(0)] * len(self.steps))
 
     def landings(self, prices: Array) -> NDArray[np.intp]:
         """Give the step on which each price lands. A step holds from its own price upwards."""

@@ -20,6 +20,11 @@ def check_folder(folder: Path) -> None:
         raise InputError(f"--out: {existing} is not writable. Name another folder.")
 
 
+def beside_plan(folder: Path, name: str) -> Path:
+    """Give a subfolder where `folder` holds a plan, whose own files must not be overwritten."""
+    return folder / name if (folder / "bids.csv").exists() else folder
+
+
 def write_files(
     folder: Path, writers: Mapping[str, Writer], case: Case | None = None, outdated: Iterable[str] = ()
 ) -> list[Path]:

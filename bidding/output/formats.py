@@ -55,6 +55,17 @@ def text_file(text: str) -> Writer:
     return lambda path: path.write_text(text, encoding="utf-8", newline="\n")
 
 
+def summary_sheet(summary: Mapping[str, Any]) -> pd.DataFrame:
+    """Lay a `summary.json` out in two columns."""
+    rows = []
+    for key, value in summary.items():
+        if isinstance(value, Mapping):
+            rows += [(f"{key}: {name}", item) for name, item in value.items()]
+        else:
+            rows += [(key, item) for item in (value if isinstance(value, list | tuple) else [value])]
+    return pd.DataFrame(rows, columns=["item", "value"], dtype=object)
+
+
 def workbook_file(sheets: Mapping[str, pd.DataFrame]) -> Writer:
     """Write a sheet for each table, with a frozen header."""
 

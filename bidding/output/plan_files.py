@@ -8,14 +8,14 @@ import pandas as pd
 
 from bidding.audit import audit
 from bidding.output.folder import write_files
-from bidding.output.formats import csv_file, json_file, workbook_file
+from bidding.output.formats import csv_file, json_file, summary_sheet, text_file, workbook_file
 from bidding.output.orders import ORDERS_FILE, nordpool_orders
 from bidding.output.provenance import heading, provenance
 from bidding.plan import Plan
+from bidding.stored import PLAN_FORMAT
 from bidding.tables import period_frame
 
-PLAN_FORMAT = 1
-_FOR_PEOPLE = ("results.xlsx",)
+_FOR_PEOPLE = ("results.xlsx", "report.html")
 _WORKBOOK_CELLS = 40_000
 
 
@@ -28,7 +28,10 @@ def write_plan(plan: Plan, folder: Path, *, report: bool) -> list[Path]:
         "commitment.csv": csv_file(plan.commitment),
     }
     if report:
+        from bidding.output.report.plan_page import plan_page
+
         writers["results.xlsx"] = workbook_file(_sheets(plan))
+        writers["report.html"] = text_file(plan_page(plan))
     writers[ORDERS_FILE] = json_file(nordpool_orders(plan.case, plan.bids))
     writers |= {"summary.json": json_file(summary(plan)), "bids.csv": csv_file(plan.bids)}
     earlier_plan = (folder / "bids.csv").exists() and (folder / "summary.json").exists()
@@ -62,17 +65,14 @@ def expected_dispatch(plan: Plan) -> pd.DataFrame:
 
 def _sheets(plan: Plan) -> dict[str, pd.DataFrame]:
     facts = summary(plan)
-    rows = [(key, value) for key, value in facts.items() if not isinstance(value, dict | list)]
-    rows += [(f"breakdown: {item}", amount) for item, amount in plan.breakdown.items()]
-    rows += [("warning", warning) for warning in plan.warnings]
     periods = plan.case.time.size
     shown = max(1, _WORKBOOK_CELLS // (periods * plan.dispatch.shape[1]))
     if shown < len(plan.paths):
-        rows.append(("note", f"Dispatch and Scenarios show the first {shown} scenarios; the CSV files hold all."))
+        facts["warnings"].append(f"Dispatch and Scenarios show the first {shown} scenarios; the CSV files hold all.")
     profits = plan.profits.reset_index()
     profits.insert(1, "probability", plan.paths.probabilities)
     return {
-        "Summary": pd.DataFrame(rows, columns=["item", "value"], dtype=object),
+        "Summary": summary_sheet(facts),
         "Bids": plan.bids,
         "Commitment": plan.commitment,
         "Expected dispatch": expected_dispatch(plan),

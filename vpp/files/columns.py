@@ -73,8 +73,7 @@ def read_columns(paths: Sequence[Path], names: Names, options: Options, time: Ti
     problems: list[str] = []
     for path in paths:
         try:
-            status = inspect(path, MAX_FILE_BYTES)
-            version = _Version(path.resolve(), status.st_mtime_ns, status.st_ctime_ns, status.st_size, options.sheet)
+            version = _version(path, options.sheet)
             day = None if _layout(version, options.time_column).date else time
             tracks.append(_track(version, names, options, Raster.of(time), day))
         except InputError as error:
@@ -85,6 +84,16 @@ def read_columns(paths: Sequence[Path], names: Names, options: Options, time: Ti
         if names is None and list(map(fold, track.names)) != list(map(fold, tracks[0].names)):
             raise InputError(f"{track.source} has other columns than {tracks[0].source}. List them by name.")
     return join(tracks)
+
+
+def read_table(path: Path) -> Table:
+    """Read a file that is not a series."""
+    return _table(_version(path, None))[0]
+
+
+def _version(path: Path, sheet: str | None) -> _Version:
+    status = inspect(path, MAX_FILE_BYTES)
+    return _Version(path.resolve(), status.st_mtime_ns, status.st_ctime_ns, status.st_size, sheet)
 
 
 def find_columns(table: Table, names: Sequence[str], times: frozenset[int] = frozenset()) -> list[int]:

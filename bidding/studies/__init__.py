@@ -1,0 +1,1 @@
+"""What is built on the daily bid: its evaluation, and batches of it."""

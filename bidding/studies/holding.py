@@ -1,0 +1,50 @@
+"""Holds bids and a commitment fixed, and dispatches every scenario at its best."""
+
+import numpy as np
+
+from bidding.audit import Books, audit_dispatch
+from bidding.methods.diagnosis import diagnose
+from bidding.methods.master import Master
+from bidding.methods.search import Options, Search
+from bidding.model.build import series_values
+from bidding.model.instance import Instance, Results
+from bidding.model.risk import Objective
+from bidding.stored import Decisions
+from bidding.tables import dispatch_table
+from scenarios import ScenarioSet
+from vpp.case import Case
+from vpp.errors import InfeasibleError
+from vpp.series import Array
+
+
+def hold(case: Case, paths: ScenarioSet, decisions: Decisions, jobs: int) -> tuple[Array, Results]:
+    """Give each scenario's audited profit and results, or raise `InfeasibleError`."""
+    positions = decisions.positions(series_values(case, paths)["market.price"])
+    instance = Instance.of(case, paths, positions=positions)
+    search = Search(instance.program, instance.objective, Options(jobs=jobs))
+    plan = search.rounded(_plan_columns(instance, decisions))
+    outcome = search.price(plan).outcome
+    if (failed := np.flatnonzero(np.isinf(outcome.profits))).size:
+        raise diagnose(instance.program, failed[:5], instance.name, plan)
+    results = instance.results(outcome.points)
+    books = Books(case, paths, decisions.commitment, dispatch_table(instance, results))
+    audit_dispatch(books, decisions.bids, outcome.profits)
+    return outcome.profits, results
+
+
+def _plan_columns(instance: Instance, decisions: Decisions) -> Array:
+    """Let the model's own rows derive the starts and stops from the commitment."""
+    program = instance.program
+    if not program.plan_size:
+        return np.empty(0)
+    master = Master(program, Objective(instance.paths.probabilities))
+    master.problem.set_gains(master.plan, program.gains.base[: program.plan_size])
+    for name, columns in program.commitments.items():
+        on = decisions.commitment[name].to_numpy(float)
+        master.problem.add_rows(on, on, columns[:, None], 1)
+        if (solution := master.problem.relax()).status != "solved":
+            raise InfeasibleError(
+                f"{instance.case.assets[name].path} cannot follow this commitment from its initial state. "
+                "Check initial_mw against shutdown_limit_mw."
+            )
+    return solution.values
