@@ -1,0 +1,16 @@
+"""A plan's dispatch as arrays."""
+
+from bidding.plan import Plan
+from vpp.series import Array
+
+
+def by_scenario(plan: Plan, column: str) -> Array:
+    """Give a column of the dispatch with a row for each scenario and a column for each period."""
+    return plan.dispatch[column].to_numpy(dtype=float).reshape(len(plan.paths), -1)
+
+
+def imbalance_mwh(plan: Plan) -> Array:
+    """Give each scenario's shortfall and surplus together."""
+    deviation = by_scenario(plan, "market.shortfall_mw") + by_scenario(plan, "market.surplus_mw")
+    energy: Array = deviation.sum(axis=1) * plan.case.time.step_h
+    return energy

@@ -1,0 +1,48 @@
+"""The report of `vpp scenarios`."""
+
+import numpy as np
+
+from bidding.output.report.fans import fan_section
+from bidding.output.report.page import Block, Headline, Note, Page, Section, Table
+from bidding.output.report.words import day_facts, number, percent, unit_of
+from scenarios import ScenarioSet
+from vpp.case import Case
+
+_MOST_ROWS = 100
+
+
+def scenario_page(case: Case, paths: ScenarioSet) -> str:
+    """Give the HTML page that shows a case's scenarios, and how well the kept ones stand for the sample."""
+    headlines = [Headline("Scenarios", f"{len(paths):,}"), Headline("Uncertain series", f"{len(paths.values)}")]
+    if paths.sample:
+        headlines += [
+            Headline("Reduced from", f"{len(paths.sample):,}"),
+            Headline("Distance lost", f"{paths.distance:.0%}", remark="of what a single path would lose"),
+        ]
+    sections = [fan_section(case, paths), _figures(case, paths)]
+    return Page("Scenarios", case.name, day_facts(case, paths), paths.notes, headlines, sections).html()
+
+
+def _figures(case: Case, paths: ScenarioSet) -> Section:
+    if not paths.values:
+        return Section("Figures", "", [Note("Every series of this case is known, so there is a single scenario.")])
+    header = ["Series", "Unit", "Mean", "Spread", *(["Sample's mean", "Sample's spread"] if paths.sample else [])]
+    sets = [paths, paths.sample] if paths.sample else [paths]
+    rows = [[path, unit_of(case, path), *(x for each in sets for x in _moments(each, path))] for path in paths.values]
+    likeliest = np.argsort(-paths.probabilities, kind="stable")[:_MOST_ROWS]
+    means = [
+        [str(paths.numbers[row]), percent(paths.probabilities[row])]
+        + [number(values[row].mean()) for values in paths.values.values()]
+        for row in likeliest
+    ]
+    which = "each scenario" if len(paths) <= _MOST_ROWS else f"the {_MOST_ROWS} likeliest scenarios"
+    blocks: list[Block] = [
+        Table("Mean and spread", header, rows, text_columns=2),
+        Table(f"The day's mean in {which}", ["Scenario", "Probability", *paths.values], means, folded=True),
+    ]
+    return Section("Figures", "The spread is a period's standard deviation, averaged over the day.", blocks)
+
+
+def _moments(paths: ScenarioSet, path: str) -> list[str]:
+    mean = paths.probabilities @ paths.values[path]
+    return [number(mean.mean()), number(np.sqrt(paths.probabilities @ (paths.values[path] - mean) ** 2).mean())]
