@@ -1,6 +1,6 @@
 """Opens pages in headless Chromium, and reads what they show.
 
-A test module takes the fixtures with `from tests.browser import chromium, show  # noqa: F401`.
+A test module takes the fixtures with `chromium, show = browser.chromium, browser.show`.
 """
 
 import shutil

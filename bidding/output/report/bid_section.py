@@ -77,7 +77,7 @@ def _curves(plan: Plan) -> Section:
                 Chart("Position that clears", cleared, "MW", {"xaxis": charts.time_axis(time)}),
             ]
         ),
-        Picker("Period", views, first=int(np.argmax([len(np.unique(column)) for column in positions.T]))),
+        Picker("Period", views, first=int(positions.std(axis=0).argmax())),
     ]
     lead = (
         "A step curve for each period: a quantity holds from its price up to the next step's. Selling is positive. "
@@ -126,21 +126,21 @@ def _curve_chart(plan: Plan, curve: _Curve, prices: Array, positions: Array) -> 
         shown = order[np.searchsorted(prices[order], picked)]
         sizes, name = np.full(_MOST_DOTS, 8.0), f"{name} ({_MOST_DOTS} quantiles)"
     else:
-        shown, sizes = np.arange(len(prices)), (6 + 7 * np.sqrt(probabilities / probabilities.max())).round(1)
+        shown, sizes = np.arange(len(prices)), (5 + 4 * np.sqrt(probabilities / probabilities.max())).round(1)
     hover = "%{y:,.2f} MW at %{x:,.2f}<extra></extra>"
     corners = np.append(curve.low, curve.high[-1]), np.append(curve.mw, curve.mw[-1])
     traces = [
         charts.line("Bid", *corners, charts.BLUE, shape="hv", width=2.5, hovertemplate=hover),
         charts.dots(name, prices[shown], positions[shown], charts.INK, sizes, hovertemplate=hover),
     ]
+    window = charts.padded(prices.min(), prices.max(), 0.15)
+    seen = curve.mw[(curve.high > window[0]) & (curve.low < window[1])]
     layout = {
-        "xaxis": {
-            "range": charts.padded(prices.min(), prices.max(), 0.15),
-            "title": {"text": f"Price, {plan.case.currency}/MWh"},
-        },
+        "xaxis": {"range": window, "title": {"text": f"Price, {plan.case.currency}/MWh"}},
+        "yaxis": {"range": charts.padded(seen.min(initial=0), seen.max(initial=0), 0.1)},
         "hovermode": "closest",
     }
-    return Chart("The period's curve", traces, "MW", layout, height=300)
+    return Chart("The period's curve", traces, "MW", layout, height=250)
 
 
 def _curve_table(plan: Plan, curve: _Curve, prices: Array, price_decimals: int, mw_decimals: int) -> Table:

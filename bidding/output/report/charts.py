@@ -98,7 +98,7 @@ def dots(name: str, x: Values, y: Values, colour: str = RUST, size: float | Arra
 def band(name: str, x: Values, low: Array, high: Array, colour: str, shape: str = "linear") -> list[Trace]:
     """Shade the space between two lines."""
     ranges = [f"{a:,.2f} to {b:,.2f}" for a, b in zip(low.tolist(), high.tolist(), strict=True)]
-    upper = {"fill": "tonexty", "fillcolor": colour, "text": ranges, "hovertemplate": "%{text}"}
+    upper: Trace = {"fill": "tonexty", "fillcolor": colour, "text": ranges, "hovertemplate": "%{text}"}
     return [
         line(name, x, low, colour, shape=shape, width=0, key=None, hoverinfo="skip"),
         line(name, x, high, colour, shape=shape, width=0, key=Key(name, colour, "area"), **upper),
@@ -126,15 +126,16 @@ def row_axis(names: Sequence[str]) -> dict[str, Any]:
         "tickvals": list(range(len(names))),
         "ticktext": [name if len(name) <= 18 else f"{name[:17]}…" for name in names],
         "range": [len(names) - 0.5, -0.5],
+        "ticks": "",
         "showgrid": False,
         "zeroline": False,
     }
 
 
-def padded(low: float, high: float, share: float = 0.06) -> list[float]:
+def padded(low: float, high: float, share: float = 0.06) -> tuple[float, float]:
     """Give an axis range with room at both ends."""
     room = share * (high - low) if high - low > 1e-6 else 1
-    return [low - room, high + room]
+    return low - room, high + room
 
 
 def _plain(value: Any, shown: bool = False) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 from bidding.output.report import charts
 from bidding.output.report.charts import Chart
 from bidding.output.report.fans import quantiles
-from bidding.output.report.outcomes import by_scenario, imbalance_mwh
+from bidding.output.report.outcomes import by_scenario, imbalance_mwh, scenario_profits
 from bidding.output.report.page import Block, Columns, Note, Picker, Section
 from bidding.output.report.words import clock, number, percent
 from bidding.plan import Plan
@@ -80,9 +80,7 @@ def dispatch_section(plan: Plan) -> Section:
     chosen = _choose(plan)
     views = [lambda column: paths.probabilities @ by_scenario(plan, column), *map(scenario, chosen)]
     labels = ["Expected: the mean of all scenarios"]
-    notes = ["A mean is no schedule: it can show a battery charging and discharging in the same period."]
-    if not any(isinstance(asset, Battery) for asset in plan.case.assets.values()):
-        notes = ["Each scenario is weighted by its probability."]
+    notes = ["The mean is weighted by probability, and is no schedule that the plant could follow."]
     imbalance = imbalance_mwh(plan)
     for row, reasons in chosen.items():
         labels.append(f"Scenario {paths.numbers[row]}" + (f": {', '.join(reasons)}" if reasons else ""))
@@ -99,7 +97,7 @@ def dispatch_section(plan: Plan) -> Section:
 
 def _choose(plan: Plan) -> dict[int, list[str]]:
     """Give the rows of the scenarios worth a look, from the worst profit to the best, with the reasons."""
-    profits, probabilities = plan.profits.to_numpy(dtype=float), plan.paths.probabilities
+    profits, probabilities = scenario_profits(plan), plan.paths.probabilities
     price = by_scenario(plan, "market.price").mean(axis=1)
     levels = {"median profit": 0.5}
     if len(profits) > _ALL_LISTED:
@@ -114,12 +112,10 @@ def _choose(plan: Plan) -> dict[int, list[str]]:
         "lowest prices": -price,
         "most imbalance": imbalance_mwh(plan),
     }
-    chosen: dict[int, list[str]] = {row: [] for row in range(len(profits) if len(profits) <= _ALL_LISTED else 1)}
-    named = {reason: int(score.argmax()) for reason, score in scores.items() if np.ptp(score) > 1e-9}
-    if named and len(profits) > _ALL_LISTED:
-        chosen.clear()
-    for reason, row in named.items():
-        chosen.setdefault(row, []).append(reason)
+    chosen: dict[int, list[str]] = {row: [] for row in range(len(profits))} if len(profits) <= _ALL_LISTED else {}
+    for reason, score in scores.items():
+        if np.ptp(score) > 1e-9:
+            chosen.setdefault(int(score.argmax()), []).append(reason)
     return dict(sorted(chosen.items(), key=lambda item: profits[item[0]]))
 
 

@@ -10,9 +10,10 @@ from bidding.output.report.page import Columns, Section
 from bidding.output.report.words import clock, unit_of
 from scenarios import ScenarioSet
 from vpp.case import Case
+from vpp.errors import count
 from vpp.series import Array
 
-_MOST_PATHS = 30
+_MOST_PATHS = 40
 
 
 def quantiles(values: Array, probabilities: Array, levels: Sequence[float]) -> Array:
@@ -37,9 +38,11 @@ def fan_section(case: Case, paths: ScenarioSet) -> Section:
     """Show each uncertain series: bands of the whole sample, and the kept paths over them."""
     sample = paths.sample or paths
     fans = [_fan(case, paths, path) for path in paths.values] if len(sample) > 1 else []
-    lead = f"The bands and the mean are those of all {len(sample):,} scenarios, period by period. Thin lines are "
-    lead += f"the {_MOST_PATHS} likeliest of " if len(paths) > _MOST_PATHS else ""
-    lead += f"the {len(paths):,} paths that the bids rest on; the likelier, the bolder."
+    weighted = np.ptp(paths.probabilities) > 1e-12
+    lead = f"The bands and the mean are those of all {len(sample):,} scenarios. Thin lines are "
+    if len(paths) > _MOST_PATHS:
+        lead += f"the {_MOST_PATHS} likeliest of " if weighted else f"the first {_MOST_PATHS} of "
+    lead += f"the {count(len(paths), 'path')} that the bids rest on{'; the likelier, the bolder' if weighted else ''}."
     return Section("Scenarios", lead, [Columns(fans)] if len(fans) > 1 else fans)
 
 
@@ -47,10 +50,11 @@ def _fan(case: Case, paths: ScenarioSet, path: str) -> Chart:
     sample, x = paths.sample or paths, clock(paths.time)
     colour = charts.BLUE if path.endswith("price") else charts.TEAL
     traces = bands(x, sample.values[path], sample.probabilities, colour)
+    opacity = 0.7 if len(paths) <= 10 else 0.4
     for rank, row in enumerate(np.argsort(-paths.probabilities, kind="stable")[:_MOST_PATHS]):
-        width = 0.4 + 0.8 * paths.probabilities[row] / paths.probabilities.max()
+        width = 0.5 + 0.4 * paths.probabilities[row] / paths.probabilities.max()
         key = None if rank else Key("Kept paths" if paths.sample else "Paths", colour, "solid")
         name, values = f"Scenario {paths.numbers[row]}", paths.values[path][row]
-        traces.append(charts.line(name, x, values, colour, width=width, opacity=0.55, hoverinfo="skip", key=key))
+        traces.append(charts.line(name, x, values, colour, width=width, opacity=opacity, hoverinfo="skip", key=key))
     traces.append(charts.line("Mean", x, sample.probabilities @ sample.values[path]))
-    return Chart(path, traces, unit_of(case, path), {"xaxis": charts.time_axis(paths.time)})
+    return Chart(path, traces, unit_of(case, path), {"xaxis": charts.time_axis(paths.time)}, height=240)

@@ -1,5 +1,7 @@
 """A plan's dispatch as arrays."""
 
+import numpy as np
+
 from bidding.plan import Plan
 from vpp.series import Array
 
@@ -7,6 +9,11 @@ from vpp.series import Array
 def by_scenario(plan: Plan, column: str) -> Array:
     """Give a column of the dispatch with a row for each scenario and a column for each period."""
     return plan.dispatch[column].to_numpy(dtype=float).reshape(len(plan.paths), -1)
+
+
+def scenario_profits(plan: Plan) -> Array:
+    """Give each scenario's profit."""
+    return np.asarray(plan.profits, dtype=np.float64)
 
 
 def imbalance_mwh(plan: Plan) -> Array:

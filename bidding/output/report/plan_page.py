@@ -9,7 +9,7 @@ from bidding.output.report.bid_section import bid_section
 from bidding.output.report.charts import Chart
 from bidding.output.report.dispatch_section import commitment_section, dispatch_section
 from bidding.output.report.fans import fan_section, quantiles
-from bidding.output.report.outcomes import by_scenario, imbalance_mwh
+from bidding.output.report.outcomes import by_scenario, imbalance_mwh, scenario_profits
 from bidding.output.report.page import Block, Columns, Headline, Page, Section, Table
 from bidding.output.report.words import day_facts, number, percent
 from bidding.plan import Plan
@@ -28,9 +28,9 @@ def plan_page(plan: Plan) -> str:
     sections = [
         bid_section(plan),
         _profit_section(plan),
-        fan_section(case, plan.paths),
         commitment_section(plan),
         dispatch_section(plan),
+        fan_section(case, plan.paths),
         _run_section(plan),
     ]
     return Page("Day-ahead bids", case.name, facts, warnings, _headlines(plan), sections).html()
@@ -51,8 +51,8 @@ def _headlines(plan: Plan) -> list[Headline]:
     profit, expected = number(plan.expected_profit, decimals), "expected" if uncertain else ""
     headlines = [Headline("Profit", profit, case.currency)]
     if uncertain:
-        loss = probabilities[plan.profits.to_numpy() < -0.005].sum()
-        odds = f"{percent(loss)} chance of a loss" if loss else "no scenario makes a loss"
+        loss = probabilities[scenario_profits(plan) < -0.005].sum()
+        odds = f"{percent(loss)} chance of a loss" if loss else "no loss in any scenario"
         tail = f"mean of the worst {100 * (1 - case.risk.cvar_level):.6g}%" if case.risk.cvar_level < 1 else ""
         headlines = [
             Headline("Expected profit", profit, case.currency, odds),
@@ -63,7 +63,7 @@ def _headlines(plan: Plan) -> list[Headline]:
     headlines += [
         Headline("Sold", number((probabilities @ position.clip(min=0)).sum(), 1), "MWh", traded),
         Headline("Bought", number(-(probabilities @ position.clip(max=0)).sum(), 1), "MWh", traded),
-        Headline("Imbalance", number(probabilities @ imbalance_mwh(plan), 1), "MWh", expected),
+        Headline("Imbalance", number(float(probabilities @ imbalance_mwh(plan)), 1), "MWh", expected),
     ]
     if plan.co2_t:
         headlines.append(Headline("CO₂", number(plan.co2_t), "t", expected))
@@ -71,7 +71,7 @@ def _headlines(plan: Plan) -> list[Headline]:
 
 
 def _profit_section(plan: Plan) -> Section:
-    currency, profits = plan.case.currency, plan.profits.to_numpy(dtype=float)
+    currency, profits = plan.case.currency, scenario_profits(plan)
     total = "Expected profit" if len(profits) > 1 else "Profit"
     items = [
         (_ITEMS.get(item, item.replace("_", " ").capitalize()), amount)
@@ -108,12 +108,13 @@ def _breakdown(items: list[tuple[str, float]], currency: str) -> Chart:
         "margin": {"r": 80, "b": 8},
         "bargap": 0.35,
     }
-    return Chart("Breakdown", [bars], currency, layout, height=20 + 30 * len(items))
+    return Chart("Breakdown", [bars], currency, layout, height=20 + 26 * len(items))
 
 
 def _distribution(plan: Plan) -> Chart:
-    profits = plan.profits.to_numpy(dtype=float)
-    shares, edges = np.histogram(profits, 20 if len(profits) < 200 else 40, weights=100 * plan.paths.probabilities)
+    profits = scenario_profits(plan)
+    bins = min(40, max(12, 2 * math.isqrt(len(profits))))
+    shares, edges = np.histogram(profits, bins, weights=100 * plan.paths.probabilities)
     ranges = [f"{number(edges[i])} to {number(edges[i + 1])}: {percent(s / 100)}" for i, s in enumerate(shares)]
     middles, top = (edges[:-1] + edges[1:]) / 2, [0, 1.08 * shares.max()]
     hover = "%{x:,.2f}"
@@ -123,7 +124,7 @@ def _distribution(plan: Plan) -> Chart:
         charts.line(_cvar_name(plan), [plan.cvar] * 2, top, charts.RUST, dash="dot", hovertemplate=hover),
     ]
     layout = {
-        "xaxis": {"title": {"text": f"Profit, {plan.case.currency}"}},
+        "xaxis": {"title": {"text": f"Profit, {plan.case.currency}"}, "range": charts.padded(edges[0], edges[-1])},
         "yaxis": {"ticksuffix": "%", "range": top},
         "hovermode": "closest",
     }
