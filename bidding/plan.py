@@ -8,6 +8,7 @@ from typing import Literal
 
 import pandas as pd
 
+from bidding import ranks
 from bidding.methods.search import Progress, relative_gap
 from scenarios import ScenarioSet
 from vpp.case import Case
@@ -39,6 +40,8 @@ class Plan:
     """The solve's arguments, for a rerun."""
     case: Case = field(repr=False)
     paths: ScenarioSet = field(repr=False)
+    shared: bool = field(default=False, repr=False)
+    """Whether every rank of a script holds this plan."""
 
     @property
     def gap(self) -> float:
@@ -46,7 +49,12 @@ class Plan:
         return relative_gap(self.objective, self.bound)
 
     def write(self, folder: str | os.PathLike[str], *, report: bool = True) -> list[Path]:
-        """Audit the plan again and write its files; without `report`, only those for programs."""
+        """Audit the plan again and write its files; without `report`, only those for programs.
+
+        Where all ranks of a script found the plan together, the first one alone writes.
+        """
         from bidding.output.plan_files import write_plan
 
+        if self.shared and ranks.launch().rank > 0:
+            return []
         return write_plan(self, Path(folder), report=report)

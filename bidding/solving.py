@@ -3,11 +3,13 @@
 import math
 import time
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 import scenarios
-from bidding import tables
+from bidding import ranks, tables
 from bidding.audit import audit
 from bidding.bets import spread_bets
 from bidding.methods.choice import METHODS, fastest, run
@@ -35,6 +37,9 @@ def solve(
 ) -> Plan:
     """Find the best bids and commitment.
 
+    In a script that runs on several MPI ranks, "auto" and "ph" solve one case together: every rank must make
+    the same call, and gets the same plan. Any other method solves on the rank that calls it.
+
     Args:
         case: The plant and its market.
         paths: The scenarios; by default `scenarios.build(case)`.
@@ -42,7 +47,7 @@ def solve(
         gap: The relative distance from the optimum that must be proven.
         time_limit: Seconds after which the search ends, and the best plan so far is returned.
         solver: Any mixed-integer solver that Pyomo has installed.
-        jobs: Threads for the scenarios' dispatch; by default one a core.
+        jobs: Threads for the scenarios' dispatch; by default one a core, or one a rank.
         progress: Called as the objective and the bound improve.
 
     Raises:
@@ -55,12 +60,34 @@ def solve(
     check_arguments(method, gap, time_limit, solver, jobs)
     instance = Instance.of(case, scenarios.build(case) if paths is None else paths)
     deadline = math.inf if time_limit is None else started + time_limit
-    options = Options(gap, deadline, solver, jobs or available_cores(), progress)
-    method = fastest(instance.program, options) if method == "auto" else method
-    search, best = solve_instance(instance, method, options)
-    plan = _assemble(instance, search, best, method, {"gap": gap, "time_limit": time_limit, "solver": solver}, started)
-    audit(plan)
-    return plan
+    together = method in ("auto", "ph") and ranks.available() > 1
+    options = Options(gap, deadline, solver, jobs or (1 if together else available_cores()), progress)
+    if method == "auto":
+        method = "ph" if together else fastest(instance.program, options)
+    settings = {"gap": gap, "time_limit": time_limit, "solver": solver}
+
+    def find() -> Plan:
+        plan = _assemble(instance, *solve_instance(instance, method, options), method, settings, started)
+        audit(plan)
+        return plan
+
+    if together and not ranks.is_leading():
+        _check_same_problem(instance)
+        return replace(ranks.lead(find), shared=True)
+    return find()
+
+
+def _check_same_problem(instance: Instance) -> None:
+    program, objective = instance.program, instance.objective
+    rows = program.dispatch_rows
+    vectors = (program.gains, program.lower, program.upper, rows.lower, rows.upper, rows.body.coefficients)
+    arrays = [objective.shares(program.fixed_gain), *(part for each in vectors for part in (each.base, each.values))]
+    sums = ranks.world().allgather([float(np.abs(array[np.isfinite(array)]).sum()) for array in arrays])
+    if not np.allclose(sums, sums[0], rtol=1e-9, atol=0):
+        raise InputError(
+            "The ranks were given different cases or scenarios, but progressive hedging solves one together. "
+            'Give all the same, or pass method="ef" or "benders" to solve a case on each.'
+        )
 
 
 def solve_instance(instance: Instance, method: str, options: Options) -> tuple[Search, Candidate]:

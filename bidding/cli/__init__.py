@@ -2,8 +2,10 @@
 
 import os
 import sys
+import time
+from importlib import import_module
 
-INTERRUPTED = 130
+from bidding import ranks
 
 
 def main() -> None:
@@ -14,14 +16,27 @@ def main() -> None:
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
     try:
-        status = _run()
+        status = _run_once()
     except KeyboardInterrupt:
-        status = INTERRUPTED
-    if status == INTERRUPTED:
-        print("Interrupted.", file=sys.stderr, flush=True)
+        if ranks.launch().rank == 0:
+            print("Interrupted.", file=sys.stderr, flush=True)
         # A solver's thread may be deep in a step that cannot be cancelled; a normal exit would wait for it.
-        os._exit(INTERRUPTED)
+        os._exit(ranks.INTERRUPTED)
     sys.exit(status)
+
+
+def _run_once() -> int:
+    """Run the command on the first rank, however many were started."""
+    try:
+        return ranks.lead(_run, prepare=lambda: import_module("bidding.methods.hedging"))
+    except Exception as error:
+        message, status = ranks.explain(error)
+        if ranks.launch().rank == 0:
+            print(message, file=sys.stderr, flush=True)
+        else:
+            # A launcher ends all ranks once one has failed, perhaps before the first has said why.
+            time.sleep(1)
+        return status
 
 
 def _run() -> int:
@@ -30,15 +45,9 @@ def _run() -> int:
     try:
         app(prog_name="vpp")
     except SystemExit as stop:
+        if stop.code == ranks.INTERRUPTED:
+            raise KeyboardInterrupt from None
         return int(stop.code or 0)
-    except MemoryError:
-        print("Out of memory. Keep fewer scenarios.", file=sys.stderr)
-        return 5
-    except Exception as error:
-        from vpp.errors import VppError
-
-        if not isinstance(error, VppError):
-            raise
-        print(error, file=sys.stderr)
-        return error.exit_status
+    finally:
+        sys.stdout.flush()
     return 0

@@ -1,0 +1,110 @@
+"""Bundles of scenarios: how they are dealt, and the problem that each one solves."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from bidding.methods.master import Master
+from bidding.methods.search import Options
+from bidding.model.program import Index, Program
+from bidding.model.risk import Objective
+from bidding.solvers.problem import Effort, Solution
+from vpp.series import Array
+
+BUNDLE_SIZE = 10
+_KNOTS = np.append(0, 3.0 ** np.arange(-5, 2))
+"""Where the pieces of the proximal parabola meet, in units of the distance that a bundle is expected to keep."""
+_NODES = 50
+
+
+def deal(program: Program, probabilities: Array, ranks: int) -> list[Index]:
+    """Deal the scenarios into bundles that each span their range, and so nearly agree from the start."""
+    rows = program.dispatch_rows
+    parts = (program.lower, program.upper, program.gains, rows.lower, rows.upper)
+    data = np.nan_to_num(np.hstack([part.values for part in parts]), posinf=0, neginf=0)
+    data = (data - data.mean(axis=0)) / np.maximum(data.std(axis=0), 1e-9)
+    score = data @ np.linalg.eigh(data.T @ data)[1][:, -1] if data.size else np.zeros(program.scenarios)
+    # Scenarios without probability come last, so that every bundle has some.
+    order = np.lexsort((score, probabilities == 0))
+    wanted = max(2, ranks * -(-program.scenarios // (ranks * BUNDLE_SIZE)))
+    count = min(wanted, np.count_nonzero(probabilities))
+    lap, seat = np.divmod(np.arange(len(order)), count)
+    seat = np.where(lap % 2, count - 1 - seat, seat)
+    return [np.sort(order[seat == bundle]) for bundle in range(count)]
+
+
+@dataclass(frozen=True, eq=False)
+class _Part(Objective):
+    """A bundle's part of an objective, per unit of its probability. The tail is that of all scenarios."""
+
+    own_tail: Array = field(default_factory=lambda: np.empty(0))
+
+    @cached_property
+    def tail(self) -> Array:
+        return self.own_tail
+
+
+class Bundle:
+    """The extensive form of a few scenarios, warm in HiGHS, with a price and a pull on what all must share.
+
+    The shared columns are the plan's and, with CVaR, its threshold. HiGHS is far faster on linear problems than
+    on quadratic ones, so the pull is a chain of linear pieces on either side of the consensus.
+    """
+
+    def __init__(self, program: Program, objective: Objective, scenarios: Index) -> None:
+        mass = objective.probabilities[scenarios].sum()
+        shares, tail = objective.probabilities[scenarios] / mass, objective.tail[scenarios] / mass
+        self.master = master = Master(program.select(scenarios), _Part(shares, objective.weight, objective.level, tail))
+        master.hold(np.arange(len(scenarios)))
+        self.problem = problem = master.problem
+        self.shared = np.append(master.plan, master.threshold) if objective.weight else master.plan
+        self.gains = np.array(problem.highs.getLp().col_cost_)[self.shared]
+        self.pieces = problem.add_columns(np.zeros((len(self.shared), 2 * len(_KNOTS))), 0, np.inf)
+        signs = np.repeat([1, -1, 1], [1, len(_KNOTS), len(_KNOTS)])
+        self.links = problem.add_rows(0, 0, np.column_stack([self.shared, self.pieces]), signs)
+        self.release()
+
+    def pull(self, centre: Array, rho: Array, reach: Array) -> None:
+        """Charge rho / 2 × (x − centre)², most exactly within `reach` of the centre."""
+        knots = reach[:, None] * np.append(_KNOTS, 10 * _KNOTS[-1])
+        lengths, slopes = np.diff(knots), rho[:, None] * (knots[:, 1:] + knots[:, :-1]) / 2
+        lengths[:, -1] = np.inf
+        self.problem.bound_rows(self.links, centre, centre)
+        self.problem.bound_columns(self.pieces, 0, np.tile(lengths, 2))
+        self.problem.set_gains(self.pieces, -np.tile(slopes, 2))
+
+    def release(self) -> None:
+        """Drop the pull."""
+        free = np.full(len(self.links), np.inf)
+        self.problem.bound_rows(self.links, -free, free)
+        self.problem.bound_columns(self.pieces, 0, 0)
+
+    def fix(self, plan: Array | None) -> None:
+        """Hold the commitment at that of a plan, or free it again."""
+        master, switches = self.master, self.master.program.switches
+        lower, upper = (master.lower, master.upper) if plan is None else (plan, plan)
+        self.problem.bound_columns(switches, lower[switches], upper[switches])
+
+    def solve(self, prices: Array, options: Options, *, whole: bool = False) -> Solution:
+        """Solve at these prices for the shared columns, and tighten the relaxation for the next time."""
+        self.problem.set_gains(self.shared, self.gains - prices)
+        solution = self._solve(options, whole)
+        if whole and solution.values.size and self.master.forbid_overlaps(solution.values):
+            tighter = self._solve(options, whole)
+            return replace(tighter, bound=min(tighter.bound, solution.bound))
+        if solution.values.size:
+            tolerance = 0.2 * max(options.gap, 1e-5) * max(1, abs(solution.objective))
+            self.master.add_tangents(solution.values, tolerance)
+        return solution
+
+    def _solve(self, options: Options, whole: bool) -> Solution:
+        integers = self.master.integers(ticks=False) if whole else np.empty(0, np.intp)
+        effort = Effort(max(options.gap / 2, 1e-4), options.deadline, _NODES)
+        if not effort.seconds:
+            return Solution("stopped")
+        if options.solver == "highs":
+            return self.problem.solve(integers, effort)
+        from bidding.solvers.external import solve_externally
+
+        return solve_externally(self.problem, integers, effort, options.solver)

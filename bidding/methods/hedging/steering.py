@@ -1,0 +1,108 @@
+"""The stages of progressive hedging, as the first rank steers them."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from bidding import ranks
+from bidding.methods.extensive import NoPlanError, offer_quick_plan, solve_extensive
+from bidding.methods.hedging.bundles import BUNDLE_SIZE, deal
+from bidding.methods.hedging.rounding import Rounding
+from bidding.methods.hedging.worker import Report, SharedDispatcher, Worker
+from bidding.methods.master import Master
+from bidding.methods.search import Search, relative_gap
+from vpp.series import Array
+
+_ITERATIONS = 5
+"""In a round, which ends with a bound and a plan. Those two cost about as much as the iterations."""
+_ROUNDS = 40
+_PATIENCE = 3
+_HEADWAY = 0.1
+"""The share of the gap that `_PATIENCE` rounds must close for another to follow."""
+_WIDE_GAP = 1e-3
+"""Below this, solving every bundle with whole commitments takes long and gains next to nothing."""
+_CANDIDATES = 3
+_LEANS = (0.95, 0.05)
+"""Besides the nearest commitment, try those with every doubtful unit on, and off."""
+
+
+def solve_hedging(search: Search) -> None:
+    """Hedge until the gap is proven, or stops closing."""
+    steering = _Steering(search)
+    if math.isfinite(search.options.deadline):
+        offer_quick_plan(search)
+    if search.done:
+        return
+    search.report("planning each bundle")
+    steering.offer(steering.step("hedging", Worker.start)[0])
+    steering.hedge("hedging", None)
+    if search.program.scenarios <= BUNDLE_SIZE:
+        # Scenarios that fit into one bundle need no consensus, which closes any gap that is left.
+        if not search.done:
+            search.report("merging the bundles")
+            solve_extensive(search)
+        return
+    if not search.done and relative_gap(search.value, search.bound) > _WIDE_GAP:
+        steering.enforce()
+    if search.best is not None and search.program.switches.size:
+        steering.hedge("hedging the bids", search.best.plan)
+
+
+class _Steering:
+    def __init__(self, search: Search) -> None:
+        self.search, self.rounding = search, Rounding(search)
+        program, objective, options = search.program, search.objective, search.options
+        size = ranks.available() if ranks.is_leading() else 1
+        dealt = deal(program, objective.probabilities, size)
+        seconds = options.deadline - time.monotonic()
+        self.crew = ranks.Crew(Worker, program, objective, dealt, replace(options, progress=None), seconds, size)
+        search.dispatcher = SharedDispatcher(program, options.jobs, self.crew)
+
+    def step(self, stage: str, task: Callable[..., Report | None], *arguments: object) -> list[Array]:
+        """Run a task on all ranks, record its bound, and give its plans."""
+        search = self.search
+        reports = [report for report in self.crew.call(task, *arguments) if report is not None]
+        for report in reports:
+            if report.impossible is not None:
+                master = Master(search.program, search.objective)
+                master.hold(report.impossible)
+                raise NoPlanError(master)
+        search.prove(reports[0].bound, stage)
+        return [plan for report in reports for plan in report.plans]
+
+    def offer(self, consensus: Array) -> None:
+        """Price the plan nearest to a consensus, unless the search is over."""
+        if not self.search.done:
+            self.rounding.offer(consensus)
+
+    def hedge(self, stage: str, commitment: Array | None) -> None:
+        """Run rounds for as long as they close the gap."""
+        search, gaps, consensus = self.search, [], None
+        patience = _PATIENCE if commitment is None else _PATIENCE - 1
+        for _ in range(_ROUNDS):
+            gaps.append(search.bound - search.value)
+            if search.done or (len(gaps) > patience and gaps[-1] > (1 - _HEADWAY) * gaps[-1 - patience]):
+                break
+            consensus = self.step(stage, Worker.hedge, _ITERATIONS, commitment)[0]
+            self.offer(consensus)
+        if consensus is not None and commitment is None:
+            for lean in _LEANS:
+                leaning, switches = consensus.copy(), search.program.switches
+                leaning[switches] = np.floor(consensus[switches] + lean)
+                self.offer(leaning)
+
+    def enforce(self) -> None:
+        """Bound with whole commitments, and try the bundles' mean plan and those nearest to it."""
+        self.search.report("choosing the commitment")
+        plans = np.array(self.step("choosing the commitment", Worker.enforce))
+        mean, switches = plans.mean(axis=0), self.search.program.switches
+        nearest = np.abs(plans - mean)[:, switches].sum(axis=1).argsort(kind="stable")[:_CANDIDATES]
+        self.offer(mean)
+        bids = list(self.search.program.bids.values())
+        for plan in plans[nearest]:
+            if self.search.best is not None:
+                plan[bids] = self.search.best.plan[bids]
+            self.offer(plan)

@@ -1,0 +1,176 @@
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import sysconfig
+from importlib.util import find_spec
+
+import pytest
+
+from bidding import ranks
+from tests.plants import EXAMPLES, SMALL
+
+WIND = f"""
+time = {{ day = 2026-06-15, zone = "Europe/Berlin", periods = 1 }}
+market.price = 100
+wind.farm = {{ capacity_mw = 30, output_mw.scenarios = {[[mw] for mw in range(1, 26)]} }}
+"""
+# The best bid is the one-third quantile, 9 MW: 100 × 13 − (40 × 36 + 20 × 136) / 25.
+WIND_PROFIT = 1133.6
+
+
+@pytest.fixture
+def mpiexec():
+    program = shutil.which("mpiexec", path=sysconfig.get_path("scripts")) or shutil.which("mpiexec")
+    if program is None or find_spec("mpi4py") is None:
+        pytest.skip("needs mpi4py and mpiexec")
+    return lambda count=2: [program, "-n", str(count)]
+
+
+@pytest.fixture
+def script(mpiexec, tmp_path):
+    """Run Python on two ranks, in a folder with `wind.toml`."""
+    (tmp_path / "wind.toml").write_text(WIND)
+
+    def script(code, *arguments):
+        command = [*mpiexec(), sys.executable, "-c", code, *arguments]
+        return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=120)
+
+    return script
+
+
+def summary(folder):
+    return json.loads((folder / "out" / "summary.json").read_text())
+
+
+@pytest.mark.parametrize(
+    ("environment", "expected"),
+    [
+        ({}, (0, 1)),
+        ({"PMI_RANK": "1", "PMI_SIZE": "2"}, (1, 2)),
+        ({"SLURM_PROCID": "5", "SLURM_STEP_NUM_TASKS": "64"}, (5, 64)),
+        ({"SLURM_PROCID": "0", "SLURM_NTASKS": "64"}, (0, 1)),
+        (
+            {
+                "OMPI_COMM_WORLD_RANK": "7",
+                "OMPI_COMM_WORLD_SIZE": "8",
+                "SLURM_PROCID": "1",
+                "SLURM_STEP_NUM_TASKS": "2",
+            },
+            (7, 8),
+        ),
+    ],
+    ids=["alone", "mpich", "srun", "batch script without srun", "open mpi within slurm"],
+)
+def test_launcher_is_read_from_the_environment(monkeypatch, environment, expected):
+    monkeypatch.setattr(os, "environ", environment)
+    assert ranks.launch() == expected
+
+
+def test_two_ranks_hedge_by_default_and_speak_once(run, mpiexec, tmp_path):
+    (tmp_path / "wind.toml").write_text(WIND)
+    done = run("bid", "wind.toml", "--no-report", "--quiet", launcher=mpiexec())
+    result = summary(tmp_path)
+    assert (result["method"], result["status"]) == ("ph", "optimal")
+    assert result["objective"] - 1e-6 <= WIND_PROFIT <= result["bound"] + 1e-6
+    assert done.stdout.startswith("wind: 2026-06-15")
+    assert (done.stdout.count("Expected profit"), done.stderr) == (1, "")
+
+
+def test_two_ranks_reach_the_reference_optimum(run, mpiexec, tmp_path):
+    run("bid", EXAMPLES / "reference" / "case.toml", "--no-report", launcher=mpiexec())
+    assert summary(tmp_path)["objective"] == pytest.approx(57_921.88, rel=1e-4)
+
+
+def test_more_ranks_than_scenarios(run, mpiexec, tmp_path):
+    (tmp_path / "wind.toml").write_text(WIND)
+    two = "wind.farm.output_mw={scenarios=[[2],[8]]}"
+    run("bid", "wind.toml", "--set", two, "--set", "risk.cvar_weight=0.5", "--no-report", launcher=mpiexec(3))
+    # Bidding 2 MW earns 200 or 680: half of the mean, and half of the worse.
+    assert summary(tmp_path)["objective"] == pytest.approx(320, rel=1e-4)
+
+
+def test_another_method_runs_once(run, mpiexec, tmp_path):
+    done = run("bid", SMALL / "wind-newsvendor.toml", "--method", "ef", "--no-report", launcher=mpiexec())
+    assert (summary(tmp_path)["method"], done.stdout.count("Expected profit")) == ("ef", 1)
+
+
+def test_bad_input_is_reported_once(run, mpiexec):
+    assert (
+        run("bid", "missing.toml", status=2, launcher=mpiexec()).stderr == run("bid", "missing.toml", status=2).stderr
+    )
+
+
+def test_impossible_case_is_reported_once(run, mpiexec, tmp_path):
+    (tmp_path / "wind.toml").write_text(WIND + "grid.export_limit_mw = 24.5")
+    done = run("bid", "wind.toml", "--set", "wind.farm.curtailable=false", status=3, launcher=mpiexec())
+    assert done.stderr.count("scenario 25") == 1
+    assert not (tmp_path / "out").exists()
+
+
+FAULTY = """
+import os, signal, vpp
+from bidding import cli, ranks
+from bidding.methods.hedging import bundles, worker
+
+def fail(*arguments, **keywords):
+    {fault}
+
+if ranks.launch().rank in {ranks}:
+    {place} = fail
+cli.main()
+"""
+
+
+@pytest.mark.parametrize(
+    ("place", "failing", "fault", "status", "message"),
+    [
+        ("bundles.Bundle.solve", [1], "raise vpp.SolverError('It broke.')", 5, "It broke."),
+        ("bundles.Bundle.solve", [0, 1], "raise vpp.SolverError('It broke.')", 5, "It broke."),
+        ("worker.Dispatcher.dispatch", [1], "raise MemoryError", 5, "Out of memory. Keep fewer scenarios."),
+        ("bundles.Bundle.solve", [0], "signal.raise_signal(signal.SIGINT)", 130, "Interrupted."),
+        ("bundles.Bundle.solve", [1], "signal.raise_signal(signal.SIGINT)", 130, "Interrupted."),
+    ],
+)
+def test_failure_on_any_rank_ends_the_job_with_one_message(script, tmp_path, place, failing, fault, status, message):
+    done = script(FAULTY.format(place=place, ranks=failing, fault=fault), "bid", "wind.toml", "--quiet")
+    assert (done.returncode, done.stderr) == (status, f"{message}\n")
+    assert not (tmp_path / "out").exists()
+
+
+def test_ctrl_c_at_the_launcher_ends_the_job(mpiexec, tmp_path):
+    (tmp_path / "wind.toml").write_text(WIND)
+    fault = "print('solving', file=os.sys.stderr, flush=True); signal.pause()"
+    code = FAULTY.format(place="bundles.Bundle.solve", ranks=[0], fault=fault)
+    command = [*mpiexec(), sys.executable, "-c", code, "bid", "wind.toml", "--quiet"]
+    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as job:
+        assert job.stderr.readline() == "solving\n"
+        job.send_signal(signal.SIGINT)
+        assert (job.wait(60), job.stderr.read()) == (130, "Interrupted.\n")
+
+
+def test_missing_mpi4py_says_what_to_install(script):
+    done = script("import sys; sys.modules['mpi4py'] = None; from bidding import cli; cli.main()", "bid", "wind.toml")
+    assert (done.returncode, done.stderr.count("pip install 'vpp-bidding[mpi]'")) == (2, 1)
+
+
+def test_script_gets_the_same_plan_on_every_rank_and_writes_once(script, tmp_path):
+    done = script(
+        "import pathlib, bidding, vpp; plan = bidding.solve(vpp.load_case('wind.toml'));"
+        "wrote = bool(plan.write('out', report=False));"
+        "pathlib.Path(f'wrote-{wrote}').write_text(str(plan.objective))"
+    )
+    assert done.returncode == 0, done.stderr
+    first, second = (float((tmp_path / f"wrote-{wrote}").read_text()) for wrote in (True, False))
+    assert first == second == pytest.approx(WIND_PROFIT, rel=1e-4)
+
+
+def test_ranks_with_different_cases_are_refused(script):
+    done = script(
+        "import bidding, vpp; from bidding import ranks;"
+        "bidding.solve(vpp.load_case('wind.toml', {'market.price': 100 + ranks.launch().rank}))"
+    )
+    assert done.returncode != 0
+    assert "different cases" in done.stderr
