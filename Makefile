@@ -1,5 +1,5 @@
 PYTHON ?= python3
-EXAMPLE := wind-farm
+EXAMPLE := trading
 VENV := .venv
 
 BIN := $(VENV)/bin

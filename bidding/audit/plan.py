@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 def audit(plan: "Plan") -> None:
     """Raise an `AuditError` unless the plan keeps every limit and its figures follow from its tables."""
     books = Books(plan.case, plan.paths, plan.commitment, plan.dispatch)
-    _check_dispatch(books, plan.bids, plan.profits.to_numpy(float))
+    _check_dispatch(books, plan.bids, np.asarray(plan.profits, np.float64))
     check_bids(books, plan.bids)
 
     probabilities, risk = plan.paths.probabilities, plan.case.risk

@@ -40,7 +40,7 @@ def branch(master: Master, search: Search, relax: Relax, finish: Relax, nodes: i
     switches = master.program.switches
     waiting: list[_Node] = []
     node: _Node | None = _Node(-search.bound, master.lower[switches], master.upper[switches])
-    closed, leaf = -math.inf, None
+    closed, leaf, finished = -math.inf, None, set()
     for _ in range(nodes):
         if node is None or search.done:
             break
@@ -57,12 +57,16 @@ def branch(master: Master, search: Search, relax: Relax, finish: Relax, nodes: i
             elif np.abs(values - values.round()).max(initial=0) > _WHOLE:
                 node, other = _split(parent, values, bound)
                 heapq.heappush(waiting, other)
-            else:
-                master.problem.bound_columns(switches, values.round(), values.round())
-                exact = finish()
-                leaf = exact if exact.status == "solved" else solution
-                search.offer(leaf.values)
+            elif (key := values.round().astype(int).tobytes()) in finished:
                 closed = max(closed, bound)
+            else:
+                finished.add(key)
+                master.problem.bound_columns(switches, values.round(), values.round())
+                if (exact := finish()).status == "solved" and exact.bound > search.value:
+                    leaf = exact
+                    search.offer(leaf.values)
+                # Finishing tightens the relaxation, which may now prefer another commitment.
+                node = _Node(-bound, parent.lower, parent.upper)
         if node is None and waiting and waiting[0].bound > closed:
             node = heapq.heappop(waiting)
         open_bounds = [each.bound for each in (node, *waiting[:1]) if each is not None]

@@ -1,15 +1,18 @@
 """The methods by name, and the rule by which `auto` picks one."""
 
+from bidding.methods.benders import solve_benders
 from bidding.methods.extensive import solve_extensive
 from bidding.methods.search import Options, Search
 from bidding.model.program import Program
 
 METHODS = ("auto", "ef", "ph", "benders")
+_MANY_SCENARIOS = 45
+"""The extensive form's time grows with about the square of the scenarios. The two met between 25 and 60."""
 
 
 def fastest(program: Program, options: Options) -> str:
     """Pick a method for one machine."""
-    return "ef"
+    return "benders" if options.solver == "highs" and program.scenarios >= _MANY_SCENARIOS else "ef"
 
 
 def run(method: str, search: Search) -> None:
@@ -18,5 +21,7 @@ def run(method: str, search: Search) -> None:
         from bidding.methods.hedging import solve_hedging
 
         solve_hedging(search)
+    elif method == "benders":
+        solve_benders(search)
     else:
         solve_extensive(search)

@@ -6,9 +6,10 @@ from collections.abc import Callable
 import numpy as np
 
 from bidding.methods.master import Master
-from bidding.model.program import Blame, Index, Program
+from bidding.methods.slack import add_slack
+from bidding.model.program import Index, Program
 from bidding.model.risk import Objective
-from bidding.solvers.problem import Effort, Problem
+from bidding.solvers.problem import Effort
 from vpp.errors import InfeasibleError, count
 from vpp.series import Array
 
@@ -45,17 +46,3 @@ def diagnose(
     advice = "Loosen the grid limits or the limits named, or allow shedding (lost_load_cost) or curtailment."
     verdict = "No plan meets every limit of the case." if plan is None else "This commitment cannot meet every limit."
     return InfeasibleError("\n  ".join([verdict, *faults]) + f"\n{advice}")
-
-
-def add_slack(problem: Problem, blame: Blame, positions: Index, cost: float = 1) -> int:
-    """Add a column that lets a limit give way, at a cost. `positions` maps the program's rows or columns."""
-    position = int(positions[blame.position])
-    sign = 1 if blame.side == "lower" else -1
-    if blame.is_row:
-        rows, values = np.array([position]), np.array([sign], float)
-    else:
-        # A mirror image of the column moves it past its bound in every row.
-        _, rows, values = problem.highs.getColEntries(position)
-        values = -sign * values
-    problem.highs.addCol(-cost * blame.reluctance, 0, np.inf, len(rows), rows, values)
-    return int(problem.highs.getNumCol()) - 1

@@ -26,19 +26,26 @@ class Dispatcher:
     starts from a fresh problem. So the results do not depend on it either, even where the best dispatch is a tie.
     """
 
-    def __init__(self, program: Program, jobs: int) -> None:
+    def __init__(self, program: Program, jobs: int, gap: float = 0) -> None:
         self.program = program
         self.jobs = jobs
+        # Few scenarios can afford exact squares. For many, a thousandth of the gap saves half the solves.
+        self.precision = max(1e-11, 1e-3 * gap if program.scenarios >= _BATCH else 0)
         self.bases: dict[int, dict[int, Any]] = {}
 
     def dispatch(self, plan: Array, scenarios: Index | None = None) -> Outcome:
         """Find each scenario's best dispatch in the true model."""
-        return self._each(lambda batch: Recourse(self.program, EXACT_SEGMENTS).dispatch(plan, batch), scenarios)
+        return self._each(lambda batch: self._exact().dispatch(plan, batch), scenarios)
 
-    def estimate(self, plan: Array, segments: int, scenarios: Index | None = None) -> Outcome:
-        """Solve each scenario's relaxation once, for a plan that may be fractional."""
+    def estimate(self, plan: Array, segments: int | None, scenarios: Index | None = None) -> Outcome:
+        """Solve each scenario's relaxation for a plan that may be fractional: once, or exactly without `segments`."""
+        if segments is None:
+            return self._each(lambda batch: self._exact().dispatch(plan, batch, overlap=True), scenarios)
         bases = self.bases.setdefault(segments, {})
         return self._each(lambda batch: Recourse(self.program, segments).estimate(plan, batch, bases), scenarios)
+
+    def _exact(self) -> Recourse:
+        return Recourse(self.program, EXACT_SEGMENTS, self.precision)
 
     def _each(self, solve: Callable[[Index], Outcome], scenarios: Index | None) -> Outcome:
         if scenarios is None:

@@ -1,6 +1,7 @@
 """The extensive form: all scenarios in one problem."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -46,19 +47,23 @@ def solve_extensive(search: Search) -> None:
     solve_integer(master, search)
 
 
+def mean_master(search: Search) -> Master:
+    """Give the master of the mean scenario alone. It sees one price a period, so its curves are flat."""
+    probabilities = search.objective.probabilities
+    program = search.program.with_scenarios(1, lambda values: (probabilities @ values)[None])
+    master = Master(program, Objective(np.ones(1)))
+    master.hold(np.zeros(1, np.intp))
+    steps = np.concatenate([np.column_stack([curve[:-1], curve[1:]]) for curve in program.curves])
+    master.problem.add_rows(0, 0, steps, [1, -1])
+    return master
+
+
 def offer_quick_plan(search: Search) -> None:
-    """Plan for the likeliest scenario alone, so that there is a bid whatever the time limit then cuts short."""
-    program, probabilities = search.program, search.objective.probabilities
-    likeliest = np.array([probabilities.argmax()])
-    master = Master(program, Objective((np.arange(len(probabilities)) == likeliest).astype(float)))
-    master.hold(likeliest)
-    solution = _solve(master, search, ticks=False, gap=0.01, watched=False)
+    """Plan for the mean scenario, so that there is a bid whatever the time limit then cuts short."""
+    master = mean_master(search)
+    solution = master.problem.solve(master.integers(ticks=False), Effort(0.01, search.options.deadline))
     if solution.values.size:
-        plan, body = solution.values[master.plan], program.dispatch_rows.body
-        cleared = body.columns[body.coefficients.at(likeliest)[0] != 0]
-        for columns in program.curves:
-            plan[columns] = plan[np.intersect1d(columns, cleared)[0]]
-        search.offer(plan)
+        search.offer(solution.values)
 
 
 def relax(master: Master, search: Search, share: float) -> Solution:
@@ -73,7 +78,7 @@ def relax(master: Master, search: Search, share: float) -> Solution:
     return solution
 
 
-def solve_integer(master: Master, search: Search) -> None:
+def solve_integer(master: Master, search: Search, add_cuts: Callable[[Solution], bool] = lambda _: False) -> None:
     """Hand the master to a mixed-integer solver, and tighten it for as long as that is what the gap lacks."""
     ticks, share = False, 0.5
     while not search.done:
@@ -85,8 +90,12 @@ def solve_integer(master: Master, search: Search) -> None:
         search.prove(solution.bound, "tightening")
         if solution.status == "stopped" or search.done:
             return
-        overlapped = master.forbid_overlaps(solution.values)
-        if master.add_tangents(solution.values, 0.2 * search.allowance(solution.objective)) or overlapped:
+        tolerance = 0.2 * search.allowance(solution.objective)
+        if (
+            master.forbid_overlaps(solution.values)
+            | master.add_tangents(solution.values, tolerance)
+            | add_cuts(solution)
+        ):
             continue
         if master.program.lots.size and not ticks:
             ticks = True
@@ -96,7 +105,7 @@ def solve_integer(master: Master, search: Search) -> None:
             return
 
 
-def _solve(master: Master, search: Search, ticks: bool, gap: float, watched: bool = True) -> Solution:
+def _solve(master: Master, search: Search, ticks: bool, gap: float) -> Solution:
     options = search.options
     effort = Effort(gap, options.deadline, _TICK_NODES if ticks else None)
     if options.solver != "highs":
@@ -110,4 +119,4 @@ def _solve(master: Master, search: Search, ticks: bool, gap: float, watched: boo
         return search.suffices(bound)
 
     start = None if search.best is None else master.start(search.best.outcome.points)
-    return master.problem.solve(master.integers(ticks), effort, start, watch if watched else None)
+    return master.problem.solve(master.integers(ticks), effort, start, watch)

@@ -5,12 +5,13 @@ gains, so one matrix serves every scenario. The chain's dual price gives, in clo
 for the true parabola; the distance from that bound to the true profit tells when the points are close enough.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from bidding.model.program import Index, Program, sum_by
+from bidding.methods.slack import add_slack
+from bidding.model.program import Index, Mask, Program, Varying, sum_by
 from bidding.solvers.problem import Effort, Problem
 from vpp.series import Array
 
@@ -19,7 +20,6 @@ _ZOOM = np.array([-3, -1, -0.25, 0, 0.25, 0.5, 0.75, 1, 1.25, 2, 4])
 """Where new points go, from the present output (0) to the one that its dual price asks for (1)."""
 _COARSE = 6
 EXACT_SEGMENTS = len(_ZOOM) + _COARSE - 1
-_EXACT = 1e-11
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,9 +36,9 @@ class Outcome:
 class Recourse:
     """The second stage of a program. Not to be shared between threads."""
 
-    def __init__(self, program: Program, segments: int) -> None:
-        self.program = program
-        squares, body = program.squares, program.dispatch_rows.body
+    def __init__(self, program: Program, segments: int, precision: float = 1e-11) -> None:
+        self.program, self.precision = program, precision
+        squares, body = program.squares, program.unchained_rows.body
         self.kept = np.setdiff1d(np.arange(program.plan_size, program.size), squares.square)
         self.local = np.full(program.size, -1)
         self.local[self.kept] = np.arange(len(self.kept))
@@ -56,7 +56,7 @@ class Recourse:
         self.chains = problem.add_rows(0, 0, chain, [1] + [-1] * segments)
         self.even = np.linspace(squares.lower, squares.upper, segments + 1, axis=1)
 
-        moving = program.dispatch_rows.lower.varies | program.dispatch_rows.upper.varies
+        moving = program.unchained_rows.lower.varies | program.unchained_rows.upper.varies
         moving[body.rows[self.linking & body.coefficients.varies]] = True
         self.moving_rows = np.flatnonzero(moving)
         self.moving_bounds = self.kept[(program.lower.varies | program.upper.varies)[self.kept]]
@@ -75,15 +75,30 @@ class Recourse:
                 bases[scenario] = highs.getBasis()
         return batch.outcome()
 
-    def dispatch(self, plan: Array, scenarios: Index) -> Outcome:
-        """Find each scenario's best dispatch in the true model. Needs `EXACT_SEGMENTS`."""
+    def dispatch(self, plan: Array, scenarios: Index, overlap: bool = False) -> Outcome:
+        """Find each scenario's best dispatch in the true model, or with `overlap` allowed. Needs `EXACT_SEGMENTS`."""
         batch = _Batch(self, plan, scenarios)
         exclusive = self.program.exclusive
         for row in range(len(scenarios)):
             batch.load(row)
-            if batch.solve_exactly(row) and (exclusive.overlaps(batch.points[row]) > OVERLAP_MW).any():
+            if batch.solve_exactly(row) and not overlap and (exclusive.overlaps(batch.points[row]) > OVERLAP_MW).any():
                 batch.separate(row)
         return batch.outcome()
+
+
+def shortfalls(program: Program, plan: Array, scenarios: Index) -> Array:
+    """Measure by how much each scenario misses having a dispatch."""
+    nothing = Varying(np.zeros(program.size), np.empty(0, np.intp), np.empty((program.scenarios, 0)))
+    recourse = Recourse(replace(program, gains=nothing), segments=1)
+    for blame in program.blames:
+        if not blame.is_row or program.unchained[blame.position]:
+            add_slack(recourse.problem, blame, program.unchained.cumsum() - 1 if blame.is_row else recourse.local)
+    batch, missed = _Batch(recourse, plan, scenarios), np.full(len(scenarios), np.inf)
+    for row in range(len(scenarios)):
+        batch.load(row)
+        if batch.solve(row):
+            missed[row] = -recourse.problem.highs.getObjectiveValue()
+    return missed
 
 
 class _Batch:
@@ -92,7 +107,7 @@ class _Batch:
     def __init__(self, recourse: Recourse, plan: Array, scenarios: Index) -> None:
         self.recourse, self.problem, self.scenarios = recourse, recourse.problem, scenarios
         self.program = program = recourse.program
-        rows, linking, squares = program.dispatch_rows, recourse.linking, program.squares
+        rows, linking, squares = program.unchained_rows, recourse.linking, program.squares
         self.lower, self.upper, self.gains = (v.at(scenarios) for v in (program.lower, program.upper, program.gains))
         self.coefficients = rows.body.coefficients.at(scenarios)
         terms = self.coefficients[:, linking] * plan[rows.body.columns[linking]]
@@ -111,7 +126,7 @@ class _Batch:
 
     def load(self, row: int) -> None:
         """Put a scenario's data into the problem."""
-        recourse, problem, body = self.recourse, self.problem, self.program.dispatch_rows.body
+        recourse, problem, body = self.recourse, self.problem, self.program.unchained_rows.body
         if (rows := recourse.moving_rows).size:
             problem.bound_rows(rows, self.row_lower[row, rows], self.row_upper[row, rows])
         if (columns := recourse.moving_bounds).size:
@@ -143,7 +158,7 @@ class _Batch:
             if not squares.base.size:
                 break
             wanted, _, slack = self._squares(row, self.points[row], self.duals[row])
-            tolerance = _EXACT * max(1, abs(self.gains[row] @ self.points[row]))
+            tolerance = self.recourse.precision * max(1, abs(self.gains[row] @ self.points[row]))
             if slack.sum() <= tolerance:
                 break
             loose = slack > tolerance / len(slack)
@@ -155,7 +170,7 @@ class _Batch:
             near = now[:, None] + (wanted[loose] - now)[:, None] * _ZOOM
             far = np.linspace(lower, upper, _COARSE, axis=1)
             knots[loose] = np.sort(np.hstack([near.clip(lower[:, None], upper[:, None]), far]))
-            self._place(knots, row)
+            self._place(knots, row, loose)
             self.placed = False
         return True
 
@@ -178,7 +193,7 @@ class _Batch:
 
     def outcome(self) -> Outcome:
         """Price the results in the true model."""
-        program, linking, body = self.program, self.recourse.linking, self.program.dispatch_rows.body
+        program, linking, body = self.program, self.recourse.linking, self.program.unchained_rows.body
         squares, relaxed = program.squares, self.points.copy()
         for row, (point, duals) in self.relaxed.items():
             relaxed[row], self.duals[row] = point, duals
@@ -196,11 +211,11 @@ class _Batch:
         bounds = np.where(self.feasible, program.profits(self.scenarios, relaxed) + slack.sum(axis=1), np.inf)
         return Outcome(self.points, profits, bounds, slopes)
 
-    def _place(self, knots: Array, row: int) -> None:
-        segments = self.recourse.segments
+    def _place(self, knots: Array, row: int, which: Mask | slice = slice(None)) -> None:
+        segments, knots = self.recourse.segments[which], knots[which]
         if segments.size:
-            self.problem.bound_columns(segments, 0, np.diff(knots) * self.on[:, None])
-            self.problem.set_gains(segments, self.curvature[row, :, None] * (knots[:, 1:] + knots[:, :-1]))
+            self.problem.bound_columns(segments, 0, np.diff(knots) * self.on[which, None])
+            self.problem.set_gains(segments, self.curvature[row, which, None] * (knots[:, 1:] + knots[:, :-1]))
 
     def _squares(self, rows: int | slice, points: Array, duals: Array) -> tuple[Array, Array, Array]:
         """Give the output that each chain's dual price asks for, its margin, and what the points miss of that."""

@@ -61,7 +61,7 @@ class Search:
 
     def __init__(self, program: Program, objective: Objective, options: Options) -> None:
         self.program, self.objective, self.options = program, objective, options
-        self.dispatcher = Dispatcher(program, options.jobs)
+        self.dispatcher = Dispatcher(program, options.jobs, options.gap)
         self.best: Candidate | None = None
         self.bound = math.inf
         self.history: list[Progress] = []

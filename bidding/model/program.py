@@ -29,6 +29,12 @@ class Varying:
         rows[:, self.where] = self.values[scenarios]
         return rows
 
+    def keep(self, kept: Mask) -> "Varying":
+        """Give the vector of some entries alone."""
+        return Varying(
+            self.base[kept], (kept.cumsum() - 1)[self.where[kept[self.where]]], self.values[:, kept[self.where]]
+        )
+
     @cached_property
     def varies(self) -> Mask:
         """Which entries differ between scenarios."""
@@ -66,6 +72,13 @@ class Constraints:
     body: Expressions
     lower: Varying
     upper: Varying
+
+    def keep(self, kept: Mask) -> "Constraints":
+        """Give some rows alone."""
+        body, entries = self.body, kept[self.body.rows]
+        rows = (kept.cumsum() - 1)[body.rows[entries]]
+        body = Expressions(rows, body.columns[entries], body.coefficients.keep(entries), body.constants.keep(kept))
+        return Constraints(body, self.lower.keep(kept), self.upper.keep(kept))
 
 
 class Squares(NamedTuple):
@@ -152,6 +165,26 @@ class Program:
     def switches(self) -> Index:
         """The other whole-numbered columns of the plan."""
         return np.setdiff1d(np.flatnonzero(self.integer[: self.plan_size]), self.lots)
+
+    @cached_property
+    def unchained(self) -> Mask:
+        """Which dispatch rows say more than that a square's base lies within its limits."""
+        rows, squares = self.dispatch_rows, self.squares
+        body, owner, count = rows.body, np.full(self.size, -1), len(rows.body)
+        owner[squares.base] = owner[squares.on] = np.arange(len(squares.base))
+        first = owner[body.columns[np.searchsorted(body.rows, body.rows)]]
+        foreign = (first < 0) | (owner[body.columns] != first) | body.coefficients.varies
+        needed = (np.bincount(body.rows, foreign, count) > 0) | rows.lower.varies | rows.upper.varies
+        corners = np.zeros((3, self.size))
+        corners[1:, squares.on], corners[1:, squares.base] = 1, (squares.lower, squares.upper)
+        values = body.evaluate(np.zeros(3, np.intp), corners)
+        broken: Mask = np.logical_or.reduce((values < rows.lower.base) | (values > rows.upper.base))
+        return needed | broken
+
+    @cached_property
+    def unchained_rows(self) -> Constraints:
+        """The dispatch rows that are needed where a chain of segments keeps each base within its limits."""
+        return self.dispatch_rows.keep(self.unchained)
 
     def select(self, scenarios: Index) -> "Program":
         """Give the program of some scenarios alone."""

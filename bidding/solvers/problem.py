@@ -28,6 +28,7 @@ class Solution:
     values: Array = field(default_factory=lambda: np.empty(0))
     objective: float = -math.inf
     bound: float = math.inf
+    duals: Array = field(default_factory=lambda: np.empty(0))
 
 
 @dataclass(frozen=True)
@@ -98,6 +99,10 @@ class Problem:
         self.add_rows(-np.inf, second_max, np.column_stack([second, side]), np.column_stack([ones, second_max]))
         return side
 
+    def delete_rows(self, rows: Index) -> None:
+        """Delete rows, given in rising order. Later rows move up."""
+        self._check(self.highs.deleteRows(rows.size, rows))
+
     def bound_columns(self, columns: Index, lower: ArrayLike, upper: ArrayLike) -> None:
         """Change the bounds of columns."""
         size = columns.size
@@ -128,7 +133,8 @@ class Problem:
         if (status := self._status(retry=self._run_interruptibly)) != "solved":
             return Solution(status)
         objective = self.highs.getObjectiveValue()
-        return Solution(status, np.array(self.highs.getSolution().col_value), objective, objective)
+        found = self.highs.getSolution()
+        return Solution(status, np.array(found.col_value), objective, objective, np.array(found.row_dual))
 
     def solve(
         self,

@@ -126,6 +126,7 @@ MUST_RUN = {"min_mw": 3, "max_mw": 5, "min_up_h": 1, "initial_on": True, "initia
         ),
     ],
 )
-def test_impossible_case_names_asset_period_scenario_and_amount(plant, message):
+@pytest.mark.parametrize("method", ["ef", "benders"])
+def test_impossible_case_names_asset_period_scenario_and_amount(plant, message, method):
     with pytest.raises(vpp.InfeasibleError, match=message):
-        bidding.solve(case([50, 50], **plant))
+        bidding.solve(case([50, 50], **plant), method=method)

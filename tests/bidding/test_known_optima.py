@@ -11,16 +11,18 @@ EXPECTED = pd.read_csv(SMALL / "expected.csv", index_col="case")["objective"]
 CASES = [name for name in EXPECTED.index if not name.startswith("heat")]
 
 
+@pytest.mark.parametrize("method", ["ef", "benders"])
 @pytest.mark.parametrize("name", CASES)
-def test_small_case_gives_the_value_worked_by_hand(name):
-    plan = bidding.solve(vpp.load_case(SMALL / name))
+def test_small_case_gives_the_value_worked_by_hand(name, method):
+    plan = bidding.solve(vpp.load_case(SMALL / name), method=method)
     assert plan.objective == pytest.approx(EXPECTED[name], abs=0.005)
     assert plan.status == "optimal"
 
 
+@pytest.mark.parametrize("method", ["ef", pytest.param("benders", marks=pytest.mark.slow)])
 @pytest.mark.parametrize(("name", "exact"), [("case.toml", 57_921.88), ("60mw.toml", 84_728.23)])
-def test_reference_plant_gives_the_exact_optimum(name, exact):
-    plan = bidding.solve(vpp.load_case(EXAMPLES / "reference" / name), gap=1e-7)
+def test_reference_plant_gives_the_exact_optimum(name, exact, method):
+    plan = bidding.solve(vpp.load_case(EXAMPLES / "reference" / name), method=method, gap=1e-7)
     assert plan.expected_profit == pytest.approx(exact, abs=0.015)
     assert plan.status == "optimal"
 

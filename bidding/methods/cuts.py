@@ -1,0 +1,84 @@
+"""Stands in for the scenarios that a master does not hold, by planes that lie above their profit."""
+
+import numpy as np
+
+from bidding.methods.master import Master
+from bidding.methods.recourse import Outcome
+from bidding.model.program import Index
+from bidding.solvers.problem import Solution
+from vpp.series import Array
+
+_IDLE_ROUNDS = 6
+
+
+class Cuts:
+    """Each group of scenarios has a column for its share of the objective, which the group's cuts hold down."""
+
+    def __init__(self, master: Master, groups: Index) -> None:
+        self.master = master
+        self.groups = groups.copy()
+        """Each scenario's group, or −1 once the master holds it."""
+        self.worth = master.problem.add_columns(np.ones(groups.max() + 1), 0, 0)
+        self.heights = np.full(len(groups), np.inf)
+        self.slopes = np.zeros((len(groups), len(master.plan)))
+        """Each scenario's latest plane: its height at zero, and its slope."""
+        self.rows = np.empty(0, np.intp)
+        self.idle = np.empty(0, np.intp)
+
+    @property
+    def outside(self) -> Index:
+        """The scenarios that the master does not hold."""
+        return np.flatnonzero(self.groups >= 0)
+
+    @property
+    def complete(self) -> bool:
+        """Whether every scenario is accounted for, so that the master's optimum is a bound."""
+        return bool(np.isfinite(self.heights[self.outside]).all())
+
+    def record(self, plan: Array, outcome: Outcome) -> None:
+        """Keep the planes of every scenario that has a dispatch."""
+        found = np.isfinite(outcome.bounds)
+        self.slopes[found] = outcome.slopes[found]
+        self.heights[found] = (outcome.bounds - outcome.slopes @ plan)[found]
+
+    def add(self, plan: Array) -> None:
+        """Add a cut for each group from the latest planes, weighed as the objective weighs them at `plan`."""
+        if not self.complete or not (outside := self.outside).size:
+            return
+        master, objective = self.master, self.master.objective
+        tail = objective.weight * objective.tail_shares(self.heights + self.slopes @ plan)
+        shares = (1 - objective.weight) * objective.probabilities + tail
+        order = outside[np.argsort(self.groups[outside], kind="stable")]
+        groups, starts = np.unique(self.groups[order], return_index=True)
+        heights = np.add.reduceat(shares[order] * self.heights[order], starts)
+        slopes = np.add.reduceat(shares[order, None] * self.slopes[order], starts)
+        # A solver drops tiny entries; the most that they could add goes into the height, so the cut stays valid.
+        tiny = np.abs(slopes) < 1e-8
+        heights += np.abs(slopes * tiny) @ np.maximum(abs(master.lower), abs(master.upper))
+        columns = [self.worth[groups, None], np.tile(master.plan, (len(groups), 1))]
+        values = [np.ones((len(groups), 1)), -slopes * ~tiny]
+        if objective.weight:
+            columns.append(np.tile(master.threshold, (len(groups), 1)))
+            values.append(np.add.reduceat(tail[order], starts)[:, None])
+        rows = master.problem.add_rows(-np.inf, heights, np.hstack(columns), np.hstack(values))
+        master.problem.bound_columns(self.worth[groups], -np.inf, np.inf)
+        self.rows, self.idle = np.append(self.rows, rows), np.append(self.idle, np.zeros(len(rows), np.intp))
+
+    def retire(self, solution: Solution) -> None:
+        """Drop the cuts that have not mattered for some rounds, since dense rows slow every pivot."""
+        self.idle = np.where(solution.duals[self.rows] == 0, self.idle + 1, 0)
+        if (old := self.idle > _IDLE_ROUNDS).any():
+            gone = self.rows[old]
+            self.master.problem.delete_rows(gone)
+            self.rows, self.idle = self.rows[~old] - np.searchsorted(gone, self.rows[~old]), self.idle[~old]
+
+    def hold(self, scenarios: Index, plan: Array) -> None:
+        """Move scenarios into the master. Their groups' cuts counted them, so those start afresh."""
+        if not scenarios.size:
+            return
+        groups = np.unique(self.groups[scenarios])
+        self.master.problem.set_gains(self.worth[groups], 0)
+        self.worth[groups] = self.master.problem.add_columns(np.ones(len(groups)), 0, 0)
+        self.groups[scenarios] = -1
+        self.master.hold(scenarios)
+        self.add(plan)
