@@ -88,7 +88,7 @@ def test_island_commits_for_a_scenario_without_probability():
 
 @pytest.mark.parametrize("odd_ones", [[1, 9], [5, 17]], ids=["no plan in common", "none for one scenario"])
 def test_island_without_a_plan_is_diagnosed(odd_ones):
-    with pytest.raises(vpp.InfeasibleError, match="scenario 2[45]"):
+    with pytest.raises(vpp.InfeasibleError, match=r"scenario 2[45]"):
         hedge(island([5] * 23 + odd_ones, [0.04] * 25))
 
 

@@ -13,6 +13,8 @@ from bidding.solvers.problem import Effort, Solution
 from vpp.series import Array
 
 BUNDLE_SIZE = 10
+_BUNDLE_PERIODS = 400
+"""The most periods of all its scenarios together: a bundle's solve time grows much faster than its size."""
 _KNOTS = np.append(0, 3.0 ** np.arange(-5, 2))
 """Where the pieces of the proximal parabola meet, in units of the distance that a bundle is expected to keep."""
 _NODES = 50
@@ -27,8 +29,9 @@ def deal(program: Program, probabilities: Array, ranks: int) -> list[Index]:
     score = data @ np.linalg.eigh(data.T @ data)[1][:, -1] if data.size else np.zeros(program.scenarios)
     # Scenarios without probability come last, so that every bundle has some.
     order = np.lexsort((score, probabilities == 0))
-    wanted = max(2, ranks * -(-program.scenarios // (ranks * BUNDLE_SIZE)))
-    count = min(wanted, np.count_nonzero(probabilities))
+    size = min(BUNDLE_SIZE, max(1, _BUNDLE_PERIODS // max(1, len(program.curves))))
+    wanted = max(2, ranks * -(-program.scenarios // (ranks * size)))
+    count = min(wanted, int(np.count_nonzero(probabilities)))
     lap, seat = np.divmod(np.arange(len(order)), count)
     seat = np.where(lap % 2, count - 1 - seat, seat)
     return [np.sort(order[seat == bundle]) for bundle in range(count)]

@@ -53,6 +53,7 @@ class Engine(PH):  # type: ignore[misc]
         """Let each bundle plan for itself, and give the bound that this proves."""
         self.PH_Prep()
         bound = float(self.Iter0())
+        self._fill_unreached_steps()
         self.Compute_Xbar()
         self._choose_rho()
         self.rho_setter = self._rho_of
@@ -136,6 +137,18 @@ class Engine(PH):  # type: ignore[misc]
         terms = self._any._mpisppy_model
         spread: Array = np.sqrt(np.maximum(0, _values(terms.xsqbars) - _values(terms.xbars) ** 2))
         return spread
+
+    def _fill_unreached_steps(self) -> None:
+        """Where no price of a bundle lands on a curve's step, replace its arbitrary bid by that of the others."""
+        bids = np.fromiter(self.program.bids.values(), np.intp)
+        sums = np.zeros((2, len(bids)))
+        for name, model in self.local_scenarios.items():
+            stakes = model._mpisppy_probability * np.abs(self.bundles[name].gains[bids])
+            sums += stakes, stakes * [model.x[column].value for column in bids.tolist()]
+        stakes, totals = self.mpicomm.allreduce(sums)
+        for name, model in self.local_scenarios.items():
+            for step in np.flatnonzero((self.bundles[name].gains[bids] == 0) & (stakes > 0)):
+                model.x[int(bids[step])].value = float(totals[step] / stakes[step])
 
     def _choose_rho(self) -> None:
         """Make rho proportional to cost, so that it does not depend on the units or the size of the plant."""

@@ -18,15 +18,11 @@ from vpp.series import Array
 
 _ITERATIONS = 5
 """In a round, which ends with a bound and a plan. Those two cost about as much as the iterations."""
-_ROUNDS = 40
-_PATIENCE = 3
-_HEADWAY = 0.1
-"""The share of the gap that `_PATIENCE` rounds must close for another to follow."""
+_HEADWAY, _PATIENCE = 0.1, 2
+"""Hedging has stalled once this many turns in a row close less than this share of the gap."""
 _WIDE_GAP = 1e-3
 """Below this, solving every bundle with whole commitments takes long and gains next to nothing."""
 _CANDIDATES = 3
-_LEANS = (0.95, 0.05)
-"""Besides the nearest commitment, try those with every doubtful unit on, and off."""
 
 
 def solve_hedging(search: Search) -> None:
@@ -38,17 +34,17 @@ def solve_hedging(search: Search) -> None:
         return
     search.report("planning each bundle")
     steering.offer(steering.step("hedging", Worker.start)[0])
-    steering.hedge("hedging", None)
     if search.program.scenarios <= BUNDLE_SIZE:
+        steering.hedge("hedging", None)
         # Scenarios that fit into one bundle need no consensus, which closes any gap that is left.
         if not search.done:
             search.report("merging the bundles")
             solve_extensive(search)
         return
+    steering.alternate()
     if not search.done and relative_gap(search.value, search.bound) > _WIDE_GAP:
         steering.enforce()
-    if search.best is not None and search.program.switches.size:
-        steering.hedge("hedging the bids", search.best.plan)
+        steering.hedge_bids()
 
 
 class _Steering:
@@ -59,7 +55,7 @@ class _Steering:
         dealt = deal(program, objective.probabilities, size)
         seconds = options.deadline - time.monotonic()
         self.crew = ranks.Crew(Worker, program, objective, dealt, replace(options, progress=None), seconds, size)
-        search.dispatcher = SharedDispatcher(program, options.jobs, self.crew)
+        search.dispatcher = SharedDispatcher(program, options, self.crew)
 
     def step(self, stage: str, task: Callable[..., Report | None], *arguments: object) -> list[Array]:
         """Run a task on all ranks, record its bound, and give its plans."""
@@ -78,21 +74,35 @@ class _Steering:
         if not self.search.done:
             self.rounding.offer(consensus)
 
+    @property
+    def gap(self) -> float:
+        """The gap in money."""
+        return self.search.bound - self.search.value
+
+    def alternate(self) -> None:
+        """Hedge the relaxation, which lowers the bound, and then the bids for the best whole commitment.
+
+        The second matters: bids that suit a half-committed unit suit neither its being on nor off.
+        """
+        search, idle = self.search, 0
+        while idle < _PATIENCE and not search.done:
+            before = self.gap
+            self.hedge("hedging", None)
+            self.hedge_bids()
+            idle = 0 if self.gap < (1 - _HEADWAY) * before else idle + 1
+
+    def hedge_bids(self) -> None:
+        """Hedge with the commitment held at the best plan's."""
+        if self.search.best is not None and self.search.program.switches.size:
+            self.hedge("hedging the bids", self.search.best.plan)
+
     def hedge(self, stage: str, commitment: Array | None) -> None:
-        """Run rounds for as long as they close the gap."""
-        search, gaps, consensus = self.search, [], None
-        patience = _PATIENCE if commitment is None else _PATIENCE - 1
-        for _ in range(_ROUNDS):
-            gaps.append(search.bound - search.value)
-            if search.done or (len(gaps) > patience and gaps[-1] > (1 - _HEADWAY) * gaps[-1 - patience]):
-                break
-            consensus = self.step(stage, Worker.hedge, _ITERATIONS, commitment)[0]
-            self.offer(consensus)
-        if consensus is not None and commitment is None:
-            for lean in _LEANS:
-                leaning, switches = consensus.copy(), search.program.switches
-                leaning[switches] = np.floor(consensus[switches] + lean)
-                self.offer(leaning)
+        """Run rounds for as long as each halves the gap."""
+        while not self.search.done:
+            before = self.gap
+            self.offer(self.step(stage, Worker.hedge, _ITERATIONS, commitment)[0])
+            if self.gap >= before / 2:
+                return
 
     def enforce(self) -> None:
         """Bound with whole commitments, and try the bundles' mean plan and those nearest to it."""

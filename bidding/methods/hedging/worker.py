@@ -32,7 +32,7 @@ class Worker:
         self, program: Program, objective: Objective, dealt: list[Index], options: Options, seconds: float, size: int
     ) -> None:
         self.rank, self.size = ranks.launch().rank if size > 1 else 0, size
-        self.dispatcher = Dispatcher(program, options.jobs)
+        self.dispatcher = Dispatcher(program, options.jobs, options.gap)
         self.engine: Engine | None = None
         hedges = self.rank < len(dealt)
         comm = ranks.world().Split(int(hedges)) if size > 1 else getattr(MPI, "COMM_SELF", None)
@@ -65,6 +65,8 @@ class Worker:
         """Bound with whole commitments, and report the plans that the bundles then choose."""
         if (engine := self.engine) is None:
             return None
+        for bundle in engine.bundles.values():
+            bundle.fix(None)
         with silence():
             bound, plans = engine.bound(whole=True)
         return Report(plans, bound, engine.impossible)
@@ -78,8 +80,8 @@ class Worker:
 class SharedDispatcher(Dispatcher):
     """Spreads the pricing of a plan over the ranks."""
 
-    def __init__(self, program: Program, jobs: int, crew: ranks.Crew[Worker]) -> None:
-        super().__init__(program, jobs)
+    def __init__(self, program: Program, options: Options, crew: ranks.Crew[Worker]) -> None:
+        super().__init__(program, options.jobs, options.gap)
         self.crew = crew
 
     def dispatch(self, plan: Array, scenarios: Index | None = None) -> Outcome:
