@@ -1,5 +1,6 @@
 """The `vpp` command. Each subcommand is a thin call to a public function."""
 
+import gc
 import os
 import sys
 import time
@@ -15,6 +16,8 @@ def main() -> None:
     # The matrices here are small, and the solves already use the cores.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    # Start-up makes many objects that live to the end, and the collector would go through them again and again.
+    gc.set_threshold(100_000)
     try:
         status = _run_once()
     except KeyboardInterrupt:
@@ -22,6 +25,7 @@ def main() -> None:
             print("Interrupted.", file=sys.stderr, flush=True)
         # A solver's thread may be deep in a step that cannot be cancelled; a normal exit would wait for it.
         os._exit(ranks.INTERRUPTED)
+    gc.freeze()
     sys.exit(status)
 
 

@@ -70,6 +70,12 @@ def test_plan_and_bound_bracket_the_extensive_form(seed, features):
     assert (plan.status == "optimal") == (plan.gap <= 1e-3)
 
 
+def test_another_solver_solves_the_bundles():
+    plan = hedge(case(100, wind=wind(*WINDS)), gap=1e-3, solver="scip_direct")
+    assert plan.objective - 1e-6 <= best_bid_by_trial(np.full(25, 0.04)) <= plan.bound + 1e-6
+    assert plan.status == "optimal"
+
+
 def island(demands, probabilities):
     units = {
         "big": {"min_mw": 4, "max_mw": 10, "cost": {"linear": 10}},

@@ -98,7 +98,7 @@ class Engine(PH):  # type: ignore[misc]
         else:
             bundle.pull(_values(terms.xbars), _values(terms.rho), self.reach)
         solution = bundle.solve(_values(terms.W), self.effort, whole=self.whole)
-        if solution.status == "infeasible":
+        if solution.status == "infeasible" and (self.W_disabled or self.whole):
             self.impossible = self.dealt[name]
         if solution.values.size:
             for variable, value in zip(model.x.values(), solution.values[bundle.shared].tolist(), strict=True):

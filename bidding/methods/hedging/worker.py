@@ -22,7 +22,7 @@ class Report(NamedTuple):
 
     plans: list[Array]
     bound: float
-    impossible: Index | None
+    impossible: Index | None = None
 
 
 class Worker:
@@ -59,7 +59,7 @@ class Worker:
         with silence():
             engine.iterate(iterations)
             bound = engine.bound(whole=False)[0] if commitment is None else np.inf
-        return Report([engine.consensus()], bound, engine.impossible if commitment is None else None)
+        return Report([engine.consensus()], bound)
 
     def enforce(self) -> Report | None:
         """Bound with whole commitments, and report the plans that the bundles then choose."""
