@@ -8,16 +8,19 @@ if TYPE_CHECKING:
     from bidding.plan import Plan
     from bidding.solving import solve
     from bidding.studies.evaluation import Evaluation, evaluate
+    from bidding.studies.sweeping import SweepResult, sweep
 
-__all__ = ["Evaluation", "Plan", "Progress", "evaluate", "solve"]
+__all__ = ["Evaluation", "Plan", "Progress", "SweepResult", "evaluate", "solve", "sweep"]
 
 # Loaded on first use, so that a command pays only for the libraries that it needs.
 _HOMES = {
     "Evaluation": "studies.evaluation",
     "Plan": "plan",
     "Progress": "methods.search",
+    "SweepResult": "studies.sweeping",
     "evaluate": "studies.evaluation",
     "solve": "solving",
+    "sweep": "studies.sweeping",
 }
 
 

@@ -115,6 +115,8 @@ def check_arguments(method: str, gap: float, time_limit: float | None, solver: s
         problems.append(f"--time-limit: {time_limit:g} is not above 0. Give the seconds to allow.")
     if jobs is not None and jobs < 1:
         problems.append(f"--jobs: {jobs} is below 1. Give the number of cores to use.")
+    if solver != "highs" and method == "benders":
+        problems.append(f"--solver: benders re-solves warm in HiGHS alone. Use --method ef with {solver}.")
     if problems:
         raise InputError(*problems)
     if solver != "highs":

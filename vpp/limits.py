@@ -14,3 +14,5 @@ MAX_UNPACKED_BYTES = 500 * 2**20
 """What a workbook or a Parquet file may hold once it is unpacked."""
 MAX_HISTORY_PERIODS = 2_000_000
 """From a file's first time to its last, at the case's step: 57 years of quarter-hours."""
+MAX_RUNS = 10_000
+"""In one batch."""

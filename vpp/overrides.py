@@ -18,6 +18,11 @@ def split_path(path: str) -> list[str]:
     return [part[1:-1] if part.startswith('"') else part.strip() for part in re.findall(_PART, path)]
 
 
+def join_path(*keys: str) -> str:
+    """Undo `split_path`."""
+    return ".".join(f'"{key}"' if "." in key else key for key in keys)
+
+
 def parse_setting(text: str) -> tuple[str, Any]:
     """Read `PATH=VALUE`, where the value is TOML or a bare word."""
     path, equals, value = text.partition("=")

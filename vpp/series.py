@@ -1,5 +1,6 @@
 """What a case knows about a quantity that varies in time, once its files are read."""
 
+import hashlib
 from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
@@ -59,6 +60,17 @@ class History:
 
 
 Source: TypeAlias = Known | Given | History
+
+
+def digest(source: Source) -> str:
+    """Give a hash of a source's values and their times."""
+    content = hashlib.sha256()
+    for part in vars(source).values():
+        if isinstance(part, pd.Series | pd.DataFrame):
+            content.update(str(part.index[:1]).encode())
+        if part is not None:
+            content.update(np.ascontiguousarray(part, float).tobytes())
+    return content.hexdigest()
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from bidding.cli import daily
+from bidding.cli import batches, daily
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -26,5 +26,5 @@ def _main(
     """Day-ahead bids for a virtual power plant. Start with `vpp example`."""
 
 
-for command in (daily.example, daily.check, daily.bid, daily.scenarios, daily.evaluate):
+for command in (daily.example, daily.check, daily.bid, daily.scenarios, daily.evaluate, batches.sweep):
     app.command()(command)

@@ -1,5 +1,6 @@
 """Progress on standard error: a live line in a terminal, and a few plain lines in a log."""
 
+import datetime
 import math
 import sys
 import time
@@ -29,6 +30,25 @@ def status_line(quiet: bool) -> Iterator[Callable[[str], None]]:
         log = _Log()
         yield log
         log.flush()
+
+
+@contextmanager
+def progress_bar(quiet: bool, things: str) -> Iterator[Callable[[int, int], None]]:
+    """Give a function that shows how many things of a batch are done, and the time left."""
+    first: list[tuple[int, float]] = []
+
+    def advance(done: int, total: int) -> None:
+        if not first:
+            first.append((done, time.monotonic()))
+        (resumed, started), filled = first[0], 24 * done // max(1, total)
+        line = f"[{'#' * filled:.<24}] {done:,} of {total:,} {things}"
+        if resumed < done < total:
+            left = (time.monotonic() - started) / (done - resumed) * (total - done)
+            line += f", {datetime.timedelta(seconds=round(left))} left"
+        show(line + (f" ({resumed:,} from before)" if resumed else ""))
+
+    with status_line(quiet) as show:
+        yield advance
 
 
 class _Log:

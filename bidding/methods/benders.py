@@ -21,6 +21,7 @@ from bidding.solvers.problem import Effort, Solution
 from vpp.series import Array
 
 _GROUPS = 100
+"""Cuts a round: more need fewer rounds, but slow the master. Many bids, as in curves, get up to twice as many."""
 _NODES = 1000
 _ROUNDS = 300
 _INTEGER_ROUNDS = 15
@@ -51,10 +52,9 @@ class _Benders:
     def __init__(self, search: Search) -> None:
         self.search, program = search, search.program
         self.master = Master(program, search.objective)
-        self.cuts = Cuts(
-            self.master, np.arange(program.scenarios) * min(program.scenarios, _GROUPS) // program.scenarios
-        )
         self.bids = np.concatenate(program.curves)
+        groups = min(program.scenarios, int(np.clip(len(self.bids), _GROUPS, 2 * _GROUPS)))
+        self.cuts = Cuts(self.master, np.arange(program.scenarios) * groups // program.scenarios)
         self.reach = _REACH * (self.master.upper - self.master.lower)[self.bids]
         self.segments: int | None = 8
         self.integer_rounds = 0

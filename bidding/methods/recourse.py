@@ -16,9 +16,12 @@ from bidding.solvers.problem import Effort, Problem
 from vpp.series import Array
 
 OVERLAP_MW = 1e-7
-_ZOOM = np.array([-3, -1, -0.25, 0, 0.25, 0.5, 0.75, 1, 1.25, 2, 4])
-"""Where new points go, from the present output (0) to the one that its dual price asks for (1)."""
-_COARSE = 6
+_ZOOM = np.array([-27, -9, -3, -1, -1 / 3, 0, 1 / 3, 2 / 3, 1, 1.5, 3, 9, 27])
+"""Where new points go, from the present output (0) to the one that its dual price asks for (1).
+
+They reach far to both sides, since units that share the margin push each other back and forth.
+"""
+_COARSE = 4
 EXACT_SEGMENTS = len(_ZOOM) + _COARSE - 1
 
 
@@ -152,7 +155,7 @@ class _Batch:
     def solve_exactly(self, row: int) -> bool:
         """Solve the loaded scenario, and move the segments' points until the squares are exact."""
         squares, knots = self.program.squares, self.recourse.even.copy()
-        for _ in range(15):
+        for _ in range(40):
             if not self.solve(row):
                 return False
             if not squares.base.size:

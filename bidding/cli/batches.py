@@ -1,0 +1,46 @@
+"""The commands that solve many cases."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit
+
+from bidding.cli import options as o
+
+SOME_FAILED = 1
+
+
+def sweep(
+    study: Annotated[Path, Argument(metavar="STUDY", help="The study's TOML file.", show_default=False)],
+    out: o.Out = o.OUT,
+    day: o.Day = None,
+    settings: o.Settings = None,
+    method: o.Method = "auto",
+    gap: o.Gap = 1e-4,
+    time_limit: o.TimeLimit = None,
+    solver: o.Solver = "highs",
+    jobs: o.Jobs = None,
+    no_report: o.NoReport = False,
+    quiet: o.Quiet = False,
+) -> None:
+    """Solve every variant of a study. Run it again to resume."""
+    import bidding
+    from bidding.cli import batch_text, progress
+    from bidding.output.sweep_files import sweep_folder
+
+    with progress.progress_bar(quiet, "runs") as advance:
+        result = bidding.sweep(
+            study,
+            out,
+            overrides=o.overrides(day, settings),
+            method=method,
+            gap=gap,
+            time_limit=time_limit,
+            solver=solver,
+            jobs=jobs,
+            report=not no_report,
+            progress=advance,
+        )
+    print(*batch_text.sweep_lines(result), "", f"The results are in {sweep_folder(out)}.", sep="\n")
+    if result.failed:
+        raise Exit(SOME_FAILED)

@@ -1,0 +1,70 @@
+"""A batch of runs whose results are saved one by one, so that it resumes after a kill."""
+
+import datetime as dt
+import hashlib
+import json
+from collections.abc import Callable, Mapping
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from bidding.output.folder import write_files
+from bidding.output.formats import json_file
+from bidding.studies.workers import Record, Work, run_tasks
+from vpp.case import Case
+from vpp.errors import InputError
+from vpp.series import digest
+
+PROGRESS_FORMAT = 1
+BatchProgress = Callable[[int, int], None]
+"""Called with the number of runs that are done, and of all."""
+_RETRIED = ("failed", "time_limit")
+
+
+def fingerprint(case: Case, *more: object) -> str:
+    """Name a run by all that decides its result: the keys, the data, the release and whatever else is given."""
+    data = {path: digest(series.source) for path, series in case.series.items()}
+    text = json.dumps([case.tables, data, _release(), more], default=str)
+    return hashlib.sha256(text.encode()).hexdigest()[:32]
+
+
+@cache
+def _release() -> str:
+    return version("vpp-bidding")
+
+
+def run_batch(
+    work: Work, tasks: Mapping[str, Any], folder: Path | None, jobs: int, progress: BatchProgress
+) -> dict[str, Record]:
+    """Run the tasks, keyed by fingerprint, that `folder` has no result for. Each result gets `finished_at`."""
+    records = {key: record for key in tasks if folder and (record := load_record(folder, key))}
+    progress(len(records), len(tasks))
+
+    def collect(key: str, record: Record) -> None:
+        records[key] = {**record, "finished_at": dt.datetime.now().astimezone().isoformat(timespec="milliseconds")}
+        if folder and record["status"] not in _RETRIED:
+            save_record(folder, key, records[key])
+        progress(len(records), len(tasks))
+
+    if missing := {key: task for key, task in tasks.items() if key not in records}:
+        run_tasks(work, missing, jobs, collect)
+    return records
+
+
+def save_record(folder: Path, key: str, record: Record) -> None:
+    """Store a result, whole or not at all."""
+    write_files(folder / "progress", {f"{key}.json": json_file({"format": PROGRESS_FORMAT, "result": record})})
+
+
+def load_record(folder: Path, key: str) -> Record | None:
+    """Give a stored result. One that is missing or damaged is simply run again."""
+    file = folder / "progress" / f"{key}.json"
+    try:
+        content = json.loads(file.read_bytes())
+        number, record = int(content["format"]), content.get("result")
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+    if number > PROGRESS_FORMAT:
+        raise InputError(f"{file} has format {number}, from a later release. Upgrade, or name another --out.")
+    return record if isinstance(record, dict) else None

@@ -1,0 +1,40 @@
+"""Carries a base case's scenarios over to a variant, so that the two differ in nothing but the change."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from scenarios import ScenarioSet
+from vpp.case import Case
+from vpp.series import Array, History, Known, Source
+
+
+def scaled_paths(paths: ScenarioSet, base: Case, variant: Case) -> ScenarioSet | None:
+    """Give the base's paths at the variant's sizes, or None if its uncertainty differs in more than size."""
+    if (variant.time, variant.scenarios) != (base.time, base.scenarios):
+        return None
+    values = {}
+    for path, series in variant.series.items():
+        if isinstance(series.source, Known):
+            continue
+        if path not in paths.values or (factor := _factor(base.series[path].source, series.source)) is None:
+            return None
+        values[path] = factor * paths.values[path]
+        if values[path].max() > series.upper + 1e-9 or values[path].min() < series.lower - 1e-9:
+            return None
+    return replace(paths, values=values)
+
+
+def _factor(old: Source, new: Source) -> float | None:
+    before, after = _numbers(old), _numbers(new)
+    if type(old) is not type(new) or before.shape != after.shape:
+        return None
+    if isinstance(old, History) and isinstance(new, History) and old.error_sd != new.error_sd:
+        return None
+    factor = float(np.abs(after).sum() / np.abs(before).sum()) if before.any() else 1.0
+    return factor if np.allclose(factor * before, after, rtol=1e-9, atol=0) else None
+
+
+def _numbers(source: Source) -> Array:
+    parts = [np.asarray(part, float).ravel() for part in vars(source).values() if np.ndim(part)]
+    return np.nan_to_num(np.concatenate(parts))

@@ -1,0 +1,183 @@
+"""Solves every variant of a study on the same random numbers, and compares each with the base."""
+
+import json
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+import scenarios
+from bidding import ranks
+from bidding.methods.dispatcher import available_cores
+from bidding.plan import Plan
+from bidding.solving import check_arguments, solve
+from bidding.studies.batch import BatchProgress, fingerprint, run_batch
+from bidding.studies.common_paths import scaled_paths
+from bidding.studies.study import BASE, Study, Variant, is_number, load_study, value_at
+from bidding.studies.workers import Record
+from scenarios import ScenarioSet
+from vpp import build_case
+from vpp.assets import Renewable
+from vpp.errors import InputError
+from vpp.overrides import join_path
+
+SOLVED = ("optimal", "feasible")
+_FIRST = ["sweep", "variant", "status", "expected_profit", "co2_t", "gap", "finished_at"]
+_SHOWN_PROBLEMS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class SweepResult:
+    """The runs of a study, a row each as in `runs.csv`, in the order of the study's variants."""
+
+    runs: pd.DataFrame = field(repr=False)
+    study: Study = field(repr=False)
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def failed(self) -> int:
+        """The number of runs without a plan."""
+        return int((~self.runs["status"].isin(SOLVED)).sum())
+
+
+class _Task(NamedTuple):
+    tables: Mapping[str, Any]
+    folder: Path
+    variant: Variant
+    paths: ScenarioSet | None
+    """The base's, where they can be scaled to fit."""
+    settings: Mapping[str, Any]
+    key: str
+    salt: object
+
+
+def sweep(
+    study: str | os.PathLike[str],
+    out: str | os.PathLike[str] | None = None,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    method: str = "auto",
+    gap: float = 1e-4,
+    time_limit: float | None = None,
+    solver: str = "highs",
+    jobs: int | None = None,
+    report: bool = True,
+    progress: BatchProgress = lambda done, total: None,
+) -> SweepResult:
+    """Run a study file on local processes, or on the ranks that the program was started on.
+
+    With `out`, each run is saved there as it ends, runs already there are not repeated, and the results are
+    written. `overrides` change the base case. The other arguments are those of `solve`, for each run.
+    """
+
+    def run() -> SweepResult:
+        from bidding.output.sweep_files import sweep_folder, write_sweep
+
+        check_arguments(method, gap, time_limit, solver, jobs)
+        folder = None if out is None else sweep_folder(Path(out))
+        loaded = load_study(study, overrides)
+        tasks = _tasks(loaded, {"method": method, "gap": gap, "time_limit": time_limit, "solver": solver})
+        records = run_batch(_run, {task.key: task for task in tasks}, folder, jobs or available_cores(), progress)
+        result = SweepResult(_table(loaded, [records[task.key] for task in tasks]), loaded, tuple(_doubts(loaded)))
+        if folder is not None:
+            write_sweep(result, folder, report=report)
+        return result
+
+    return ranks.lead(run)
+
+
+def _tasks(study: Study, settings: Mapping[str, Any]) -> list[_Task]:
+    """Check every variant, down to whether its scenarios can be drawn."""
+    base, paths = study.base, replace(scenarios.build(study.base), sample=None)
+    tasks, problems, base_key = [], dict[str, str](), fingerprint(base)
+    for variant in study.variants:
+        try:
+            case = variant.case(base)
+            if (own := scaled_paths(paths, base, case)) is None:
+                scenarios.draw(case, size=1)
+        except InputError as error:
+            for problem in error.problems:
+                problems.setdefault(problem, f'sweep "{variant.sweep}", {variant.label}: {problem}')
+            continue
+        shared = None if own is None else paths
+        salt = dict(settings), shared is not None and bool(paths.values) and base_key
+        tasks.append(_Task(base.tables, base.folder, variant, shared, settings, fingerprint(case, salt), salt))
+    if problems:
+        raise InputError(*list(problems.values())[:_SHOWN_PROBLEMS], source="The study")
+    return tasks
+
+
+def _run(task: _Task) -> Record:
+    base = build_case(task.tables, folder=task.folder)
+    case = task.variant.case(base)
+    if fingerprint(case, task.salt) != task.key:
+        raise InputError("A data file changed while the batch ran. Run the command again.")
+    plan = solve(case, task.paths and scaled_paths(task.paths, base, case), jobs=1, **task.settings)
+    figures = ("status", "expected_profit", "co2_t", "gap", "objective", "bound", "cvar")
+    return {**{name: getattr(plan, name) for name in figures}, **_energies(plan)}
+
+
+def _energies(plan: Plan) -> dict[str, float]:
+    """Give the expected energy under each of the dispatch's powers."""
+    hours = plan.dispatch["probability"].to_numpy() * plan.case.time.step_h
+    energies = {
+        f"{name}h": round(float(hours @ plan.dispatch[name]), 6) + 0.0
+        for name in plan.dispatch.columns
+        if name.endswith("_mw")
+    }
+    return {"imbalance_mwh": energies["market.shortfall_mwh"] + energies["market.surplus_mwh"], **energies}
+
+
+def _table(study: Study, records: list[Record]) -> pd.DataFrame:
+    scaled = {path for each in study.sweeps for path in each.scale}
+    varied = {path for each in study.sweeps for path in each.vary}
+    scales = {each.name: each.scale for each in study.sweeps}
+    points = []
+    for variant in study.variants:
+        point = dict(variant.point)
+        for path in scaled & varied & set(scales.get(variant.sweep, ())):
+            point[f"{path} (factor)"] = point.pop(path)
+        points.append({path: _cell(value) for path, value in point.items()})
+    paths = dict.fromkeys(path for point in points for path in point)
+    points[0] = {path: _cell(value_at(study.base, path)) if path in varied else 1 for path in paths}
+    names = pd.DataFrame([(variant.sweep, variant.label) for variant in study.variants], columns=_FIRST[:2])
+    results = pd.DataFrame(records)
+    results = results.reindex(columns=list(dict.fromkeys([*_FIRST[2:], "objective", "bound", "cvar", *results])))
+    # Each objective may lie up to its gap below the optimum, so a smaller difference says nothing.
+    doubt = results["bound"] - results["objective"]
+    difference = results["expected_profit"] - results["expected_profit"][0]
+    within = (
+        (difference.abs() <= doubt + doubt[0] + 1e-6)
+        .astype(object)
+        .where(difference.notna() & (names["sweep"] != BASE))
+    )
+    reason = results.pop("reason") if "reason" in results else pd.Series(None, results.index, object)
+    comparison = pd.DataFrame({"difference": difference, "within_gaps": within})
+    parts = [names, results[_FIRST[2:]], pd.DataFrame(points), comparison, results.drop(columns=_FIRST[2:])]
+    return (
+        pd.concat(parts, axis=1)
+        .round({"difference": 6, "gap": 12})
+        .assign(reason=reason.str.replace(r"\s+", " ", regex=True))
+    )
+
+
+def _cell(value: Any) -> Any:
+    if value is None or is_number(value) or isinstance(value, str):
+        return value
+    return json.dumps(value, default=str, ensure_ascii=False).strip('"')
+
+
+def _doubts(study: Study) -> Iterator[str]:
+    for asset in study.base.assets.values():
+        if isinstance(asset, Renewable) and asset.output_basis_mw is None:
+            size, *others = (
+                join_path(asset.kind, asset.name, key) for key in ("capacity_mw", "output_mw", "output_basis_mw")
+            )
+            if any(size in each.changes and not each.changes.keys() & others for each in study.variants):
+                yield (
+                    f"{size} is varied, but the output stays as it is. To scale it along, set output_basis_mw = "
+                    f"{asset.capacity_mw:g} in the case."
+                )
