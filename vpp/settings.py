@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 from pydantic import BeforeValidator
 
 from vpp import limits
+from vpp.errors import InputError
 from vpp.schema import (
     Amount,
     Number,
@@ -220,3 +221,18 @@ class Scenarios(Table):
             yield f"probabilities: they add up to {total:.8g}, not 1. Correct them, or leave them out for equal ones."
         if self.reduction == "none" and self.keep is not None:
             yield f'keep: {self.keep} has no effect with reduction = "none". Remove one of the two.'
+
+
+def days_between(first: object, last: object) -> list[dt.date]:
+    """List the days from `--from` to `--to`, both included."""
+    days, problems = [], []
+    for option, value in (("--from", first), ("--to", last)):
+        try:
+            days.append(parse_day(value))
+        except ValueError as error:
+            problems.append(f"{option}: {'this day is required. Add it.' if value is None else error}")
+    if problems:
+        raise InputError(*problems)
+    if not 1 <= (number := (days[1] - days[0]).days + 1) <= limits.MAX_RUNS:
+        raise InputError(f"--to: {days[1]} must be from 0 to {limits.MAX_RUNS - 1:,} days after --from, {days[0]}.")
+    return [days[0] + dt.timedelta(days=offset) for offset in range(number)]

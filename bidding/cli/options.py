@@ -13,6 +13,8 @@ Out = Annotated[Path, Option("--out", metavar="DIR", help="The folder for the re
 BidsFolder = Annotated[Path, Option("--bids", metavar="DIR", help="The folder with bids.csv and commitment.csv.")]
 Day = Annotated[str | None, Option("--day", metavar="DAY", help="Another delivery day, such as 2026-06-15.")]
 Settings = Annotated[list[str] | None, Option("--set", metavar="PATH=VALUE", help="Change a key; repeatable.")]
+First = Annotated[str | None, Option("--from", metavar="DAY", help="The first delivery day.")]
+Last = Annotated[str | None, Option("--to", metavar="DAY", help="The last delivery day, included.")]
 Method = Annotated[str, Option("--method", metavar="NAME", help="auto, ef, ph or benders.")]
 Gap = Annotated[float, Option("--gap", metavar="SHARE", help="The distance from the optimum to prove.")]
 TimeLimit = Annotated[float | None, Option("--time-limit", metavar="SECONDS", help="Then take the best plan so far.")]
