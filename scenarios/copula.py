@@ -72,7 +72,7 @@ class Copula:
             return cls(np.linalg.cholesky(days.T @ days + JITTER * np.eye(width)).T, notes)
         return cls(days, notes)
 
-    def sample(self, size: int, seed: int) -> Array:
+    def sample(self, size: int, seed: int | list[int]) -> Array:
         """Draw independent rows of scores."""
         depth, width = self.factor.shape
         own = np.sqrt((1 - (self.factor**2).sum(axis=0)).clip(0))

@@ -7,10 +7,11 @@ another the size of the miss. Its shape is that of the past misses at the most s
 import numpy as np
 from numpy.typing import NDArray
 
+from scenarios.lags import window_means
 from scenarios.marginals import LEVELS, Marginals, normal_scores, quantiles_of
 from scenarios.past import MIN_DAYS, Past
+from scenarios.records import history_notes, require_history
 from scenarios.regression import Design
-from vpp.errors import InputError, count
 from vpp.series import Array
 
 HALF_LIFE_DAYS = 45.0
@@ -24,17 +25,17 @@ DARK = 0.001
 def from_errors(past: Past, forecast: Array, actual: Array) -> Marginals:
     """Give the distributions of delivery, without the forecast's bias and within the series' bounds."""
     usable = np.isfinite(forecast) & np.isfinite(actual)
-    _require_enough(past, forecast, usable)
-    notes = _notes(past, actual, usable)
+    require_history(past, usable, "both forecast and actual")
+    notes = history_notes(past, usable, "forecast errors")
     forecast, actual = forecast.clip(past.lower, past.upper), actual.clip(past.lower, past.upper)
 
-    dark = _dark(past, forecast, actual) if past.role == "solar" else np.zeros_like(usable)
-    days = past.day_starts.searchsorted(np.arange(len(usable)), side="right") - 1
+    dark = night(past, forecast, actual) if past.role == "solar" else np.zeros_like(usable)
+    days = past.days
     if len(np.unique(days[usable & ~dark])) >= MIN_DAYS // 2:
         usable &= ~dark
     rows = np.flatnonzero(usable)
     errors = np.where(usable, actual - forecast, np.nan)
-    weights = past.time.step_h / 24 * 0.5 ** ((days[rows[-1]] - days[rows]) / HALF_LIFE_DAYS)
+    weights = past.weights(rows, HALF_LIFE_DAYS)
 
     def design(features: list[Array]) -> Design:
         # The forecast comes first, so that a bias in proportion to it is removed in full.
@@ -69,14 +70,14 @@ def _features(past: Past, forecast: Array, errors: Array) -> tuple[list[Array], 
     periods = np.arange(len(forecast))
 
     def around(values: Array, hours: int) -> Array:
-        return _window_means(values, periods - hours * per_hour, periods + hours * per_hour + 1)
+        return window_means(values, periods - hours * per_hour, periods + hours * per_hour + 1)
 
     day_start = past.day_starts[past.day_starts.searchsorted(periods, side="right") - 1]
     gate = day_start - (past.delivery.start - past.known)
     fading = np.exp(-(periods - day_start) / (12 * per_hour))
 
     def lately(values: Array, hours: int) -> Array:
-        return _window_means(values, gate - hours * per_hour, gate, empty=float(np.nanmean(values)))
+        return window_means(values, gate - hours * per_hour, gate, empty=float(np.nanmean(values)))
 
     def same_hour_lately(values: Array, days: int) -> Array:
         day = 24 * per_hour
@@ -93,7 +94,7 @@ def _features(past: Past, forecast: Array, errors: Array) -> tuple[list[Array], 
     curve = [np.interp(level, knots, peak) for peak in np.eye(len(knots))]
     waves = [wave(2 * np.pi * past.clock_h / hours) for hours in (24, 12) for wave in (np.sin, np.cos)]
     swings = [around(forecast, hours) - forecast for hours in (1, 3, 12)]
-    slope = _window_means(forecast, periods + 1, periods + 1 + 2 * per_hour, empty=np.nan) - forecast
+    slope = window_means(forecast, periods + 1, periods + 1 + 2 * per_hour, empty=np.nan) - forecast
     slope = np.nan_to_num(slope)
     bias = np.nanmean(errors)
     recent = [
@@ -118,54 +119,10 @@ def _features(past: Past, forecast: Array, errors: Array) -> tuple[list[Array], 
     return centre, spread
 
 
-def _window_means(values: Array, first: NDArray[np.intp], end: NDArray[np.intp], empty: float = 0.0) -> Array:
-    """Average `values[first:end]` for each pair of limits, skipping gaps."""
-    first, end = first.clip(0, len(values)), end.clip(0, len(values))
-    sums, counts = np.append(0, np.nancumsum(values)), np.append(0, np.isfinite(values).cumsum())
-    found = counts[end] - counts[first]
-    return np.where(found > 0, (sums[end] - sums[first]) / np.maximum(found, 1), empty)
-
-
-def _dark(past: Past, forecast: Array, actual: Array) -> NDArray[np.bool_]:
+def night(past: Past, forecast: Array, actual: Array) -> NDArray[np.bool_]:
     """Find the night: no sun is forecast, or little is and none came at that time in the last two weeks."""
     peak = np.nanmax(forecast)
     recent = np.flatnonzero(np.isfinite(actual))[-round(MIN_DAYS * 24 / past.time.step_h) :]
     sunny = np.isin(past.clock_h, past.clock_h[recent][actual[recent] > DARK * peak])
     dark: NDArray[np.bool_] = (forecast <= 0) | ((forecast <= 20 * DARK * peak) & ~sunny & ~(actual > DARK * peak))
     return dark
-
-
-def _require_enough(past: Past, forecast: Array, usable: NDArray[np.bool_]) -> None:
-    time, problems = past.time, []
-    if len(missing := np.flatnonzero(~np.isfinite(forecast[past.delivery]))):
-        problems.append(
-            f"{past.path}: the forecast lacks {count(len(missing), 'period')} of {time.day}, "
-            f"first {time.name(int(missing[0]))}. Add the forecast, or choose another day."
-        )
-    if (hours := usable.sum() * time.step_h) < MIN_DAYS * 24:
-        problems.append(
-            f"{past.path}: only {hours:g} hours before the gate ({time.gate:%Y-%m-%d %H:%M}) have both "
-            f"forecast and actual, and at least {MIN_DAYS * 24} ({MIN_DAYS} days) are needed. "
-            "Add history, choose a later day, or give scenarios of your own."
-        )
-    if problems:
-        raise InputError(*problems)
-
-
-def _notes(past: Past, actual: Array, usable: NDArray[np.bool_]) -> tuple[str, ...]:
-    rows = np.flatnonzero(usable)
-    per_day = 24 / past.time.step_h
-    last = (past.starts[rows[-1]] + past.time.step).tz_convert(past.time.zone)
-    gaps = int(rows[-1] - rows[0] + 1 - len(rows))
-    notes = [
-        f"{past.path}: generated from {count(round(len(rows) / per_day), 'day')} of forecast errors, "
-        f"up to {last:%Y-%m-%d %H:%M}" + (f", skipping {count(gaps, 'period')} with gaps." if gaps else ".")
-    ]
-    if (age := int((past.known - 1 - rows[-1]) / per_day)) >= 7:
-        notes.append(f"{past.path}: the history ends {age:,} days before the gate. Bring it up to date.")
-    if outside := int(((actual < past.lower) | (actual > past.upper)).sum()):
-        notes.append(
-            f"{past.path}: the history has {count(outside, 'value')} outside {past.lower:g} to "
-            f"{past.upper:g}, counted as the nearer limit."
-        )
-    return tuple(notes)

@@ -1,48 +1,116 @@
-"""Joint paths of the series that come with a history: the past, then marginals, then the copula."""
+"""Joint paths of the series that come with a history: the past, then marginals, then their dependence."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from scenarios.copula import Copula
+from scenarios import forecaster
+from scenarios.dependence import joint_scores, regulation_scores
 from scenarios.forecast_errors import from_errors
 from scenarios.marginals import Marginals
-from scenarios.past import Past
+from scenarios.past import MIN_DAYS, Past
+from scenarios.records import require_forecast
+from scenarios.regulation import from_differences
+from scenarios.stated import from_error_sd, from_quantiles, quantiles_at
 from vpp.errors import InputError
 from vpp.series import Array
 
+DRIVERS = ("wind", "solar", "demand")
+"""The kinds of series whose forecasts help to forecast those after them, and all others."""
 
-def generate(pasts: Sequence[Past], size: int, seed: int) -> tuple[dict[str, Array], tuple[str, ...]]:
+
+def generate(
+    pasts: Sequence[Past], size: int, seed: int, known_price: Array | None = None
+) -> tuple[dict[str, Array], tuple[str, ...]]:
     """Give `size` equally likely paths of each series, and notes on how they were made."""
+    if any(_point_forecast(past) is None and past.role != "imbalance_price" for past in pasts):
+        # The limit below reaches only libraries that are loaded, and SciPy brings a BLAS of its own.
+        import sklearn.linear_model  # noqa: F401
+
+    price = next((past for past in pasts if past.role == "price"), None)
     # Threads would change the rounding of matrix products, and with it the paths of a seed.
     with threadpool_limits(1, user_api="blas"):
-        marginals = _all_marginals(pasts)
-        longest = max(pasts, key=lambda past: len(past.starts))
-        copula = Copula.fit([marginal.surprises for marginal in marginals], longest)
-        scores = np.hsplit(copula.sample(size, seed), len(pasts))
-    values = {past.path: marginal.values_at(own) for past, marginal, own in zip(pasts, marginals, scores, strict=True)}
-    return values, (*(note for marginal in marginals for note in marginal.notes), *copula.notes)
+        levels, differences = _all_marginals(pasts, price, known_price)
+        surprises = {past: marginals.surprises for past, marginals in levels.items()}
+        scores, notes = joint_scores(surprises, size, seed)
+        values = {past.path: marginals.values_at(scores[past]) for past, marginals in levels.items()}
+        if differences:
+            own = {past: m.surprises for past, m in differences.items() if m.surprises is not None}
+            state = regulation_scores(own, surprises, scores, size, seed)
+            day_ahead = values[price.path] if price else known_price
+            assert day_ahead is not None
+            values |= {past.path: day_ahead + marginals.values_at(state) for past, marginals in differences.items()}
+    return values, (*(note for past in pasts for note in (levels | differences)[past].notes), *notes)
 
 
-def _all_marginals(pasts: Sequence[Past]) -> list[Marginals]:
-    marginals: list[Marginals] = []
+def _all_marginals(
+    pasts: Sequence[Past], price: Past | None, known_price: Array | None
+) -> tuple[dict[Past, Marginals], dict[Past, Marginals]]:
+    """Give the distributions of series, and of those that are differences from the day-ahead price."""
+    levels: dict[Past, Marginals] = {}
+    differences: dict[Past, Marginals] = {}
+    forecasts: dict[Past, Array] = {}
     problems: list[str] = []
-    for past in pasts:
+    for past in sorted(pasts, key=lambda past: DRIVERS.index(past.role) if past.role in DRIVERS else len(DRIVERS)):
         try:
-            marginals.append(_marginals(past))
+            require_forecast(past)
+            if past.actual is not None and (day_ahead := _day_ahead_past(past, price, known_price)) is not None:
+                differences[past] = from_differences(past, past.actual, day_ahead)
+            else:
+                levels[past], forecasts[past] = _marginals(past, forecasts)
         except InputError as error:
             problems += error.problems
     if problems:
         raise InputError(*problems)
-    return marginals
+    return {past: levels[past] for past in pasts if past in levels}, differences
 
 
-def _marginals(past: Past) -> Marginals:
-    """Choose the method that fits the records that a series has."""
-    if past.forecast is not None and past.actual is not None:
-        return from_errors(past, past.forecast, past.actual)
+def _marginals(past: Past, others: Mapping[Past, Array]) -> tuple[Marginals, Array]:
+    """Choose the method that fits the records that a series has, and give its point forecast too."""
+    forecast = _point_forecast(past)
+    if forecast is None:
+        assert past.actual is not None
+        forecast = forecaster.forecast(past, past.actual, _drivers(past, others))
+        return from_errors(past, forecast, past.actual), forecast
+    if past.error_sd is not None:
+        return from_error_sd(past, forecast, past.error_sd), forecast
+    if past.actual is None:
+        return from_quantiles(past), forecast
+    return from_errors(past, forecast, past.actual), forecast
+
+
+def _point_forecast(past: Past) -> Array | None:
+    if past.forecast is None and past.quantiles:
+        return quantiles_at(past, np.zeros(1))[:, 0]
+    return past.forecast
+
+
+def _drivers(past: Past, others: Mapping[Past, Array]) -> list[Array]:
+    """Add up each kind's forecasts, leaving out those with too short a past to learn their effect."""
+    kinds: dict[str, list[Array]] = {}
+    for other, forecast in others.items():
+        aligned = past.aligned(forecast)
+        if other.role in DRIVERS and np.isfinite(aligned[: past.known]).sum() * past.time.step_h >= MIN_DAYS * 24:
+            kinds.setdefault(other.role, []).append(aligned)
+    return [np.sum(forecasts, axis=0) for forecasts in kinds.values()]
+
+
+def _day_ahead_past(past: Past, price: Past | None, known_price: Array | None) -> Array | None:
+    """Find what an imbalance price is a difference from; None for a series that stands on its own."""
+    if past.role != "imbalance_price" or past.quantiles:
+        return None
+    if past.forecast is not None:
+        is_day_ahead = known_price is not None and np.allclose(past.forecast[past.delivery], known_price)
+        return past.forecast if is_day_ahead else None
+    if price is not None and price.actual is not None:
+        return past.aligned(price.actual)
+    remedy = (
+        'name the column of day-ahead prices as this series\' forecast, such as forecast = "price"'
+        if known_price is not None
+        else "give scenarios of this series too"
+    )
     raise InputError(
-        f"{past.path}: to generate scenarios, the series needs both forecast and actual. "
-        "Name both columns, or give scenarios of your own."
+        f"{past.path}: it is generated as a difference from the day-ahead price, but market.price has no past. "
+        f"Give market.price an actual, or {remedy}."
     )

@@ -18,8 +18,11 @@ class Marginals:
 
     quantiles: Array
     """A row a period of delivery, a column for each of `LEVELS`."""
-    surprises: Array
-    """On the axis of `Past`: where each outcome fell in its own distribution, as a normal score, or NaN."""
+    surprises: Array | None
+    """On the axis of `Past`: where each outcome fell in its own distribution, as a normal score, or NaN.
+
+    None where there are no outcomes to learn from.
+    """
     notes: tuple[str, ...] = ()
 
     def values_at(self, scores: Array) -> Array:

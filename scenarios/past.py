@@ -1,5 +1,6 @@
 """What was known at the gate. Generation sees a history only through this module."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -34,6 +35,9 @@ class Past:
     """How many periods of the axis have an actual value that could be known."""
     actual: Array | None
     forecast: Array | None
+    quantiles: Mapping[float, Array]
+    """A vendor's, by rising level; empty without any."""
+    error_sd: float | None
 
     @property
     def delivery(self) -> slice:
@@ -41,16 +45,35 @@ class Past:
         return slice(len(self.starts) - self.time.size, None)
 
     @cached_property
-    def clock_h(self) -> Array:
-        """Each period's time of day in hours: on the market's clock, or in UTC for the weather."""
+    def hours(self) -> Array:
+        """Each period's start in hours since 1970: on the market's clock, or in UTC for the weather."""
         follows_sun = self.role in ("wind", "solar")
-        return _hours(self.starts if follows_sun else self.starts.tz_convert(self.time.zone)) % 24
+        return _hours(self.starts if follows_sun else self.starts.tz_convert(self.time.zone))
+
+    @cached_property
+    def clock_h(self) -> Array:
+        """Each period's time of day in hours, on the same clock."""
+        return self.hours % 24
 
     @cached_property
     def day_starts(self) -> NDArray[np.intp]:
         """Where each local day begins on the axis, up to and with the day of delivery."""
         days = _hours(self.starts[: self.delivery.start + 1].tz_convert(self.time.zone)) // 24
         return np.flatnonzero(np.diff(days, prepend=-np.inf) > 0)
+
+    @cached_property
+    def days(self) -> NDArray[np.intp]:
+        """Each period's place in `day_starts`."""
+        return self.day_starts.searchsorted(np.arange(len(self.starts)), side="right") - 1
+
+    def weights(self, rows: NDArray[np.intp], half_life_days: float) -> Array:
+        """Weigh past periods, in days: the latest day counts as one, and older ones fade."""
+        return self.time.step_h / 24 * 0.5 ** ((self.days[rows[-1]] - self.days[rows]) / half_life_days)
+
+    def aligned(self, other: Array) -> Array:
+        """Put values from another series' axis on this one."""
+        missing = max(0, len(self.starts) - len(other))
+        return np.append(np.full(missing, np.nan), other)[-len(self.starts) :]
 
 
 def at_gate(series: Series, history: History, time: TimeGrid) -> Past:
@@ -64,18 +87,17 @@ def at_gate(series: Series, history: History, time: TimeGrid) -> Past:
     whole_hour = time.gate.tz_convert("UTC") - pd.Timedelta(minutes=time.gate.minute, seconds=time.gate.second)
     cutoff = first if series.role == "price" else min(first, whole_hour)
 
-    records = [r.index[0] for r in (history.actual, history.forecast) if r is not None and len(r)]
+    records = [r.index[0] for r in (history.actual, history.forecast, history.quantiles) if r is not None and len(r)]
     before = int(np.clip((first - min(records, default=first)) // time.step, 0, MAX_DAYS * 24 / time.step_h))
     starts = pd.date_range(first - before * time.step, periods=before + time.size, freq=time.step)
     known = int(starts.searchsorted(cutoff - time.step, side="right"))
 
-    def leading(record: "pd.Series[float] | None", periods: int) -> Array | None:
-        if record is None:
-            return None
+    def leading(record: "pd.Series[float]", periods: int) -> Array:
         values = np.full(len(starts), np.nan)
         values[:periods] = record.reindex(starts[:periods]).to_numpy(dtype=float)
         return values
 
+    columns = () if history.quantiles is None else history.quantiles.items()
     return Past(
         path=series.path,
         role=series.role,
@@ -84,8 +106,10 @@ def at_gate(series: Series, history: History, time: TimeGrid) -> Past:
         time=time,
         starts=starts,
         known=known,
-        actual=leading(history.actual, known),
-        forecast=leading(history.forecast, len(starts)),
+        actual=None if history.actual is None else leading(history.actual, known),
+        forecast=None if history.forecast is None else leading(history.forecast, len(starts)),
+        quantiles={float(str(level)): leading(record, len(starts)) for level, record in columns},
+        error_sd=history.error_sd,
     )
 
 

@@ -12,7 +12,7 @@ from scenarios.shares import apportion
 from vpp.case import Case
 from vpp.errors import InputError, count
 from vpp.limits import MAX_SCENARIOS, MAX_SERIES_VALUES
-from vpp.series import Array, Given, History
+from vpp.series import Array, Given, History, Known
 
 DEFAULT_KEEP = 30
 
@@ -41,7 +41,8 @@ def draw(case: Case, *, size: int | None = None, seed: int | None = None) -> Sce
     seed = case.scenarios.seed if seed is None else seed
     _check_request(size, seed, case.time.size * (len(pasts) + len(given)))
     counts = apportion(size, probabilities)
-    values, notes = generate(pasts, int(counts.sum()), seed)
+    price = case.series["market.price"].source
+    values, notes = generate(pasts, int(counts.sum()), seed, price.values if isinstance(price, Known) else None)
     values |= {path: rows.repeat(counts, axis=0) for path, rows in given.items()}
     if given:
         notes += ("Generated paths are drawn independently of the given scenarios that they are paired with.",)

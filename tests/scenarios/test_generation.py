@@ -150,10 +150,10 @@ def test_fourteen_days_are_the_least_history(make_case, make_history):
 
 def test_every_series_with_a_problem_is_named(make_case, make_history):
     with pytest.raises(InputError) as raised:
-        scenarios.build(make_case(make_history(days=5), {"actual": make_history()["actual"]}))
+        scenarios.build(make_case(make_history(days=5), {"actual": make_history(days=6)["actual"]}))
     first, second = raised.value.problems
     assert first.startswith("wind.w1.output_mw: only 106 hours")
-    assert second.startswith("wind.w2.output_mw: to generate scenarios, the series needs both forecast and")
+    assert second.startswith("wind.w2.output_mw: only 130 hours")
 
 
 def test_gap_in_the_forecast_of_delivery_is_refused(make_case, make_history):

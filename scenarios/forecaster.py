@@ -1,0 +1,126 @@
+"""The built-in forecaster, for a series that has actual values and nothing else.
+
+It predicts how far each period will lie from the past week's mean at that time of day, in units of recent
+volatility, so that calm and wild months teach the same model.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scenarios.lags import Lags, mean_of, window_means
+from scenarios.past import MIN_DAYS, Past
+from scenarios.records import require_history
+from vpp.series import Array
+
+WARM_UP_DAYS = 7
+"""History that is needed beyond `MIN_DAYS`, because the first days only supply lagged values."""
+MAX_DAYS = 365
+HALF_LIFE_DAYS = 90.0
+PENALTY_DAYS = 1.0
+FOLDS = 5
+
+
+def forecast(past: Past, actual: Array, drivers: Sequence[Array]) -> Array:
+    """Forecast delivery and the past, each past period by a model that never saw its stretch of history.
+
+    `drivers` are forecasts of other series, on this one's axis.
+    """
+    require_history(past, np.isfinite(actual), "an actual value", MIN_DAYS + WARM_UP_DAYS)
+    actual = actual.clip(past.lower, past.upper)
+    lags = Lags.of(past, actual)
+    usual, unit = _usual(lags, actual)
+    usable = np.isfinite(actual - usual) & np.isfinite(unit)
+    require_history(past, usable, "an actual value and earlier ones to forecast it from")
+    rows = np.flatnonzero(usable)[-round(MAX_DAYS * 24 / past.time.step_h) :]
+    both = np.append(rows, np.arange(len(actual))[past.delivery])
+
+    features = _features(lags, actual, usual, unit, drivers)[both]
+    target = ((actual - usual) / unit)[rows]
+    predicted = _predict(features, target, past.weights(rows, HALF_LIFE_DAYS), past.days[rows])
+    values = np.full(len(actual), np.nan)
+    values[both] = usual[both] + unit[both] * predicted
+    return values.clip(past.lower, past.upper)
+
+
+def _usual(lags: Lags, values: Array) -> tuple[Array, Array]:
+    """Give the level at each time of day, and the size of recent departures from it."""
+    usual = mean_of(lags.same_time(values, 7))
+    for fallback in (mean_of(lags.same_time(values, 28)), lags.recent(values, 7 * 24)):
+        usual = np.where(np.isfinite(usual), usual, fallback)
+    departures = np.abs(values - usual)
+    unit = mean_of(np.array([lags.recent(departures, 24 * days) for days in (7, 28, MAX_DAYS)]))
+    return usual, np.maximum(unit, 1e-6 * (np.nanmax(np.abs(values)) or 1.0))
+
+
+def _features(lags: Lags, actual: Array, usual: Array, unit: Array, drivers: Sequence[Array]) -> Array:
+    """Give a column a feature. All are departures from the usual, so a gap counts as zero."""
+    past = lags.past
+    earlier = lags.same_time(actual, 28)
+    week = lags.recent(actual, 7 * 24)
+    last = lags.recent(actual, 1) - lags.recent(usual, 1)
+    own = [
+        *(earlier[:3] - usual),
+        mean_of(earlier) - usual,
+        week - usual,
+        lags.recent(actual, 24) - week,
+        lags.recent(actual, 28 * 24) - week,
+        *(last * lags.fading(hours) for hours in (3, 12, np.inf)),
+    ]
+    waves = [wave(2 * np.pi * past.clock_h / hours) for hours in (24, 12) for wave in (np.sin, np.cos)]
+    calendar: list[Array] = []
+    if past.role not in ("wind", "solar"):
+        weeks = lags.same_weekday(actual, 4)
+        own += [weeks[0] - usual, mean_of(weeks) - mean_of(earlier)]
+        # 1 January 1970 was a Thursday.
+        weekday = (past.hours // 24 + 3) % 7
+        calendar = [(weekday == day) * shape for day in (0, 5, 6) for shape in (1.0, *waves)]
+        calendar += [1.0 * (weekday == day) for day in (1, 4)]
+    columns = [np.arcsinh(column / unit) for column in own]
+    columns += [columns[0] * wave for wave in waves[:2]]
+    for driver in drivers:
+        columns += _driver_features(lags, driver, waves)
+    return np.nan_to_num(np.column_stack([*columns, *calendar, *waves]))
+
+
+def _driver_features(lags: Lags, driver: Array, waves: list[Array]) -> list[Array]:
+    """Compare a forecast with what it was on the days from which the lagged values come."""
+    past = lags.past
+    earlier = lags.same_time(driver, 7)
+    usual = mean_of(earlier)
+    change = driver - usual
+    periods, per_hour = np.arange(len(driver)), round(1 / past.time.step_h)
+    first = past.day_starts[past.days]
+    end = np.append(past.day_starts[1:], len(driver))[past.days]
+    nearby = window_means(change, periods - 3 * per_hour, np.minimum(periods + 3 * per_hour + 1, end))
+    last = lags.recent(change, 1)
+    return [
+        change,
+        nearby,
+        window_means(change, first, end),
+        *(earlier[:2] - usual),
+        lags.recent(driver, 24) - lags.recent(driver, 7 * 24),
+        usual - lags.recent(driver, 7 * 24),
+        *(last * lags.fading(hours) for hours in (3, 12)),
+        *(change * wave for wave in waves[:2]),
+        np.sqrt(driver.clip(0)) - mean_of(np.sqrt(earlier.clip(0))),
+        driver**2 - mean_of(earlier**2),
+    ]
+
+
+def _predict(features: Array, target: Array, weights: Array, days: NDArray[np.intp]) -> Array:
+    """Predict the rows that have a target out of fold, and those after them from all."""
+    from sklearn.linear_model import Ridge
+
+    seen = len(target)
+    features = features.clip(features[:seen].min(axis=0), features[:seen].max(axis=0))
+    features = features / np.maximum(features[:seen].std(axis=0), 1e-9 * np.abs(features).max(axis=0) + 1e-12)
+    tamed = np.arcsinh(target / 2)
+    edges = [int(part[0]) for part in np.array_split(np.unique(days, return_index=True)[1], FOLDS)]
+    predicted = np.empty(len(features))
+    for first, end in zip([*edges, seen], [*edges[1:], seen, len(features)], strict=True):
+        others = np.r_[:first, end:seen]
+        model = Ridge(PENALTY_DAYS).fit(features[others], tamed[others], weights[others])
+        predicted[first:end] = model.predict(features[first:end])
+    return 2 * np.sinh(predicted.clip(tamed.min(), tamed.max()))

@@ -1,0 +1,76 @@
+"""What each past period's own gate knew, so that a model learns under the conditions in which it is used."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scenarios.past import Past
+from vpp.series import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Lags:
+    """Summaries of earlier values, one for each period of a series' axis, and NaN where none was known."""
+
+    past: Past
+    gates: NDArray[np.intp]
+    """For each period, the first one that its gate did not know."""
+
+    @classmethod
+    def of(cls, past: Past, record: Array) -> "Lags":
+        """Give every day the delay with which the record reaches delivery, which is longer if it is stale."""
+        delay = past.delivery.start - np.flatnonzero(np.isfinite(record))[-1] - 1
+        return cls(past, past.day_starts[past.days] - delay)
+
+    def recent(self, values: Array, hours: int) -> Array:
+        """Average the last hours before the gate."""
+        return window_means(values, self.gates - round(hours / self.past.time.step_h), self.gates, np.nan)
+
+    def fading(self, hours: float) -> Array:
+        """Give a weight that falls from 1 at the start of each day, for what was last seen."""
+        since = np.arange(len(self.gates)) - self.past.day_starts[self.past.days]
+        return np.exp(-since * self.past.time.step_h / hours)
+
+    def same_time(self, values: Array, days: int) -> Array:
+        """Give the latest known values at the same time of day: a row a day, the newest first."""
+        padded = np.append(values, np.nan)
+        places = [self._latest]
+        for _ in range(days - 1):
+            places.append(self._day_before[places[-1]])
+        return padded[np.array(places)]
+
+    def same_weekday(self, values: Array, weeks: int) -> Array:
+        """Give the values of whole weeks before: a row a week, the newest first."""
+        places = np.array([self._at(self.past.hours - 168 * week) for week in range(1, weeks + 1)])
+        return np.append(values, np.nan)[np.where(places < self.gates, places, -1)]
+
+    @cached_property
+    def _latest(self) -> NDArray[np.intp]:
+        hours = self.past.hours
+        days_back = np.maximum(1, np.ceil((hours - hours[(self.gates - 1).clip(0)]) / 24))
+        return np.minimum(self._at(hours - 24 * days_back), self.gates - 1).clip(-1)
+
+    @cached_property
+    def _day_before(self) -> NDArray[np.intp]:
+        return np.append(self._at(self.past.hours - 24), -1)
+
+    def _at(self, hours: Array) -> NDArray[np.intp]:
+        """Find periods by the clock, or -1 before the axis. An hour that the clocks skipped is the next one."""
+        clock = np.maximum.accumulate(self.past.hours)
+        return np.where(hours < clock[0], -1, clock.searchsorted(hours))
+
+
+def window_means(values: Array, first: NDArray[np.intp], end: NDArray[np.intp], empty: float = 0.0) -> Array:
+    """Average `values[first:end]` for each pair of limits, skipping gaps."""
+    first, end = first.clip(0, len(values)), end.clip(0, len(values))
+    sums, counts = np.append(0, np.nancumsum(values)), np.append(0, np.isfinite(values).cumsum())
+    found = counts[end] - counts[first]
+    return np.where(found > 0, (sums[end] - sums[first]) / np.maximum(found, 1), empty)
+
+
+def mean_of(rows: Array) -> Array:
+    """Average each column over the rows that have a value; NaN if none has."""
+    found = np.isfinite(rows).sum(axis=0)
+    return np.where(found > 0, np.nansum(rows, axis=0) / np.maximum(found, 1), np.nan)
