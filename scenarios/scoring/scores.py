@@ -1,0 +1,76 @@
+"""The result of scoring: a row for each day and series, and their sums."""
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from vpp.case import Case
+
+BANDS = (50, 80, 90)
+"""The central bands whose coverage is counted, in percent."""
+RANK_BINS = 10
+SCORES = (
+    "crps",
+    "point_mae",
+    "median_mae",
+    "yesterday_mae",
+    "energy",
+    "energy_independent",
+    "energy_point",
+    "variogram",
+    "variogram_independent",
+    "variogram_point",
+)
+RATIOS = {
+    "crps_to_point": ("crps", "point_mae"),
+    "median_to_yesterday": ("median_mae", "yesterday_mae"),
+    "energy_to_independent": ("energy", "energy_independent"),
+    "variogram_to_independent": ("variogram", "variogram_independent"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """How a case's generated series did on past days, each drawn from what was known at its own gate."""
+
+    first: dt.date
+    last: dt.date
+    sample: int
+    """Paths drawn a day."""
+    days: pd.DataFrame = field(repr=False)
+    """`day,series,periods`, the `SCORES`, then `ranked` periods and how many of them were `inside_50` and so on."""
+    ranks: Mapping[str, NDArray[np.int64]] = field(repr=False)
+    """By series: how many outcomes fell in each tenth of the paths, from the lowest."""
+    points: Mapping[str, str] = field(repr=False)
+    """By series: what stands as its point forecast, "forecast" for the file's or "median" for the paths'."""
+    skipped: pd.DataFrame = field(repr=False)
+    """`day,series,reason`, for each day of a series that could not be scored."""
+    notes: tuple[str, ...] = field(repr=False)
+    case: Case = field(repr=False)
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """A row a series: `days`, the `SCORES` as means over them, `RATIOS` of those, and `coverage_50` and so on.
+
+        NaN stands for what does not apply, such as yesterday's error for wind, or a share of zero.
+        """
+        rows = {path: _summed(self.days[self.days["series"] == path]) for path in self.ranks}
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("series")
+
+
+def _summed(days: pd.DataFrame) -> dict[str, float]:
+    def share(part: str, whole: str) -> float:
+        both = days[[part, whole]].dropna().sum()
+        return float(both[part] / both[whole]) if both[whole] > 0 else np.nan
+
+    return {
+        "days": len(days),
+        **{name: float(days[name].mean()) for name in SCORES},
+        **{name: share(*pair) for name, pair in RATIOS.items()},
+        **{f"coverage_{band}": share(f"inside_{band}", "ranked") for band in BANDS},
+    }
