@@ -1,7 +1,7 @@
 """Choosing a few points to stand for many, in memory that does not grow with the square of their number."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeAlias
@@ -12,9 +12,12 @@ from numpy.typing import NDArray
 from vpp.series import Array
 
 Indices: TypeAlias = NDArray[np.intp]
+Singles: TypeAlias = NDArray[np.float32]
 
-MAX_PAIRS = 150_000_000
+MAX_PAIRS = 20_000_000
 """Candidates × points. In a larger cloud only some points may be chosen, though all are served."""
+MAX_STORED = 100_000_000
+"""Distances that are stored, at four bytes each. More are computed again whenever they are needed."""
 BLOCK = 2**16
 """Distances computed at once: they fit the processor's cache."""
 
@@ -45,22 +48,23 @@ class Cloud:
         as others are chosen, so an old gain bounds the new one and few need computing again (Minoux, 1978).
         """
         candidates = self._candidates(keep)
+        distances_of, weights = self._table(candidates), self.weights.astype(np.float32)
         chosen = [self.centre]
-        nearest = self._distances(np.array(chosen))[0]
+        nearest = self._distances(np.array(chosen))[0].astype(np.float32)
         gains = np.full(len(candidates), np.inf)
         while len(chosen) < keep:
             best = 0.0
             for block in self._blocks(np.argsort(-gains, kind="stable")):
                 if gains[block[0]] < best or gains[block[0]] == 0:
                     break
-                saved = self._distances(candidates[block])
+                saved = distances_of(block)
                 np.maximum(np.subtract(nearest, saved, out=saved), 0, out=saved)
-                gains[block] = self._expected(saved)
+                gains[block] = _expected(saved, weights)
                 best = max(best, gains[block].max())
             if best == 0:
                 break
             chosen.append(candidates[gains.argmax()])
-            nearest = np.minimum(nearest, self._distances(np.array(chosen[-1:]))[0])
+            nearest = np.minimum(nearest, distances_of(gains.argmax(0, keepdims=True))[0])
         return np.sort(chosen)
 
     def kmeans(self, keep: int, seed: int) -> Indices:
@@ -98,7 +102,7 @@ class Cloud:
     def centre(self) -> int:
         """The single point that stands best for all."""
         candidates = self._candidates(1)
-        costs = [self._expected(self._distances(block)) for block in self._blocks(candidates)]
+        costs = [_expected(self._distances(block), self.weights) for block in self._blocks(candidates)]
         return int(candidates[np.concatenate(costs).argmin()])
 
     def is_searched_whole(self) -> bool:
@@ -107,7 +111,7 @@ class Cloud:
 
     def _candidates(self, keep: int) -> Indices:
         likely = np.flatnonzero(self.weights) if self.weights.any() else np.arange(len(self.weights))
-        most = max(MAX_PAIRS // len(self.points), 2 * keep)
+        most = max(MAX_PAIRS // len(self.points), 4 * keep)
         if len(likely) <= most:
             return likely
         chances = self.weights[likely] / self.weights.sum() if self.weights.any() else None
@@ -126,11 +130,21 @@ class Cloud:
         distances: Array = np.sqrt(squared, out=squared)
         return distances
 
-    def _expected(self, rows: Array) -> Array:
-        # A matrix product would round differently with the number of threads.
-        expected: Array = np.einsum("ij,j->i", rows, self.weights)
-        return expected
+    def _table(self, candidates: Indices) -> Callable[[Indices], Singles]:
+        """Give a function from positions among the candidates to a fresh copy of their distances to all points."""
+        if len(candidates) * len(self.points) > MAX_STORED:
+            return lambda rows: self._distances(candidates[rows]).astype(np.float32)
+        table = np.empty((len(candidates), len(self.points)), dtype=np.float32)
+        for block in self._blocks(np.arange(len(candidates))):
+            table[block] = self._distances(candidates[block])
+        return lambda rows: table[rows]
 
     def _blocks(self, rows: Indices) -> Iterator[Indices]:
         height = max(32, BLOCK // len(self.points))
         return (rows[first : first + height] for first in range(0, len(rows), height))
+
+
+def _expected(rows: Array | Singles, weights: Array | Singles) -> Array:
+    # A matrix product would round differently with the number of threads.
+    expected: Array = np.einsum("ij,j->i", rows, weights)
+    return expected

@@ -14,8 +14,9 @@ LEAST_SHARE = 0.25
 def in_money(case: Case, paths: ScenarioSet) -> Array:
     """Give each path as a point whose coordinates are money: a row a path, series side by side.
 
-    Power is valued at the expected size of the day-ahead price, a price at the expected power, and an
-    imbalance price at the standard deviation of power. Any other series moves the turnover in proportion.
+    Power is valued at the expected size of the day-ahead price, that price at the power that the plant may be
+    expected to trade, and an imbalance price at the standard deviation of power. Any other series moves the
+    turnover in proportion.
     """
     weights = paths.probabilities
 
@@ -29,12 +30,15 @@ def in_money(case: Case, paths: ScenarioSet) -> Array:
     powers = [path for path, series in case.series.items() if series.role in POWER_ROLES]
     prices = [path for path, series in case.series.items() if series.role == "price"]
     price = _floored(sum(map(size, prices), nothing))
-    power = _floored(sum(map(size, powers), nothing))
+    steered = _steered_power(case, paths)
+    power = _floored(sum(map(size, powers), steered))
     variance = sum((_variance(paths.values[path], weights) for path in powers if path in paths.values), nothing)
     by_role = dict.fromkeys(POWER_ROLES, price) | {
         "price": power,
         "tariff": power,
-        "imbalance_price": np.sqrt(variance) if variance.any() else LEAST_SHARE * power,
+        "imbalance_price": np.maximum(np.sqrt(variance), LEAST_SHARE * steered)
+        if variance.any()
+        else LEAST_SHARE * power,
     }
 
     def worth(path: str) -> Array:
@@ -48,6 +52,16 @@ def in_money(case: Case, paths: ScenarioSet) -> Array:
 def spread(points: Array, weights: Array) -> float:
     """Give the root of the points' variances, summed over their coordinates."""
     return float(np.sqrt(_variance(points, weights).sum()))
+
+
+def _steered_power(case: Case, paths: ScenarioSet) -> Array:
+    """Add up half the rating of each asset that has no power series, such as a battery: it runs for part of the day."""
+    known = {path: one.source.values[None] for path, one in case.series.items() if isinstance(one.source, Known)}
+    total = np.zeros(case.time.size)
+    for asset in case.assets.values():
+        if not any(key.role in POWER_ROLES for key in asset.series_keys().values()):
+            total += np.maximum(*asset.trade_range({**known, **paths.values})) / 2
+    return total
 
 
 def _mean(values: Array, weights: Array) -> Array:

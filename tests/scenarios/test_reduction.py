@@ -95,6 +95,32 @@ def test_prices_and_megawatts_are_compared_in_money(reduced):
     assert paths.numbers.tolist() == [1, 3]
 
 
+@pytest.mark.parametrize(
+    "asset",
+    [
+        {"battery": {"bess": {"capacity_mwh": 200, "charge_mw": 100, "discharge_mw": 100}}},
+        {"thermal": {"engine": {"max_mw": 100}}},
+    ],
+)
+def test_prices_count_for_the_power_of_batteries_and_engines(make_case, asset):
+    # 10 per MWh on 50 MW is worth more than 2 MW at about 100, though on the wind's 1.4 MW alone it is not.
+    settings = {"keep": 2, "probabilities": [0.6, 0.2, 0.2]}
+    wind, price = {"scenarios": [[1], [1], [3]]}, {"scenarios": [[100], [110], [100]]}
+    case = make_case(wind, price=price, time={"periods": 1}, scenarios=settings, **asset)
+    assert scenarios.build(case).numbers.tolist() == [1, 2]
+
+
+def test_battery_alone_weighs_the_day_ahead_price_above_the_imbalance_price(make_case):
+    case = make_case(
+        price={"scenarios": [[50], [50], [60]]},
+        imbalance={"rule": "one_price", "price": {"scenarios": [[50], [70], [50]]}},
+        battery={"bess": {"capacity_mwh": 2, "charge_mw": 1, "discharge_mw": 1}},
+        time={"periods": 1},
+        scenarios={"keep": 2, "probabilities": [0.6, 0.2, 0.2]},
+    )
+    assert scenarios.build(case).numbers.tolist() == [1, 3]
+
+
 def test_power_still_counts_when_it_is_free(reduced):
     assert reduced([[0], [1], [2], [90]], 2, price=0).probabilities.tolist() == [0.75, 0.25]
 
@@ -113,8 +139,15 @@ def test_large_sample_is_served_whole_by_a_part_of_its_candidates(reduced, monke
     assert "a random part as candidates" in paths.notes[0]
 
 
+def test_distances_that_are_too_many_to_store_give_the_same_choice(reduced, monkeypatch):
+    rows = np.random.default_rng(0).uniform(0, 100, (400, 3))
+    stored = reduced(rows, 20)
+    monkeypatch.setattr(selection, "MAX_STORED", 0)
+    assert reduced(rows, 20).numbers.tolist() == stored.numbers.tolist()
+
+
 @pytest.mark.slow
-def test_ten_thousand_paths_need_no_table_of_distances(make_case, make_history):
+def test_ten_thousand_paths_need_no_whole_table_of_distances(make_case, make_history):
     case = make_case(make_history(memory=0.8))
     sample = scenarios.draw(case, size=10_000)
     tracemalloc.start()
@@ -122,7 +155,7 @@ def test_ten_thousand_paths_need_no_table_of_distances(make_case, make_history):
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert len(paths) == 100
-    assert peak < 50e6
+    assert peak < 150e6
 
 
 @pytest.mark.parametrize(("keep", "method", "message"), [(0, "forward", "at least 1"), (1, "kmean", "kmeans?")])
