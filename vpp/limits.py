@@ -10,7 +10,9 @@ MAX_SERIES_VALUES = 50_000_000
 MAX_MAGNITUDE = 1e9
 """The largest number in a case: beyond it the solver's tolerances exceed a cent."""
 MAX_TABLE_CELLS = 30_000_000
-MAX_UNPACKED_BYTES = 500 * 2**20
+MAX_XML_TAGS = 5_000_000
+"""Twenty years of one series in quarter-hours."""
+MAX_UNPACKED_BYTES = 200 * 2**20
 """What a workbook or a Parquet file may hold once it is unpacked."""
 MAX_HISTORY_PERIODS = 2_000_000
 """From a file's first time to its last, at the case's step: 57 years of quarter-hours."""

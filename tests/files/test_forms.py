@@ -1,6 +1,5 @@
 """Each form of a series key."""
 
-import csv
 import datetime as dt
 import hashlib
 import re
@@ -218,14 +217,11 @@ def test_every_key_is_documented():
     assert [key for key in SERIES_KEYS if f"| `{key}` |" not in page] == []
 
 
-def test_real_exports_give_their_known_values(real_data):
-    folder = real_data / "data" / "exports"
-    rows = csv.DictReader((folder / "expected.csv").read_text(encoding="utf-8").splitlines())
-    tables = [row for row in rows if row["file"].endswith((".csv", ".xlsx"))]
-    assert tables
-    for row in tables:
-        time = TimeGrid.of(dt.date.fromisoformat(row["day"]), row["zone"], int(row["step_minutes"]))
-        table = {"file": row["file"], "column": row["column"]}
-        found = read_series(table, time, folder, power="Wind" in row["column"]).source.values
-        expected = [float(row[key]) for key in ("periods", "first", "mean")]
-        assert [len(found), found[0], found.mean()] == approx(expected, abs=1e-3), row["file"]
+@pytest.mark.parametrize(
+    "times", [["2026-03-15", "2026-03-16"], [f"2026-03-16 {hour:02}:00" for hour in range(0, 24, 4)]]
+)
+def test_actuals_in_rows_that_could_span_the_gate_are_refused(refusal, times):
+    content = "time,act\n" + "".join(f"{time},5\n" for time in times)
+    assert "rows of an hour or less" in refusal(content, actual="act")
+    with pytest.raises(InputError, match="rows of an hour or less"):
+        inline({"actual": pd.Series(5.0, pd.date_range("2026-03-10", periods=30, freq="4h", tz="UTC"))})

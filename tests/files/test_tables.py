@@ -10,6 +10,7 @@ import pytest
 
 from vpp.errors import InputError
 from vpp.files import binary, read_text
+from vpp.loading import read_toml
 
 PLAIN = "hour,price\n1,41.5\n2,-3\n3,1200.25\n"
 PRICES = [41.5, -3, 1200.25]
@@ -174,3 +175,9 @@ def test_a_path_that_is_no_small_file_is_refused(tmp_path, name, message):
 def test_the_header_that_pandas_gives_an_array_is_not_a_row(values):
     content = pd.DataFrame([[5, 6, 7, 8]] * 3).to_csv(index=False)
     assert values(content, scenarios="all") == [[5] * 3, [6] * 3, [7] * 3, [8] * 3]
+
+
+@pytest.mark.parametrize("code", ["utf-8-sig", "utf-16", "cp1253"])
+def test_a_study_file_loads_from_a_windows_editor(tmp_path, code):
+    (path := tmp_path / "study.toml").write_bytes('[[sweep]]\r\nname = "Αιολικό πάρκο"\r\n'.encode(code))
+    assert read_toml(path) == {"sweep": [{"name": "Αιολικό πάρκο"}]}

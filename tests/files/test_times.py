@@ -200,3 +200,16 @@ def test_hours_formatted_with_decimals_still_count_from_1(values):
 def test_periods_beside_their_hours_give_the_finer_time(values):
     times = [f"2026-03-17;{period // 4 + 1};{period + 1}" for period in range(96)]
     assert values(table("date;hour;period", times), step=15) == [0, 1, 2]
+
+
+@pytest.mark.parametrize("base", [0, 1])
+@pytest.mark.parametrize(("header", "prefix"), [("hour;quarter", ""), ("date;hour;quarter", "2026-10-25;")])
+@pytest.mark.parametrize("hours", [range(1, 26), [0, 1, 2, *range(2, 24)]])
+def test_quarters_may_count_within_their_hour(values, header, prefix, hours, base):
+    times = [f"{prefix}{hour};{base + quarter}" for hour in hours for quarter in range(4)]
+    assert values(table(header, times), step=15, **AUTUMN) == list(range(100))
+
+
+def test_the_quarters_of_a_year_do_not_split_hours(values):
+    times = [f"2026-{3 * quarter:02}-17;{hour};{quarter}" for quarter in range(1, 5) for hour in range(24)]
+    assert values(table("date;hour;quarter", times)) == [0, 1, 2]

@@ -1,8 +1,9 @@
 """Reading the series of a case from numbers, pandas objects and tables, however they were saved.
 
 Each layer knows only those before it: `text` (bytes to text), `delimited` and `binary` (rows of cells),
-`table` (a header and its rows), `numbers`, `stamps`, `layout` and `axis` (values and times), `track`
-(the case's step), `columns` and `objects` (named values in MW), `keys` and `reading` (a series).
+`table` (a header and its rows), `numbers`, `stamps`, `layout` and `axis` (values and times), `entsoe` and
+`exchanges` (publishers' own layouts), `long_form` (one series of several), `track` (the case's step), `columns`
+and `objects` (named values in MW), `keys` and `reading` (a series), `preview` (a column without a case).
 """
 
 from vpp.files.keys import SERIES_KEYS

@@ -15,9 +15,8 @@ from vpp.files.stamps import (
     Clock,
     Stamp,
     from_serial,
-    is_western,
     parse_date,
-    parse_stamp,
+    parse_stamps,
 )
 from vpp.files.table import Table
 from vpp.files.zones import NEVER, Seconds, localize, readings, to_seconds
@@ -61,11 +60,11 @@ def undated_axis(table: Table, layout: Layout, hints: Hints, time: TimeGrid) -> 
     """Place the rows of a table without dates on the delivery day."""
     rows = len(table.lines)
     midnights = np.full(rows, (time.day - EPOCH).days * DAY)
-    if layout.clock is not None or layout.minute is not None:
+    if (layout.clock, layout.minute, layout.quarter) != (None, None, None):
         stamps = [] if layout.clock is None else _stamps(table, layout.clock)
         ends = None if layout.end is None else _stamps(table, layout.end)
         return _place(table, layout, hints, midnights, stamps, ends, {})
-    numbers = np.arange(rows) if layout.counter is None else _counts(table, layout.counter)
+    numbers = np.arange(rows) if layout.counter is None else whole_numbers(table, layout.counter)
     step = HOUR if layout.hourly else time.step_minutes * 60
     span = time.size * time.step_minutes * 60
     whole_day = span == day_minutes(time.day, time.zone) * 60
@@ -112,12 +111,13 @@ def _place(
     zone = hints.zone or layout.zone or named or hints.case_zone
     notes = [f"times in {zone}"]
     if layout.counter is not None and layout.minute is not None:
-        minutes = _counts(table, layout.counter) * 60 + _counts(table, layout.minute)
+        minutes = whole_numbers(table, layout.counter) * 60 + whole_numbers(table, layout.minute)
         if minutes.min() >= 60 and minutes.max() > 24 * 60:
             minutes -= 60
         return Axis(localize(midnights + minutes * 60, zone), None, tuple(notes), zone)
     if layout.counter is not None:
-        return _numbered(table, layout, midnights, _counts(table, layout.counter), zone)
+        axis = _numbered(table, layout, midnights, whole_numbers(table, layout.counter), zone)
+        return axis if layout.quarter is None else _quartered(axis, whole_numbers(table, layout.quarter))
     seconds = np.array([clock.seconds for clock in clocks], dtype=np.int64)
     lengths = _lengths(midnights, seconds, stamps, ends, days)
     timed = layout.clock is not None or seconds.any() or (len(stamps) == 1 and stamps[0].clock)
@@ -135,17 +135,18 @@ def _place(
     return Axis(_instants(table, wall, clocks, zone, hints), lengths, tuple(notes), zone)
 
 
+def _quartered(hours: Axis, quarters: Seconds) -> Axis:
+    starts = np.where(hours.starts == NEVER, NEVER, hours.starts + (quarters - quarters.min()) * 900)
+    return Axis(starts, np.full(len(starts), 900), (*hours.notes, "quarters count within their hour"), hours.zone)
+
+
 def _stamps(table: Table, column: int) -> list[Stamp]:
     texts = table.texts(column)
     if from_serial(texts[0]) != texts[0]:
         texts = [from_serial(text) for text in texts]
-    western = is_western(texts[:30])
-    stamps = []
-    for row, text in enumerate(texts):
-        stamp = parse_stamp(text, western=western) or parse_stamp(" ".join(text.split()), western=western)
-        if stamp is None:
-            raise _not_a_time(table, row, column)
-        stamps.append(stamp)
+    stamps = list(filter(None, found := parse_stamps(texts)))
+    if len(stamps) < len(found):
+        raise _not_a_time(table, found.index(None), column)
     return stamps
 
 
@@ -156,7 +157,7 @@ def _not_a_time(table: Table, row: int, column: int) -> InputError:
 
 def _dates(table: Table, columns: tuple[int, ...]) -> list[Stamp]:
     if len(columns) == 3:
-        parts = zip(*(_counts(table, column) for column in columns), strict=True)
+        parts = zip(*(whole_numbers(table, column) for column in columns), strict=True)
         return [Stamp(f"{year:04}-{month}-{day}", None) for year, month, day in parts]
     stamps = _stamps(table, columns[0])
     for row, stamp in enumerate(stamps):
@@ -165,7 +166,8 @@ def _dates(table: Table, columns: tuple[int, ...]) -> list[Stamp]:
     return stamps
 
 
-def _counts(table: Table, column: int) -> Seconds:
+def whole_numbers(table: Table, column: int) -> Seconds:
+    """Read a column that counts hours, periods or the parts of a date."""
     numbers = []
     for row, text in enumerate(table.texts(column)):
         # Some exchanges write the repeated hour as 3A and 3B.
@@ -265,7 +267,7 @@ def _instants(table: Table, wall: Seconds, clocks: list[Clock], zone: str, hints
     return instants
 
 
-def _day_bounds(midnights: Seconds, zone: str) -> tuple[Seconds, Seconds]:
+def day_bounds(midnights: Seconds, zone: str) -> tuple[Seconds, Seconds]:
     """Give the first instant of each day and its length, also where the clocks skip midnight."""
 
     def first(wall: Seconds) -> Seconds:
@@ -279,12 +281,12 @@ def _day_bounds(midnights: Seconds, zone: str) -> tuple[Seconds, Seconds]:
 def _whole_days(table: Table, layout: Layout, midnights: Seconds, zone: str) -> Axis:
     """Place rows that have a date alone: one for the whole day, or one a period in their order."""
     if len(np.unique(midnights)) == len(midnights):
-        return Axis(*_day_bounds(midnights, zone), (f"days in {zone}",), zone)
+        return Axis(*day_bounds(midnights, zone), (f"days in {zone}",), zone)
     if (np.diff(midnights) < 0).any():
         raise InputError(f"{table.name} has dates out of order and no time of day. Add a column of times.")
     numbers = np.arange(len(midnights)) - np.searchsorted(midnights, midnights) + 1
     days, sizes = np.unique(midnights, return_counts=True)
-    odd = ~np.isin(_day_bounds(days, zone)[1] / sizes, (900, 1800, HOUR))
+    odd = ~np.isin(day_bounds(days, zone)[1] / sizes, (900, 1800, HOUR))
     if odd.any():
         raise InputError(
             f"{table.where(int(np.searchsorted(midnights, days[odd][0])))}: the date has "
@@ -300,7 +302,7 @@ def _numbered(table: Table, layout: Layout, midnights: Seconds, numbers: Seconds
         raise InputError(f"{table.name} does not show whether its hours count from 0 or 1. Give whole days.")
     places = numbers - base
     days, day_of = np.unique(midnights, return_inverse=True)
-    starts, spans = _day_bounds(days, zone)
+    starts, spans = day_bounds(days, zone)
     sizes = np.zeros(len(days), dtype=np.int64)
     np.maximum.at(sizes, day_of, places + 1)
     steps = np.full(len(days), HOUR)

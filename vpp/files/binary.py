@@ -85,10 +85,15 @@ def _refuse_bomb(data: bytes, name: str) -> None:
         if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_BYTES:
             raise _too_large(name)
         for entry in archive.infolist():
+            # The workbook's reader does not stop at the size that an entry declares, so that size must be true.
+            declared = entry.file_size
+            entry.file_size += 1
+            with archive.open(entry) as stream:
+                xml = stream.read(declared + 1)
+            if len(xml) > declared:
+                raise _too_large(name)
             if "worksheets/" not in entry.filename:
                 continue
-            with archive.open(entry) as stream:
-                xml = stream.read(entry.file_size)
             letters = set(re.findall(rb' r="([A-Z]{1,3})\d+"[^>/]*>', xml))
             widths = [sum((byte - 64) * 26**k for k, byte in enumerate(word[::-1])) for word in letters]
             heights = re.findall(rb' r="[A-Z]+(\d{4,10})"[^>/]*>', xml)

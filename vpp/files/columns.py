@@ -13,13 +13,15 @@ import numpy as np
 from vpp.errors import InputError
 from vpp.files.axis import Axis, Hints, dated_axis, undated_axis
 from vpp.files.binary import PARQUET_MARK, WORKBOOK_MARKS, read_parquet, read_workbook
-from vpp.files.delimited import read_delimited
+from vpp.files.delimited import read_delimited, refuse_many_cells
+from vpp.files.exchanges import is_omie, place_henex, read_omie
 from vpp.files.layout import Layout, find_layout, fold
+from vpp.files.long_form import advise, choose
 from vpp.files.numbers import read_numbers
 from vpp.files.table import Table, is_data
-from vpp.files.text import CODE_PAGES, inspect, read_bytes
-from vpp.files.track import Raster, Track, join, resample
-from vpp.files.units import MW, UNITS, Unit, power_unit, refuse_odd_price
+from vpp.files.text import CODE_PAGES, decode, inspect, read_bytes
+from vpp.files.track import DisagreementError, Raster, Track, join, resample
+from vpp.files.units import MW, UNITS, Unit, is_price, power_unit, refuse_odd_price
 from vpp.limits import MAX_FILE_BYTES
 from vpp.timegrid import TimeGrid
 
@@ -31,8 +33,10 @@ Names = tuple[str, ...] | None
 class Options:
     """How to read a series' files: the keys of the same names, and whether the series is in MW."""
 
-    power: bool
+    power: bool | None
+    """None leaves it to each column's heading."""
     scale: float | None = None
+    series: str | None = None
     sheet: str | None = None
     zone: str | None = None
     unit: str | None = None
@@ -42,9 +46,9 @@ class Options:
 
     def unit_of(self, heading: str, title: str = "") -> Unit:
         """Give the unit that a column must be converted from."""
-        if self.power and self.unit:
+        if self.power is not False and self.unit:
             return UNITS[self.unit.lower()]
-        if self.power:
+        if self.power or (self.power is None and not is_price(heading, title)):
             unit = power_unit(heading, title)
             if self.scale == unit.factor != 1:
                 raise InputError(
@@ -65,6 +69,7 @@ class _Version(NamedTuple):
     changed: int
     size: int
     sheet: str | None
+    series: str | None
 
 
 def read_columns(paths: Sequence[Path], names: Names, options: Options, time: TimeGrid) -> Track:
@@ -73,8 +78,8 @@ def read_columns(paths: Sequence[Path], names: Names, options: Options, time: Ti
     problems: list[str] = []
     for path in paths:
         try:
-            version = _version(path, options.sheet)
-            day = None if _layout(version, options.time_column).date else time
+            version = _version(path, options.sheet, options.series)
+            day = None if is_dated(path, options) else time
             tracks.append(_track(version, names, options, Raster.of(time), day))
         except InputError as error:
             problems += error.problems
@@ -86,14 +91,19 @@ def read_columns(paths: Sequence[Path], names: Names, options: Options, time: Ti
     return join(tracks)
 
 
+def is_dated(path: Path, options: Options) -> bool:
+    """Tell whether a file's rows have dates."""
+    return bool(_layout(_version(path, options.sheet, options.series), options.time_column).date)
+
+
 def read_table(path: Path) -> Table:
     """Read a file that is not a series."""
-    return _table(_version(path, None))[0]
+    return _table(_version(path))[0]
 
 
-def _version(path: Path, sheet: str | None) -> _Version:
+def _version(path: Path, sheet: str | None = None, series: str | None = None) -> _Version:
     status = inspect(path, MAX_FILE_BYTES)
-    return _Version(path.resolve(), status.st_mtime_ns, status.st_ctime_ns, status.st_size, sheet)
+    return _Version(path.resolve(), status.st_mtime_ns, status.st_ctime_ns, status.st_size, sheet, series)
 
 
 def find_columns(table: Table, names: Sequence[str], times: frozenset[int] = frozenset()) -> list[int]:
@@ -141,14 +151,30 @@ def _list(table: Table, columns: Sequence[int]) -> str:
 
 @lru_cache(maxsize=32)
 def _table(version: _Version) -> tuple[Table, str]:
+    table, digest = _whole_table(version._replace(series=None))
+    return choose(table, version.series), digest
+
+
+@lru_cache(maxsize=32)
+def _whole_table(version: _Version) -> tuple[Table, str]:
     data, name = read_bytes(version.path, MAX_FILE_BYTES), version.path.name
     if data.startswith(WORKBOOK_MARKS):
         table = read_workbook(data, name, version.sheet)
     elif version.sheet is not None:
         raise InputError(f"{name} is not a workbook, so it has no sheet {version.sheet!r}. Remove sheet.")
     else:
-        table = read_parquet(data, name) if data.startswith(PARQUET_MARK) else read_delimited(data, name)
-    return table, hashlib.sha256(data).hexdigest()
+        table = read_parquet(data, name) if data.startswith(PARQUET_MARK) else _read_text(data, name)
+    return place_henex(table), hashlib.sha256(data).hexdigest()
+
+
+def _read_text(data: bytes, name: str) -> Table:
+    text, encoding = decode(data, name)
+    if re.match(r"\s*<[?!A-Za-z]", text):
+        from vpp.files.entsoe import read_entsoe
+
+        return read_entsoe(text, name)
+    refuse_many_cells(text, name)
+    return read_omie(text, name) if is_omie(text) else read_delimited(text, encoding, name)
 
 
 @lru_cache(maxsize=128)
@@ -178,17 +204,26 @@ def _track(version: _Version, names: Names, options: Options, raster: Raster, da
     except InputError as error:
         raise InputError(f"{table.name}, {error}") from None
     values, notes = read_numbers(table, columns, options.decimal, layout.columns)
-    if not names and (others := sorted(set(range(len(table.header))) - {*columns, *layout.columns})):
+    if (
+        not names
+        and not table.one_series
+        and (others := sorted(set(range(len(table.header))) - {*columns, *layout.columns}))
+    ):
         notes.append(f"left out for holding no numbers: {_list(table, others)}")
-    track = resample(
-        _dated_axis(version, layout, hints) if day is None else undated_axis(table, layout, hints, day),
-        values / np.array([1 / unit.factor for unit in units]),
-        raster,
-        energy=[unit.energy for unit in units],
-        names=tuple(table.label(column) for column in columns),
-        source=table.name,
-        where=table.where,
-    )
+    try:
+        track = resample(
+            _dated_axis(version, layout, hints) if day is None else undated_axis(table, layout, hints, day),
+            values / np.array([1 / unit.factor for unit in units]),
+            raster,
+            energy=[unit.energy for unit in units],
+            names=tuple(table.label(column) for column in columns),
+            source=table.name,
+            where=table.where,
+        )
+    except DisagreementError as error:
+        if advice := advise(table, options.series):
+            raise InputError(f"{error.finding} The file holds several series. {advice}") from None
+        raise
     notes += [f"{unit.name} converted to MW" for unit in dict.fromkeys(units) if unit != MW]
     return replace(track, dated=day is None, notes=(*table.notes, *notes, *track.notes), files={version.path: digest})
 
@@ -196,9 +231,9 @@ def _track(version: _Version, names: Names, options: Options, raster: Raster, da
 def _is_prose(table: Table, column: int, *, keep_empty: bool) -> bool:
     """Tell a column of remarks or labels from one of values, however damaged."""
     cells = table.cells[:, column]
-    if any(not isinstance(cell, str) or (cell[-1:].isdigit() and is_data(cell)) for cell in cells):
+    if any(not isinstance(cell, str) or (cell[-1:].isdigit() and is_data(cell)) for cell in dict.fromkeys(cells)):
         return False
-    texts = [text for text in table.texts(column) if text]
+    texts = [text for text in set(table.texts(column)) if text]
     return all(text[0].isalpha() and not is_data(text) for text in texts) if texts else not keep_empty
 
 

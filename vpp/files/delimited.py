@@ -8,7 +8,6 @@ from itertools import islice
 
 from vpp.errors import InputError
 from vpp.files.table import SAMPLE_ROWS, Cell, Row, Table, count_heading_rows, is_data, make_table
-from vpp.files.text import decode
 from vpp.limits import MAX_TABLE_CELLS
 
 # The comma and the space come last because they also stand inside numbers and times.
@@ -18,13 +17,16 @@ _SPACED_NUMBER = re.compile(r"-?\d{1,3}(?: \d{3})+(?:[.,]\d+)?")
 _MIXED = re.compile(r"\d[;\t|]+[-\d]")
 
 
-def read_delimited(data: bytes, name: str) -> Table:
-    """Read CSV and its kin."""
-    text, encoding = decode(data, name)
-    if text.lstrip()[:1] in ("<", "{"):
-        raise InputError(f"{name} holds XML, HTML or JSON, not a table. Export it as CSV or xlsx.")
+def refuse_many_cells(text: str, name: str) -> None:
+    """Refuse text whose cells would fill the memory, before it is split."""
     if sum(text.count(mark) for mark in "\n\t;|") > MAX_TABLE_CELLS or text.count(",") > MAX_TABLE_CELLS:
         raise InputError(f"{name} has over {MAX_TABLE_CELLS:,} cells. Cut it to what is needed.")
+
+
+def read_delimited(text: str, encoding: str, name: str) -> Table:
+    """Read CSV and its kin."""
+    if text.lstrip().startswith("{"):
+        raise InputError(f"{name} holds JSON, not a table. Export it as CSV or xlsx.")
     text = re.sub(r'\A"?sep=."?[;,]*(?=\n)', "", text)
     text = _unwrap(re.sub(r"(?m)^```\w*$", "", text) if "```" in text else text)
     separator = _separator(text, name)

@@ -11,7 +11,7 @@ from vpp.files.objects import number_problem
 from vpp.files.stamps import is_zone
 from vpp.files.units import UNITS
 
-FILE_KEYS = ("sheet", "decimal", "date_order", "time_column")
+FILE_KEYS = ("series", "sheet", "decimal", "date_order", "time_column")
 OPTION_KEYS = ("scale", "zone", "unit", *FILE_KEYS)
 HISTORY_KEYS = ("forecast", "actual", "quantiles", "error_sd")
 PART_KEYS = ("file", "column", *OPTION_KEYS)

@@ -5,18 +5,19 @@ import unicodedata
 from dataclasses import dataclass
 
 from vpp.errors import InputError
-from vpp.files.stamps import HOUR, from_serial, is_time, parse_date, parse_stamp, zone_named
-from vpp.files.table import MISSING, Table
+from vpp.files.stamps import HOUR, MARKET_ZONE, from_serial, is_time, parse_date, parse_stamp, zone_named
+from vpp.files.table import MISSING, Table, as_text
 
 _NAMES = {
     "hour": "hour hours hr h he hourending stunde heure hora ora uur godzina timme ωρα ωρεσ",
-    "period": "period periods periode periodo t step timestep slot interval quarter qh mtu isp ptu sp time περιοδοσ",
+    "period": "period periods periode periodo t step timestep slot interval quarter qh mtu isp ptu sp time περιοδοσ"
+    " viertelstunde cuarto",
     "index": "index idx n nr no id row",
     "minute": "minute minutes",
-    "year": "year jahr ετοσ",
-    "month": "month monat μηνασ",
-    "day": "day tag ημερα",
-    "serial": "date datum datetime timestamp start zeit unix epoch ημερομηνια",
+    "year": "year jahr ano ετοσ",
+    "month": "month monat mes μηνασ",
+    "day": "day tag dia ημερα",
+    "serial": "date datum fecha datetime timestamp start zeit unix epoch ημερομηνια",
 }
 _KINDS = {name: kind for kind, names in _NAMES.items() for name in names.split()}
 _FILLERS = {"of", "the", "number", "no", "nr", "id", "index", "delivery", "settlement", "trading", "local"}
@@ -25,6 +26,8 @@ _ENDS = {"end", "ending", "to", "until", "bis", "ende", "fin", "he", "hourending
 _ISSUES = re.compile(r"\b(?:pub|issue|creat|updat|modif|run\b|version|download)")
 _MOMENT = re.compile(r"\d:\d\d\s*\(?[A-Z]+")
 """A zone after a time in a title, as in "Printed 09:30 UTC", says nothing of the rows."""
+_ON_MARKET_TIME = re.compile(r"smard\.de|(?:original|berechnete |calculated ) ?(?:auflosung|resolution)|elspot ")
+"""The marks of SMARD's and Nord Pool's older downloads, which are in Central European time and do not say so."""
 _SAMPLE = 30
 
 
@@ -38,6 +41,8 @@ class Layout:
     end: int | None
     counter: int | None
     minute: int | None
+    quarter: int | None
+    """A column that counts the four quarters of each hour."""
     hourly: bool
     """Whether the counter counts hours rather than periods."""
     ending: bool
@@ -86,7 +91,10 @@ def find_layout(table: Table, chosen: int | None = None) -> Layout:
     if stamped and main is not None:
         date = [main]
     counter = None if timed else _first(having("hour") or having("period") or ([] if date else having("index")))
-    if counter is not None and counter != chosen:
+    quarter = None
+    if counter is not None and kinds[counter] == "hour":
+        quarter = _first([column for column in having("period") if _splits_hours(table, column, [*date, counter])])
+    if counter is not None and counter != chosen and quarter is None:
         # Beside its hour, a quarter-hour may have a number of its own.
         counter = max([counter, *having("period")], key=lambda column: len(set(table.texts(column))))
     hourly = counter is not None and kinds[counter] == "hour"
@@ -102,11 +110,26 @@ def find_layout(table: Table, chosen: int | None = None) -> Layout:
         end=_first(ends),
         counter=counter,
         minute=_first(having("minute")) if hourly else None,
+        quarter=quarter,
         hourly=hourly,
         ending=bool(used) and is_end(used[0]),
-        zone=zone or zone_named(_MOMENT.sub("", table.title)),
+        zone=zone or zone_named(_MOMENT.sub("", table.title)) or _publishers_zone(table),
         columns=frozenset(kinds),
     )
+
+
+def _publishers_zone(table: Table) -> str | None:
+    return MARKET_ZONE if _ON_MARKET_TIME.search(fold(" ".join([table.title, *table.header[:5]]))) else None
+
+
+def _splits_hours(table: Table, column: int, hour: list[int]) -> bool:
+    """Tell the quarters of an hour from those of a year, which also count to four."""
+    texts = table.texts(column)
+    if not all(map(_is_count, set(texts))):
+        return False
+    numbers = {int(re.findall(r"\d+", text)[0]) for text in set(texts)}
+    hours = list(zip(*map(table.texts, hour), strict=True))
+    return numbers in ({1, 2, 3, 4}, {0, 1, 2, 3}) and len(set(zip(hours, texts, strict=True))) > 2 * len(set(hours))
 
 
 def _first(columns: list[int]) -> int | None:
@@ -163,7 +186,7 @@ def _counts_rows(table: Table, column: int) -> bool:
 
 def _has_times(table: Table, column: int) -> bool:
     """Tell times from dates that a spreadsheet wrote with midnight after them."""
-    stamps = (parse_stamp(from_serial(text)) for text in dict.fromkeys(table.texts(column)))
+    stamps = (parse_stamp(from_serial(as_text(cell))) for cell in dict.fromkeys(table.cells[:, column]))
     clocks = (stamp for stamp in stamps if stamp and stamp.clock)
     return any(s.clock and (s.clock.seconds or s.end_clock or len(table.lines) == 1) for s in clocks)
 

@@ -39,6 +39,7 @@ def read_numbers(
         shown = str(cells[index]).strip()[:40]
         return InputError(f"{table.where(row, columns[place])}: {shown!r} {problem}")
 
+    decimal = decimal or table.decimal
     mark = decimal or _evidence(_tidy(cell) for cell in cells if isinstance(cell, str))
     if mark is None:
         texts = {cell: _tidy(cell) for cell in dict.fromkeys(cells) if isinstance(cell, str)}

@@ -12,6 +12,7 @@ from vpp.errors import InputError, count
 from vpp.files.columns import Names, Options, read_columns
 from vpp.files.keys import FILE_KEYS, OPTION_KEYS, table_problems
 from vpp.files.objects import read_frame, read_values
+from vpp.files.stamps import HOUR
 from vpp.files.track import Track
 from vpp.limits import MAX_MAGNITUDE, MAX_SCENARIOS
 from vpp.series import Array, Given, History, Known, Source
@@ -52,7 +53,7 @@ def read_series(value: object, time: TimeGrid, folder: Path, *, power: bool) -> 
         )
     if not isinstance(value, Mapping):
         track = read_values(value, Options(power), time)
-        return _reading(Known(_day(track, time)[:, 0]), track.source, [track])
+        return _reading(Known(day_values(track, time)[:, 0]), track.source, [track])
     if problems := list(table_problems(value, power=power)):
         raise InputError(*problems)
     reader = _Reader(value, time, folder, power)
@@ -62,7 +63,7 @@ def read_series(value: object, time: TimeGrid, folder: Path, *, power: bool) -> 
         reading = reader.history()
     else:
         track = reader.part(value.get("column", {}))
-        reading = _reading(Known(_day(track, time)[:, 0]), _origin(track), [track])
+        reading = _reading(Known(day_values(track, time)[:, 0]), _origin(track), [track])
     if not reading.files and (idle := [key for key in ("file", *FILE_KEYS) if key in value]):
         raise InputError(f"{idle[0]} has no effect, because no column of a file is named. Remove it.")
     return reading
@@ -91,7 +92,7 @@ class _Reader:
         if len(track.names) > MAX_SCENARIOS:
             raise InputError(f"{track.source} has over {MAX_SCENARIOS:,} scenarios. Give fewer.")
         origin = count(len(track.names), "given scenario") + f" from {track.source}" * bool(track.files)
-        return _reading(Given(np.ascontiguousarray(_day(track, self.time).T)), origin, [track])
+        return _reading(Given(np.ascontiguousarray(day_values(track, self.time).T)), origin, [track])
 
     def history(self) -> Reading:
         quantiles = self.table.get("quantiles", {})
@@ -119,7 +120,7 @@ class _Reader:
         kinds = [key for key in ("forecast", "quantiles", "actual") if key in self.table]
         sources = dict.fromkeys(track.source for track in tracks.values())
         reading = _reading(source, f"{' and '.join(kinds)} from {' and '.join(sources)}", list(tracks.values()))
-        gaps = {name: _count_gaps(tracks[name]) for name in list(tracks)[: len(kinds)]}
+        gaps = {name: count_gaps(tracks[name]) for name in list(tracks)[: len(kinds)]}
         notes = [f"{count(number, 'gap')} in {name}" for name, number in gaps.items() if number]
         return replace(reading, notes=(*reading.notes, *notes))
 
@@ -136,11 +137,16 @@ class _Reader:
     def _record(self, name: str, part: object) -> Track:
         track = self.part(part)
         if name != "actual":
-            _day(track, self.time)
+            day_values(track, self.time)
         elif not track.dated:
             raise InputError(f"actual needs past days, but {track.source} has no dates. Add dates and times.")
         elif np.isnan(track.values).all():
             raise InputError(f"{_origin(track)} has no values. Choose another column for actual.")
+        elif track.longest > HOUR:
+            raise InputError(
+                f"{_origin(track)} has rows of {track.longest / HOUR:g} hours, and one that spans the gate would "
+                "reveal what came after it. Give actual in rows of an hour or less."
+            )
         return track
 
     def _options(self, table: Mapping[str, Any]) -> Options:
@@ -184,13 +190,13 @@ def _refuse_repeats(uses: list[tuple[str, str, str]]) -> None:
             raise InputError(f"{other} and {name} are both the column {column}. Name a different one for each.")
 
 
-def _count_gaps(track: Track) -> int:
+def count_gaps(track: Track) -> int:
     """Count the empty periods between the first value and the last."""
     filled = np.flatnonzero(~np.isnan(track.values[:, 0]))
     return int(filled[-1] - filled[0] + 1 - len(filled))
 
 
-def _day(track: Track, time: TimeGrid) -> Array:
+def day_values(track: Track, time: TimeGrid) -> Array:
     """Give the delivery day's values, all of which must be there."""
     values = track.on(time)
     gaps = np.isnan(values)

@@ -10,6 +10,8 @@ from zoneinfo import ZoneInfo
 DAY = 86_400
 HOUR = 3_600
 EPOCH = dt.date(1970, 1, 1)
+MARKET_ZONE = "Europe/Berlin"
+"""The clock of the coupled European auction."""
 
 ABBREVIATIONS = {
     "WET": ("Europe/Lisbon", 0), "WEST": ("Europe/Lisbon", 1), "BST": ("Europe/London", 1),
@@ -67,6 +69,30 @@ def parse_stamp(text: str, *, western: bool = False) -> Stamp | None:
             return Stamp(date, start, end[1], finish) if start and finish else None
     clocks = _clocks(text, western)
     return Stamp(date, clocks[0], "", clocks[1]) if clocks else None
+
+
+def parse_stamps(texts: list[str]) -> list[Stamp | None]:
+    """Read a column. Its cells share few dates and few times of day, so each of those is read once."""
+    western = is_western(texts[:30])
+    dates: dict[str, bool] = {}
+    times: dict[str, Stamp | None] = {}
+
+    def read(text: str) -> Stamp | None:
+        date, time = text[:10], text[10:]
+        if (plain := dates.get(date)) is None:
+            plain = dates[date] = bool((match := _DATE.fullmatch(date)) and match[1] == date)
+        if plain and len(time) < 16 and time[:1] in " T":
+            if time not in times:
+                times[time] = parse_stamp(text, western=western)
+            if known := times[time]:
+                return Stamp(date, known.clock, "", known.end_clock)
+        elif plain and len(halves := text.split(" - ")) == 2:
+            start, end = read(halves[0]), read(halves[1])
+            if start and end and start.clock and end.clock and end.date and not (start.end_clock or end.end_clock):
+                return Stamp(date, start.clock, end.date, end.clock)
+        return parse_stamp(text, western=western) or parse_stamp(" ".join(text.split()), western=western)
+
+    return list(map(read, texts))
 
 
 def is_time(text: str) -> bool:
@@ -133,7 +159,7 @@ def zone_named(text: str) -> str | None:
     for name in re.findall(r"[A-Z][a-z]+/[A-Z][A-Za-z_]+", text):
         if is_zone(name):
             return str(name)
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", text).upper()
+    spaced = re.sub(r"(?<=[a-z\d])(?=[A-Z])|_", " ", text).upper()
     # WEST alone is more often a region than a zone.
     if match := re.search(rf"\b({'|'.join(name for name in ABBREVIATIONS if name != 'WEST')})\b", spaced):
         return ABBREVIATIONS[match[1]][0]

@@ -40,6 +40,10 @@ class Table:
     """Empty for a text file of one column, and None for a file that is not text."""
     encoding: str = "utf-8"
     notes: tuple[str, ...] = ()
+    decimal: str | None = None
+    """The decimal mark, where the format fixes it."""
+    one_series: bool = False
+    """Whether rows with different labels are different series, even where they do not disagree."""
 
     def texts(self, column: int, rows: int | None = None) -> list[str]:
         """Give a column, or its first rows, as text."""

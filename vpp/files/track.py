@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from vpp.errors import InputError
+from vpp.errors import InputError, count
 from vpp.files.axis import Axis
 from vpp.files.stamps import HOUR
 from vpp.files.zones import NEVER, Seconds, show, to_seconds
@@ -19,6 +19,14 @@ from vpp.timegrid import TimeGrid
 
 _SHORTEST_RUN = 4 * HOUR
 """How long evenly spaced rows must go on to count as a resolution rather than as gaps."""
+
+
+class DisagreementError(InputError):
+    """Rows for one time give different values."""
+
+    def __init__(self, finding: str, advice: str) -> None:
+        super().__init__(f"{finding} {advice}")
+        self.finding = finding
 
 
 class Raster(NamedTuple):
@@ -47,6 +55,9 @@ class Track:
     dated: bool = True
     notes: tuple[str, ...] = ()
     files: dict[Path, str] = field(default_factory=dict)
+    shortest: int = HOUR
+    longest: int = HOUR
+    """The lengths in seconds of the rows that the values came from."""
 
     def on(self, time: TimeGrid) -> Array:
         """Give the rows of a delivery day."""
@@ -104,7 +115,18 @@ def resample(
     for verb, found in (("averaged", lengths[lengths < step]), ("held", lengths[lengths > step])):
         if len(found):
             notes.append(f"rows of {np.median(found) / 60:g} minutes {verb}")
-    return Track(first, raster, result, names, source, notes=tuple(notes))
+    if repeats := int((axis.starts != NEVER).sum()) - len(rows):
+        notes.append(f"{count(repeats, 'repeated row')} merged, all in agreement")
+    return Track(
+        first,
+        raster,
+        result,
+        names,
+        source,
+        notes=tuple(notes),
+        shortest=int(lengths.min()),
+        longest=int(lengths.max()),
+    )
 
 
 def join(tracks: Sequence[Track]) -> Track:
@@ -136,6 +158,8 @@ def join(tracks: Sequence[Track]) -> Track:
         head,
         first=first,
         values=values,
+        shortest=min(track.shortest for track in tracks),
+        longest=max(track.longest for track in tracks),
         source=" + ".join(track.source for track in tracks),
         notes=tuple(note for track in tracks for note in track.notes),
         files={path: digest for track in tracks for path, digest in track.files.items()},
@@ -172,10 +196,10 @@ def _one_row_a_time(axis: Axis, values: Array, zone: str, where: Callable[[int],
         row, column = np.argwhere(clash)[0]
         rival = np.flatnonzero((group == group[row]) & (values[:, column] == merged[group[row], column]))[0]
         one, other = sorted((row, rival))
-        raise InputError(
+        raise DisagreementError(
             f"{where(order[other])} gives {values[other, column]:.10g} for {show(times[group[row]], zone)}, "
-            f"but {where(order[one])} gives {values[one, column]:.10g}. Keep one row for each time; "
-            "where the clocks go back, keep the rows in order or give their offsets."
+            f"but {where(order[one])} gives {values[one, column]:.10g}.",
+            "Keep one row for each time; where the clocks go back, keep the rows in order or give their offsets.",
         )
     return order[heads], merged
 

@@ -25,6 +25,7 @@ _AMOUNT = re.compile(r"(?<![a-z])([kmg]wh?|wh|(?<=[\[(])w(?=[\])]))(\s?/\s?h|_pe
 _RATING = re.compile(r"(?<![a-z\d])\d+ ?([kmg]wh?)(?![a-z])")
 _CURRENCY = r"[€$£¢]|(?<![a-z])(?:euros?|eur|usd|gbp|dkk|sek|nok|chf|pln|czk|cents?|ct)"
 _PRICE = re.compile(rf"(?:/|(?<![a-z])per|{_CURRENCY})[\s_]*([kmg])wh(?![a-z])")
+_MONEY = re.compile(rf"(?:{_CURRENCY})(?![a-z])|[€$£]|price|preis|pre[cç]i?o|prezzo|prix|pris\b|τιμ|cost|tarif|mcp")
 _CENTS = re.compile(r"(?<![a-z])(?:cents?|ct|c|p|øre|öre)[\s_]*(?:/|per)?[\s_]*[kmg]wh")
 
 
@@ -43,6 +44,14 @@ def power_unit(heading: str, title: str = "") -> Unit:
     if len(units) > 1:
         raise InputError(f'column {heading} names several units. Set one, such as unit = "kW".')
     return units.pop() if units else MW
+
+
+def is_price(heading: str, title: str = "") -> bool:
+    """Tell whether a column holds money, by its heading or, where that names no unit, by the file's title."""
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).lower()
+    return bool(
+        _MONEY.search(text) or _PRICE.search(text) or (not _AMOUNT.search(text) and _MONEY.search(title.lower()))
+    )
 
 
 def refuse_odd_price(heading: str) -> None:

@@ -58,6 +58,12 @@ def to_seconds(index: pd.DatetimeIndex) -> Seconds:
     return np.asarray(index.to_numpy(dtype=f"datetime64[{index.unit}]")).astype("datetime64[s]").astype(np.int64)
 
 
+def spell_utc(instants: Seconds) -> list[str]:
+    """Spell instants in ISO 8601."""
+    texts: list[str] = np.datetime_as_string(instants.astype("datetime64[s]"), unit="m", timezone="UTC").tolist()
+    return texts
+
+
 def show(instant: int, zone: str) -> str:
     """Spell an instant on a zone's clock, for a message."""
     return pd.Timestamp(instant, unit="s", tz="UTC").tz_convert(zone).isoformat(" ", "minutes")
