@@ -1,33 +1,52 @@
-"""What to bid: the two-stage model, the methods that solve it, and the results."""
+"""What to bid: the two-stage model, the methods that solve it, and the studies built on it."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from bidding.methods.search import Progress
+    from bidding.operation.live import Step, operate_step
+    from bidding.operation.replay import Operation, operate
     from bidding.plan import Plan
     from bidding.solving import solve
+    from bidding.studies.backtesting import Backtest, backtest
     from bidding.studies.evaluation import Evaluation, evaluate
     from bidding.studies.sweeping import SweepResult, sweep
 
-__all__ = ["Evaluation", "Plan", "Progress", "SweepResult", "evaluate", "solve", "sweep"]
+__all__ = [
+    "Backtest",
+    "Evaluation",
+    "Operation",
+    "Plan",
+    "Progress",
+    "Step",
+    "SweepResult",
+    "backtest",
+    "evaluate",
+    "operate",
+    "operate_step",
+    "solve",
+    "sweep",
+]
 
 # Loaded on first use, so that a command pays only for the libraries that it needs.
 _HOMES = {
-    "Evaluation": "studies.evaluation",
-    "Plan": "plan",
-    "Progress": "methods.search",
-    "SweepResult": "studies.sweeping",
-    "evaluate": "studies.evaluation",
-    "solve": "solving",
-    "sweep": "studies.sweeping",
+    "methods.search": ("Progress",),
+    "operation.live": ("Step", "operate_step"),
+    "operation.replay": ("Operation", "operate"),
+    "plan": ("Plan",),
+    "solving": ("solve",),
+    "studies.backtesting": ("Backtest", "backtest"),
+    "studies.evaluation": ("Evaluation", "evaluate"),
+    "studies.sweeping": ("SweepResult", "sweep"),
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{home}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

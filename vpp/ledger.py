@@ -60,6 +60,8 @@ class Limit(NamedTuple):
     """What cannot be met, with `{}` for the amount."""
     reluctance: float
     """Among limits that explain the same fault, the least reluctant one is named."""
+    target: bool = False
+    """Whether it is only a wish for the end of the day, which operation gives up before anything else."""
 
 
 @dataclass

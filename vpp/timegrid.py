@@ -2,7 +2,7 @@
 
 import datetime as dt
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from zoneinfo import ZoneInfo
 
@@ -23,13 +23,15 @@ def day_minutes(day: dt.date, zone: str) -> int:
 
 @dataclass(frozen=True)
 class TimeGrid:
-    """Equal periods from local midnight, and the gate at which bids for them close."""
+    """Equal periods of a day, and the gate at which bids for them close."""
 
     day: dt.date
     zone: str
     step_minutes: int
     size: int
     gate: pd.Timestamp
+    skipped: int = 0
+    """The periods of the day that lie before the first one here."""
 
     @classmethod
     def of(
@@ -63,7 +65,9 @@ class TimeGrid:
     @cached_property
     def starts(self) -> pd.DatetimeIndex:
         """When each period begins, on the market's clock."""
-        return pd.date_range(day_start(self.day, self.zone), periods=self.size, freq=self.step)
+        return pd.date_range(
+            day_start(self.day, self.zone) + self.skipped * self.step, periods=self.size, freq=self.step
+        )
 
     @cached_property
     def labels(self) -> list[str]:
@@ -75,13 +79,17 @@ class TimeGrid:
         """When the last period ends."""
         return self.starts[-1] + self.step
 
+    def rest(self, first: int) -> "TimeGrid":
+        """Give the periods from this one on."""
+        return replace(self, size=self.size - first, skipped=self.skipped + first)
+
     def periods_in(self, hours: float) -> int:
         """Round a duration up to whole periods, forgiving the error of binary fractions."""
         return max(0, math.ceil(hours / self.step_h - 1e-9))
 
     def name(self, period: int) -> str:
         """Name a period, given by its index, in a message."""
-        return f"period {period + 1} ({self.starts[period]:%H:%M})"
+        return f"period {self.skipped + period + 1} ({self.starts[period]:%H:%M})"
 
     def explain_size(self) -> str:
         """Say why a series needs as many values as it does."""

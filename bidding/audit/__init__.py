@@ -4,6 +4,6 @@ Nothing here comes from the model: the limits are restated in their plain form, 
 """
 
 from bidding.audit.books import Books
-from bidding.audit.plan import audit, audit_dispatch
+from bidding.audit.plan import audit, audit_dispatch, audit_settlement
 
-__all__ = ["Books", "audit", "audit_dispatch"]
+__all__ = ["Books", "audit", "audit_dispatch", "audit_settlement"]

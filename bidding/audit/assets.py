@@ -51,7 +51,11 @@ def _load(asset: Load, books: Books) -> None:
     served, shifted, shed = (books.column(asset.name, key) for key in ("demand_mw", "shifted_mw", "shed_mw"))
     books.equal(f"{asset.path} baseline", books.column(asset.name, "baseline_mw"), demand)
     books.within(f"{asset.path} shifting", shifted, -asset.flex_down * demand, asset.flex_up * demand)
-    books.equal(f"{asset.path} shifted energy over the day", shifted.sum(axis=1, keepdims=True) * hours, 0)
+    books.equal(
+        f"{asset.path} shifted energy over the day",
+        shifted.sum(axis=1, keepdims=True) * hours,
+        -asset.initial_shifted_mwh,
+    )
     books.within(f"{asset.path} shedding", shed, 0, 0 if asset.lost_load_cost is None else demand + shifted)
     books.equal(f"{asset.path} served demand", served, demand + shifted - shed)
     books.power -= served

@@ -1,5 +1,6 @@
 """The audit of a whole plan."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -45,6 +46,19 @@ def audit_dispatch(books: Books, bids: pd.DataFrame, profits: Array) -> None:
     """Raise an `AuditError` unless a dispatch for given bids keeps every limit and earns these profits."""
     _check_dispatch(books, bids, profits)
     books.refuse(books.faults)
+
+
+def audit_settlement(books: Books, bids: pd.DataFrame, money: Mapping[str, Array], excused: bool) -> list[str]:
+    """Raise an `AuditError` unless each item of each period is right. Give the limits broken, if that is excused."""
+    for asset in books.case.assets.values():
+        check_asset(asset, books)
+    broken = [*books.faults] if excused else []
+    del books.faults[: len(broken)]
+    check_settlement(books, bids)
+    for item in {*money, *books.money}:
+        books.at_most(f"The item {item}", np.abs(money.get(item, 0) - books.money[item]), 0, money_tolerance(books))
+    books.refuse(books.faults)
+    return broken
 
 
 def _check_dispatch(books: Books, bids: pd.DataFrame, profits: Array) -> None:

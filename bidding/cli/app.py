@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from bidding.cli import batches, daily
+from bidding.cli import batches, daily, operation, paths, series
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -26,5 +26,15 @@ def _main(
     """Day-ahead bids for a virtual power plant. Start with `vpp example`."""
 
 
-for command in (daily.example, daily.check, daily.bid, daily.scenarios, daily.evaluate, batches.sweep):
+for command in (
+    daily.example,
+    daily.check,
+    daily.bid,
+    paths.scenarios,
+    daily.evaluate,
+    batches.sweep,
+    operation.operate,
+    batches.backtest,
+    series.series,
+):
     app.command()(command)

@@ -8,6 +8,7 @@ from bidding.cli.text import aligned, money, notes
 from vpp.errors import count
 
 if TYPE_CHECKING:
+    from bidding.studies.backtesting import Backtest
     from bidding.studies.sweeping import SweepResult
 
 _MOST_ROWS = 60
@@ -31,3 +32,24 @@ def sweep_lines(result: "SweepResult") -> list[str]:
     ]
     heading = f"{case.name}: {count(len(runs), 'run')}, {result.failed} failed. Expected profit in {case.currency}."
     return [heading, "", *aligned(rows, right=(1, 2)), *notes(remarks)]
+
+
+def backtest_lines(result: "Backtest") -> list[str]:
+    """Compare the strategies."""
+    case = result.case
+    rows = [("strategy", "profit", "of perfect", "promised", "imbalance, MWh", "its cost")]
+    for name, total in result.totals.iterrows():
+        share = "" if pd.isna(total["share_of_perfect"]) else f"{total['share_of_perfect']:.2%}"
+        amounts = (money(total[key]) for key in ("promised_profit", "imbalance_mwh", "imbalance_cost"))
+        rows.append((str(name), money(total["profit"]), share, *amounts))  # type: ignore[arg-type]
+    gain = f"Gain over point: {money(result.gain)} {case.currency}"
+    if interval := result.gain_interval:
+        gain += f", 95% interval {money(interval[0])} to {money(interval[1])}"
+    if (share_closed := result.share_of_distance) is not None:
+        gain += f"; {share_closed:.0%} of the distance to perfect"
+    left_out = result.skipped.drop_duplicates("day")
+    remarks = [f"{row['day']} is left out: {row['reason']}" for _, row in left_out.head(5).iterrows()]
+    if len(left_out) > 5:
+        remarks.append(f"{count(len(left_out), 'day')} are left out in all; skipped.csv lists them.")
+    heading = f"{case.name}: {count(len(result.profits), 'day')}, in {case.currency}"
+    return [heading, "", *aligned(rows, right=(1, 2, 3, 4, 5)), "", gain, *notes(remarks)]

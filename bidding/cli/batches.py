@@ -44,3 +44,45 @@ def sweep(
     print(*batch_text.sweep_lines(result), "", f"The results are in {sweep_folder(out)}.", sep="\n")
     if result.failed:
         raise Exit(SOME_FAILED)
+
+
+def backtest(
+    case_file: o.CaseFile,
+    first: o.First = None,
+    last: o.Last = None,
+    out: o.Out = o.OUT,
+    settings: o.Settings = None,
+    window: o.Window = None,
+    recommit: o.Recommit = False,
+    method: o.Method = "auto",
+    gap: o.Gap = 1e-4,
+    time_limit: o.TimeLimit = None,
+    solver: o.Solver = "highs",
+    jobs: o.Jobs = None,
+    no_report: o.NoReport = False,
+    quiet: o.Quiet = False,
+) -> None:
+    """Bid, operate and settle day after day. Run it again to resume."""
+    import bidding
+    from bidding.cli import batch_text, progress
+    from bidding.output.backtest_files import backtest_folder
+
+    with progress.progress_bar(quiet, "runs") as advance:
+        result = bidding.backtest(
+            o.load(case_file, None, settings),
+            first,
+            last,
+            out,
+            window=window,
+            recommit=recommit,
+            method=method,
+            gap=gap,
+            time_limit=time_limit,
+            solver=solver,
+            jobs=jobs,
+            report=not no_report,
+            progress=advance,
+        )
+    print(*batch_text.backtest_lines(result), "", f"The results are in {backtest_folder(out)}.", sep="\n")
+    if result.failed:
+        raise Exit(SOME_FAILED)

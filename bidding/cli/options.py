@@ -15,6 +15,8 @@ Day = Annotated[str | None, Option("--day", metavar="DAY", help="Another deliver
 Settings = Annotated[list[str] | None, Option("--set", metavar="PATH=VALUE", help="Change a key; repeatable.")]
 First = Annotated[str | None, Option("--from", metavar="DAY", help="The first delivery day.")]
 Last = Annotated[str | None, Option("--to", metavar="DAY", help="The last delivery day, included.")]
+Window = Annotated[int | None, Option("--window", metavar="PERIODS", help="How far each step looks in detail.")]
+Recommit = Annotated[bool, Option("--recommit", help="Let units leave the plan's commitment.")]
 Method = Annotated[str, Option("--method", metavar="NAME", help="auto, ef, ph or benders.")]
 Gap = Annotated[float, Option("--gap", metavar="SHARE", help="The distance from the optimum to prove.")]
 TimeLimit = Annotated[float | None, Option("--time-limit", metavar="SECONDS", help="Then take the best plan so far.")]

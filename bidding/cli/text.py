@@ -1,6 +1,6 @@
 """What the commands print."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -83,24 +83,17 @@ def _extent(series: Series) -> str:
     return f"{lowest:g}" if lowest == highest else f"{lowest:g} to {highest:g}"
 
 
-def path_lines(case: Case, paths: ScenarioSet) -> list[str]:
-    """Compare the kept paths with the sample that they stand for."""
-    rows = [("series", "mean", "spread", "sample's mean", "sample's spread")]
-    for path in paths.values:
-        figures = []
-        for each in (paths, paths.sample or paths):
-            mean = each.probabilities @ each.values[path]
-            figures += [mean.mean(), np.sqrt(each.probabilities @ (each.values[path] - mean) ** 2).mean()]
-        rows.append((path, *(f"{figure:,.2f}" for figure in figures)))  # type: ignore[arg-type]
-    return [title(case), scenario_line(paths), *(aligned(rows, right=(1, 2, 3, 4)) if paths.values else [])]
+def profit_rows(name: str, total: float, breakdown: Mapping[str, float], currency: str) -> list[tuple[str, str, str]]:
+    """List a total, and under it the items that are not zero."""
+    items = [(f"  {item.replace('_', ' ')}", money(v), "") for item, v in breakdown.items() if abs(v) >= 0.005]
+    return [(name, money(total), currency), *items]
 
 
 def plan_lines(plan: "Plan") -> list[str]:
     """Sum a plan up."""
     case, currency = plan.case, plan.case.currency
     position = plan.dispatch["market.position_mw"] * plan.dispatch["probability"] * case.time.step_h
-    rows = [("Expected profit", money(plan.expected_profit), currency)]
-    rows += [(f"  {item.replace('_', ' ')}", money(v), "") for item, v in plan.breakdown.items() if abs(v) >= 0.005]
+    rows = profit_rows("Expected profit", plan.expected_profit, plan.breakdown, currency)
     rows.append((f"CVaR at {100 * case.risk.cvar_level:g}%", money(plan.cvar), currency))
     if case.risk.cvar_weight:
         rows.append(("Objective", money(plan.objective), currency))

@@ -21,7 +21,7 @@ from bidding.solvers.problem import Effort, Solution
 from vpp.series import Array
 
 _GROUPS = 100
-"""Cuts a round: more need fewer rounds, but slow the master. Many bids, as in curves, get up to twice as many."""
+"""Cuts a round: more need fewer rounds, but slow the master. Many bids or scenarios get a few times as many."""
 _NODES = 1000
 _ROUNDS = 300
 _INTEGER_ROUNDS = 15
@@ -53,8 +53,8 @@ class _Benders:
         self.search, program = search, search.program
         self.master = Master(program, search.objective)
         self.bids = np.concatenate(program.curves)
-        groups = min(program.scenarios, int(np.clip(len(self.bids), _GROUPS, 2 * _GROUPS)))
-        self.cuts = Cuts(self.master, np.arange(program.scenarios) * groups // program.scenarios)
+        groups = max(min(len(self.bids), 2 * _GROUPS), min(program.scenarios // 10, 5 * _GROUPS), _GROUPS)
+        self.cuts = Cuts(self.master, min(program.scenarios, groups))
         self.reach = _REACH * (self.master.upper - self.master.lower)[self.bids]
         self.segments: int | None = 8
         self.integer_rounds = 0

@@ -14,13 +14,14 @@ _IDLE_ROUNDS = 6
 class Cuts:
     """Each group of scenarios has a column for its share of the objective, which the group's cuts hold down."""
 
-    def __init__(self, master: Master, groups: Index) -> None:
-        self.master = master
-        self.groups = groups.copy()
-        """Each scenario's group, or −1 once the master holds it."""
-        self.worth = master.problem.add_columns(np.ones(groups.max() + 1), 0, 0)
-        self.heights = np.full(len(groups), np.inf)
-        self.slopes = np.zeros((len(groups), len(master.plan)))
+    def __init__(self, master: Master, groups: int) -> None:
+        self.master, scenarios = master, master.program.scenarios
+        self.groups = np.zeros(scenarios, np.intp)
+        """Each scenario's group, or −1 once the master holds it. They are formed from the first planes."""
+        self.formed = False
+        self.worth = master.problem.add_columns(np.ones(groups), 0, 0)
+        self.heights = np.full(scenarios, np.inf)
+        self.slopes = np.zeros((scenarios, len(master.plan)))
         """Each scenario's latest plane: its height at zero, and its slope."""
         self.rows = np.empty(0, np.intp)
         self.idle = np.empty(0, np.intp)
@@ -45,6 +46,10 @@ class Cuts:
         """Add a cut for each group from the latest planes, weighed as the objective weighs them at `plan`."""
         if not self.complete or not (outside := self.outside).size:
             return
+        if not self.formed:
+            self.formed, bids = True, np.concatenate(self.master.program.curves)
+            for group, members in enumerate(_alike(self.slopes[:, bids], outside, len(self.worth))):
+                self.groups[members] = group
         master, objective = self.master, self.master.objective
         tail = objective.weight * objective.tail_shares(self.heights + self.slopes @ plan)
         shares = (1 - objective.weight) * objective.probabilities + tail
@@ -82,3 +87,20 @@ class Cuts:
         self.groups[scenarios] = -1
         self.master.hold(scenarios)
         self.add(plan)
+
+
+def _alike(slopes: Array, members: Index, groups: int) -> list[Index]:
+    """Halve scenarios along their main direction of difference, again and again.
+
+    Large random groups would all give nearly the same cut, and so teach the master no more than one.
+    """
+    if groups == 1 or len(members) <= groups:
+        return [members] if groups == 1 else list(members[:, None])
+    centred = slopes[members] - slopes[members].mean(axis=0)
+    direction = centred[np.abs(centred).sum(axis=1).argmax()]
+    for _ in range(8):
+        direction = (centred @ direction) @ centred
+        direction /= np.abs(direction).max() or 1
+    order, half = members[np.argsort(centred @ direction, kind="stable")], groups // 2
+    cut = len(members) * half // groups
+    return _alike(slopes, order[:cut], half) + _alike(slopes, order[cut:], groups - half)

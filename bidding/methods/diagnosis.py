@@ -1,13 +1,13 @@
 """Says why a case has no plan: which limit, where, and by how much."""
 
-import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from bidding.methods.master import Master
 from bidding.methods.slack import add_slack
-from bidding.model.program import Index, Program
+from bidding.model.program import Blame, Index, Program
 from bidding.model.risk import Objective
 from bidding.solvers.problem import Effort
 from vpp.errors import InfeasibleError, count
@@ -16,31 +16,47 @@ from vpp.series import Array
 _SHOWN = 8
 
 
-def diagnose(
-    program: Program, scenarios: Index, name: Callable[[int, int], str], plan: Array | None = None
-) -> InfeasibleError:
-    """Let the assets' limits give way as little as possible. `name` words a scenario and a period."""
+class Breach(NamedTuple):
+    """By how much a limit must give way in a scenario."""
+
+    scenario: int
+    blame: Blame
+    amount: float
+
+    def describe(self, name: Callable[[int, int], str]) -> str:
+        """Word it; `name` words a scenario and a period."""
+        blame = self.blame
+        return f"{blame.owner}, {name(self.scenario, blame.period)}: {blame.complaint.format(f'{self.amount:.6g}')}."
+
+
+def least_breaches(
+    program: Program,
+    scenarios: Index,
+    plan: Array | None = None,
+    cost: Callable[[Blame], float] = lambda blame: blame.reluctance,
+) -> list[Breach]:
+    """Let the assets' limits give way at the least cost, for any plan or a given one."""
     master = Master(program, Objective(np.zeros(program.scenarios)))
     master.hold(scenarios)
     if plan is not None:
         master.problem.bound_columns(master.plan, plan, plan)
     slacks = [
-        (
-            add_slack(master.problem, blame, (master.rows if blame.is_row else master.columns)[held]),
-            scenario,
-            blame,
-        )
-        for held, scenario in enumerate(scenarios.tolist())
+        (scenario, blame, add_slack(master.problem, blame, (rows if blame.is_row else columns), cost(blame)))
+        for scenario, rows, columns in zip(scenarios.tolist(), master.rows, master.columns, strict=True)
         for blame in program.blames
     ]
-    while (solution := master.problem.solve(master.integers(ticks=False), Effort(1e-6, math.inf, 2000))).values.size:
-        if not master.forbid_overlaps(solution.values):
-            break
-    faults = [
-        f"{blame.owner}, {name(scenario, blame.period)}: {blame.complaint.format(f'{amount:.6g}')}."
-        for slack, scenario, blame in (slacks if solution.values.size else ())
-        if (amount := solution.values[slack]) > 1e-7
-    ]
+    effort = Effort(1e-6, nodes=2000)
+    while (values := master.problem.solve(master.integers(ticks=False), effort).values).size:
+        if not master.forbid_overlaps(values):
+            return [Breach(scenario, blame, values[slack]) for scenario, blame, slack in slacks if values[slack] > 1e-8]
+    return []
+
+
+def diagnose(
+    program: Program, scenarios: Index, name: Callable[[int, int], str], plan: Array | None = None
+) -> InfeasibleError:
+    """Give the error for scenarios that have no plan in common, or no dispatch for a given one."""
+    faults = [breach.describe(name) for breach in least_breaches(program, scenarios, plan)]
     if len(faults) > _SHOWN:
         faults[_SHOWN:] = [f"And {count(len(faults) - _SHOWN, 'more fault')} like these."]
     advice = "Loosen the grid limits or the limits named, or allow shedding (lost_load_cost) or curtailment."

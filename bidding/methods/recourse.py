@@ -95,7 +95,12 @@ def shortfalls(program: Program, plan: Array, scenarios: Index) -> Array:
     recourse = Recourse(replace(program, gains=nothing), segments=1)
     for blame in program.blames:
         if not blame.is_row or program.unchained[blame.position]:
-            add_slack(recourse.problem, blame, program.unchained.cumsum() - 1 if blame.is_row else recourse.local)
+            add_slack(
+                recourse.problem,
+                blame,
+                program.unchained.cumsum() - 1 if blame.is_row else recourse.local,
+                blame.reluctance,
+            )
     batch, missed = _Batch(recourse, plan, scenarios), np.full(len(scenarios), np.inf)
     for row in range(len(scenarios)):
         batch.load(row)

@@ -6,7 +6,7 @@ from bidding.model.program import Blame, Index
 from bidding.solvers.problem import Problem
 
 
-def add_slack(problem: Problem, blame: Blame, positions: Index) -> int:
+def add_slack(problem: Problem, blame: Blame, positions: Index, cost: float) -> int:
     """Add a column that lets a limit give way, at a cost. `positions` maps the program's rows or columns."""
     position = int(positions[blame.position])
     sign = 1 if blame.side == "lower" else -1
@@ -16,5 +16,5 @@ def add_slack(problem: Problem, blame: Blame, positions: Index) -> int:
         # A mirror image of the column moves it past its bound in every row.
         _, rows, values = problem.highs.getColEntries(position)
         values = -sign * values
-    problem.highs.addCol(-blame.reluctance, 0, np.inf, len(rows), rows, values)
+    problem.highs.addCol(-cost, 0, np.inf, len(rows), rows, values)
     return int(problem.highs.getNumCol()) - 1

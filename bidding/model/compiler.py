@@ -46,11 +46,11 @@ def compile_model(model: Model, scenarios: int) -> Program:
         return Pairs(*(compiler.columns_of(pair[side] for pair in chosen) for side in (0, 1)))
 
     blames = []
-    for component, side, owner, complaint, reluctance in ledger.limits:
+    for component, side, owner, complaint, reluctance, target in ledger.limits:
         is_row = component.ctype is Constraint
         positions = rows if is_row else compiler.column
         blames += [
-            Blame(is_row, positions[id(member)], side, t, owner, complaint, reluctance)
+            Blame(is_row, positions[id(member)], side, t, owner, complaint, reluctance, target)
             for t, member in component.items()
         ]
 

@@ -27,6 +27,12 @@ def imbalance_prices(rule: Imbalance, values: Mapping[str, Array]) -> tuple[Arra
             return values["imbalance.price"], values["imbalance.price"]
 
 
+def settle(rule: Imbalance, values: Mapping[str, Array], shortfall_mwh: Array, surplus_mwh: Array) -> dict[str, Array]:
+    """Give the items of the profit that depend on the imbalance prices."""
+    paid, earned = imbalance_prices(rule, values)
+    return {"shortfall": -paid * shortfall_mwh, "surplus": earned * surplus_mwh}
+
+
 def add_bids(plan: Block, block: Block, ledger: Ledger, space: BidSpace) -> ByPeriod:
     """Add a quantity for each step on which some scenario lands, and give the position that clears."""
     landings = space.landings(ledger.values["market.price"])

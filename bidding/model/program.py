@@ -116,6 +116,7 @@ class Blame(NamedTuple):
     owner: str
     complaint: str
     reluctance: float
+    target: bool
 
 
 @dataclass(frozen=True, eq=False)

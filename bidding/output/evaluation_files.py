@@ -26,4 +26,4 @@ def write_evaluation(result: Evaluation, folder: Path, *, report: bool) -> list[
     writers = {"profits.csv": csv_file(result.profits), "summary.json": json_file(summary)}
     if report:
         writers["results.xlsx"] = workbook_file({"Summary": summary_sheet(summary), "Profits": result.profits})
-    return write_files(beside_plan(folder, "evaluation"), writers, result.case)
+    return write_files(beside_plan(folder, "evaluation"), writers, result.case, after="profits.csv")

@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from vpp.case import Case
@@ -26,13 +26,15 @@ def beside_plan(folder: Path, name: str) -> Path:
 
 
 def write_files(
-    folder: Path, writers: Mapping[str, Writer], case: Case | None = None, outdated: Iterable[str] = ()
+    folder: Path, writers: Mapping[str, Writer], case: Case | None = None, after: str | None = None
 ) -> list[Path]:
     """Write all files aside, and only then move them in, in order.
 
-    `outdated` names files of an earlier run that would contradict the new ones. The inputs of `case` are safe.
+    If the file `after` shows an earlier run of the same kind, that run's workbook and report do not stay beside
+    the new results. The inputs of `case` are safe.
     """
     check_folder(folder)
+    outdated = {"results.xlsx", "report.html"} if after and (folder / after).exists() else set()
     inputs = {(case.folder / name).resolve() for name in case.hashes} if case else set()
     for name in writers:
         if (folder / name).resolve() in inputs or (folder / name).is_dir():
@@ -44,7 +46,7 @@ def write_files(
                 write(Path(aside, name))
             for name in writers:
                 Path(aside, name).replace(folder / name)
-        for name in set(outdated) - set(writers):
+        for name in outdated - set(writers):
             if (folder / name).resolve() not in inputs:
                 (folder / name).unlink(missing_ok=True)
     except OSError as error:

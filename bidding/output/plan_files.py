@@ -15,7 +15,6 @@ from bidding.plan import Plan
 from bidding.stored import PLAN_FORMAT
 from bidding.tables import period_frame
 
-_FOR_PEOPLE = ("results.xlsx", "report.html")
 _WORKBOOK_CELLS = 40_000
 
 
@@ -34,8 +33,7 @@ def write_plan(plan: Plan, folder: Path, *, report: bool) -> list[Path]:
         writers["report.html"] = text_file(plan_page(plan))
     writers[ORDERS_FILE] = json_file(nordpool_orders(plan.case, plan.bids))
     writers |= {"summary.json": json_file(summary(plan)), "bids.csv": csv_file(plan.bids)}
-    earlier_plan = (folder / "bids.csv").exists() and (folder / "summary.json").exists()
-    return write_files(folder, writers, plan.case, outdated=_FOR_PEOPLE if earlier_plan else ())
+    return write_files(folder, writers, plan.case, after="bids.csv")
 
 
 def summary(plan: Plan) -> dict[str, Any]:

@@ -28,5 +28,4 @@ def write_sweep(result: SweepResult, folder: Path, *, report: bool) -> list[Path
         writers["results.xlsx"] = workbook_file({"Runs": result.runs, "Marginal values": margins})
         writers["report.html"] = text_file(sweep_page(result, margins))
     writers["runs.csv"] = csv_file(result.runs)
-    outdated = ("results.xlsx", "report.html") if (folder / "runs.csv").exists() else ()
-    return write_files(folder, writers, base, outdated)
+    return write_files(folder, writers, base, after="runs.csv")

@@ -24,9 +24,12 @@ _RETRIED = ("failed", "time_limit")
 
 def fingerprint(case: Case, *more: object) -> str:
     """Name a run by all that decides its result: the keys, the data, the release and whatever else is given."""
-    data = {path: digest(series.source) for path, series in case.series.items()}
-    text = json.dumps([case.tables, data, _release(), more], default=str)
-    return hashlib.sha256(text.encode()).hexdigest()[:32]
+    return name_of(case.tables, {path: digest(series.source) for path, series in case.series.items()}, *more)
+
+
+def name_of(*inputs: object) -> str:
+    """Hash what can be written as JSON, with the release."""
+    return hashlib.sha256(json.dumps([inputs, _release()], default=str).encode()).hexdigest()[:32]
 
 
 @cache

@@ -37,4 +37,5 @@ def _factor(old: Source, new: Source) -> float | None:
 
 def _numbers(source: Source) -> Array:
     parts = [np.asarray(part, float).ravel() for part in vars(source).values() if np.ndim(part)]
-    return np.nan_to_num(np.concatenate(parts))
+    numbers: Array = np.nan_to_num(np.concatenate(parts))
+    return numbers

@@ -21,7 +21,7 @@ from bidding.model.steps import BidSpace
 from bidding.plan import Plan
 from bidding.solving import check_arguments, solve_instance
 from bidding.stored import Decisions, decisions_of
-from bidding.studies.holding import hold
+from bidding.studies.holding import hold, mean_scenario
 from scenarios import ScenarioSet
 from vpp.case import Case
 from vpp.errors import InfeasibleError
@@ -142,10 +142,8 @@ def _doubts(case: Case, decisions: Decisions, space: BidSpace) -> list[str]:
 
 
 def _mean_value_plan(case: Case, paths: ScenarioSet, space: BidSpace, options: Options) -> Decisions:
-    means = {path: (paths.probabilities @ values)[None] for path, values in paths.values.items()}
-    mean = ScenarioSet(case.time, np.ones(1), means, np.ones(1, np.int64))
     simple = replace(case, risk=Risk(), bids=Bids(volume_tick_mw=space.tick_mw))
-    instance = Instance.of(simple, mean, space.without_steps())
+    instance = Instance.of(simple, mean_scenario(paths), space.without_steps())
     _, best = solve_instance(instance, "ef", options)
     results = instance.results(best.outcome.points)
     return Decisions(tables.bid_table(instance, best.plan, results), tables.commitment_table(instance, best.plan))

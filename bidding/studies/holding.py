@@ -1,6 +1,7 @@
 """Holds bids and a commitment fixed, and dispatches every scenario at its best."""
 
 import numpy as np
+import pandas as pd
 
 from bidding.audit import Books, audit_dispatch
 from bidding.methods.diagnosis import diagnose
@@ -22,7 +23,7 @@ def hold(case: Case, paths: ScenarioSet, decisions: Decisions, jobs: int) -> tup
     positions = decisions.positions(series_values(case, paths)["market.price"])
     instance = Instance.of(case, paths, positions=positions)
     search = Search(instance.program, instance.objective, Options(jobs=jobs))
-    plan = search.rounded(_plan_columns(instance, decisions))
+    plan = search.rounded(plan_of(instance, decisions.commitment))
     outcome = search.price(plan).outcome
     if (failed := np.flatnonzero(np.isinf(outcome.profits))).size:
         raise diagnose(instance.program, failed[:5], instance.name, plan)
@@ -32,7 +33,7 @@ def hold(case: Case, paths: ScenarioSet, decisions: Decisions, jobs: int) -> tup
     return outcome.profits, results
 
 
-def _plan_columns(instance: Instance, decisions: Decisions) -> Array:
+def plan_of(instance: Instance, commitment: pd.DataFrame) -> Array:
     """Let the model's own rows derive the starts and stops from the commitment."""
     program = instance.program
     if not program.plan_size:
@@ -40,7 +41,7 @@ def _plan_columns(instance: Instance, decisions: Decisions) -> Array:
     master = Master(program, Objective(instance.paths.probabilities))
     master.problem.set_gains(master.plan, program.gains.base[: program.plan_size])
     for name, columns in program.commitments.items():
-        on = decisions.commitment[name].to_numpy(float)
+        on = commitment[name].to_numpy(float)
         master.problem.add_rows(on, on, columns[:, None], 1)
         if (solution := master.problem.relax()).status != "solved":
             raise InfeasibleError(
@@ -48,3 +49,9 @@ def _plan_columns(instance: Instance, decisions: Decisions) -> Array:
                 "Check initial_mw against shutdown_limit_mw."
             )
     return solution.values
+
+
+def mean_scenario(paths: ScenarioSet) -> ScenarioSet:
+    """Give the single central forecast."""
+    means = {path: (paths.probabilities @ values)[None] for path, values in paths.values.items()}
+    return ScenarioSet(paths.time, np.ones(1), means, np.ones(1, np.int64))

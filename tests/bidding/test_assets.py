@@ -114,7 +114,7 @@ MUST_RUN = {"min_mw": 3, "max_mw": 5, "min_up_h": 1, "initial_on": True, "initia
         ({"grid": ISLAND, "thermal": {"g": MUST_RUN}}, r"thermal.g, period 1 .*must run, and 3 MW"),
         (
             {"battery": battery(charge_mw=0.1, soc_initial=0, soc_final=1)},
-            r"battery.bess, period 2 .*: its level stays 0.8 MWh below",
+            r"battery.bess, period 2 .*: its level stays 0.8 MWh below soc_final",
         ),
         (
             {

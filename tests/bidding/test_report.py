@@ -12,7 +12,7 @@ import bidding
 import scenarios
 import vpp
 from bidding.output.report import Chart, Page, Section, charts
-from bidding.output.report.dispatch_section import STACK
+from bidding.output.report.dispatch_charts import STACK
 from bidding.output.report.fans import quantiles
 from bidding.output.report.plan_page import plan_page
 from bidding.output.report.scenario_page import scenario_page

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
 from pydantic import PrivateAttr
 
@@ -38,6 +38,10 @@ class Reaction(NamedTuple):
     """How much less it would deliver below `price`."""
     more_mw: float | Array = 0
     """How much more it would deliver above `price`."""
+
+
+State: TypeAlias = Mapping[str, Any]
+"""What an asset carries from one period into the next, as in a state file."""
 
 
 class Asset(Table):
@@ -88,3 +92,19 @@ class Asset(Table):
     def reactions(self, situation: Situation) -> list[Reaction]:
         """List the changes that are safe within one period, for the ends of a curve."""
         return []
+
+    def state(self) -> State:
+        """Give the state at the start."""
+        return {}
+
+    def resumed(self, state: State) -> Self:
+        """Give a copy that starts in a state. Raises `ValueError` for one that the asset cannot be in."""
+        return self
+
+    def state_after(self, setpoints: Mapping[str, float], time: TimeGrid) -> State:
+        """Give the state after the first period of `time`, from the asset's own columns and `on`."""
+        return {}
+
+    def stored_mwh(self) -> float:
+        """Give the electric energy that the asset starts with in hand."""
+        return 0

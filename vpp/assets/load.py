@@ -1,13 +1,15 @@
 """Loads that may be shifted within the day or shed."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from typing import Self
 
 from pyomo.core import Var, quicksum
 
-from vpp.assets.base import Asset, Reaction, Situation
+from vpp.assets.base import Asset, Reaction, Situation, State
 from vpp.ledger import POWER, Block, Either, Ledger, Limit, Relation, Term
-from vpp.schema import Amount, Power, Share, Tariff
+from vpp.schema import Amount, Number, Power, Share, Tariff
 from vpp.series import Array
+from vpp.timegrid import TimeGrid
 
 
 class Load(Asset):
@@ -20,6 +22,12 @@ class Load(Asset):
     flex_down: Share = 0
     shift_cost: Amount = 0
     lost_load_cost: Amount | None = None
+    initial_shifted_mwh: Number = 0
+
+    def conflicts(self) -> Iterator[str]:
+        """Refuse shifted energy that could never return."""
+        if self.initial_shifted_mwh and not (self.flex_up and self.flex_down):
+            yield "initial_shifted_mwh: this load cannot shift. Remove the key, or set flex_up and flex_down."
 
     def describe(self) -> str:
         """Sum the asset up in a line."""
@@ -45,9 +53,15 @@ class Load(Asset):
             ledger.eithers += [Either(block.up[t], block.down[t], cancels=True) for t in periods]
             ledger.pay("shifting", lambda t: self.shift_cost * step_h * block.down[t])
 
-            @block.Constraint()
-            def shifted_energy_returns(b: Block) -> Relation:
-                return quicksum(b.up[t] - b.down[t] for t in periods) == 0
+            @block.Constraint(periods[-1:])
+            def shifted_energy_returns(b: Block, _: int) -> Relation:
+                return step_h * quicksum(b.up[t] - b.down[t] for t in periods) + self.initial_shifted_mwh == 0
+
+            returns = block.shifted_energy_returns
+            ledger.limits += [
+                Limit(returns, "lower", self.path, "{} MWh taken out cannot be made up", 100, target=True),
+                Limit(returns, "upper", self.path, "{} MWh served early cannot be taken out", 100, target=True),
+            ]
 
         if (lost_load_cost := self.lost_load_cost) is not None:
             block.shed = Var(periods, bounds=(0, None))
@@ -70,7 +84,7 @@ class Load(Asset):
             demand_mw=lambda t: block.served[t],
             baseline_mw=lambda t: demand[t],
             shifted_mw=shifted,
-            shed_mw=shed,
+            shed_mw=lambda t: demand[t] + shifted(t) - block.served[t],
         )
         complaint = "{} MW of its demand cannot be served"
         ledger.limits.append(Limit(block.demand_is_served, "lower", self.path, complaint, reluctance=1))
@@ -82,3 +96,19 @@ class Load(Asset):
         served, shed = (situation.columns[f"{self.name}.{key}"] for key in ("demand_mw", "shed_mw"))
         worth = self.lost_load_cost + self.series(situation.values, "retail_price").mean(axis=0)
         return [Reaction(worth, shed, served)]
+
+    def state(self) -> State:
+        """Give the energy served ahead of the demand; negative if behind."""
+        return {"shifted_mwh": self.initial_shifted_mwh} if self.flex_up and self.flex_down else {}
+
+    def resumed(self, state: State) -> Self:
+        """Start with shifted energy that must still return."""
+        return self.model_copy(update={"initial_shifted_mwh": state.get("shifted_mwh", 0)})
+
+    def state_after(self, setpoints: Mapping[str, float], time: TimeGrid) -> State:
+        """Add the period's shift."""
+        return {key: round(mwh + setpoints["shifted_mw"] * time.step_h, 9) for key, mwh in self.state().items()}
+
+    def stored_mwh(self) -> float:
+        """Energy served early need not be bought later."""
+        return self.initial_shifted_mwh

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
+from typing import Self
 
 import numpy as np
 from pyomo.core import Binary, Constraint, Var, quicksum
 
-from vpp.assets.base import Asset, Reaction, Situation
+from vpp.assets.base import Asset, Reaction, Situation, State
 from vpp.ledger import POWER, Block, Ledger, Limit, Relation, Square, Term
 from vpp.schema import Amount, Flag, Number, Table
 from vpp.series import Array
@@ -91,7 +92,7 @@ class Thermal(Asset):
             owed_h = (self.min_up_h if self.initial_on else self.min_down_h) - self.initial_hours
             for t in time.periods[: time.periods_in(owed_h)]:
                 plan.on[t].bounds = (int(self.initial_on), int(self.initial_on))
-        if self._initial_mw > self._shutdown_mw:
+        if self._initial_mw > self._shutdown_mw + 1e-8:
             plan.stop[0].setub(0)
 
         @plan.Constraint(time.periods)
@@ -151,6 +152,26 @@ class Thermal(Asset):
             )
             for bottom, top in pairwise(np.linspace(self.min_mw, self.max_mw, 4 if quadratic else 2))
         ]
+
+    def state(self) -> State:
+        """Give whether the unit runs, for how long it has or has not, and its output."""
+        hours = max(self.min_up_h, self.min_down_h) if self.initial_hours is None else self.initial_hours
+        return {"on": self.initial_on, "hours": hours, "output_mw": self._initial_mw}
+
+    def resumed(self, state: State) -> Self:
+        """Start from a measured state. An output outside the unit's range counts as the nearest one within."""
+        if state["hours"] < 0 or not -1e-6 <= state["output_mw"] <= 1.1 * self.max_mw * state["on"] + 1e-6:
+            raise ValueError(f"the unit cannot be in the state {dict(state)}.")
+        output = min(max(state["output_mw"], self.min_mw), self.max_mw) * state["on"]
+        return self.model_copy(
+            update={"initial_on": state["on"], "initial_hours": state["hours"], "initial_mw": output}
+        )
+
+    def state_after(self, setpoints: Mapping[str, float], time: TimeGrid) -> State:
+        """Run the unit's clock on, or start it anew."""
+        on = setpoints["on"] > 0.5
+        hours = time.step_h + (self.state()["hours"] if on == self.initial_on else 0)
+        return {"on": on, "hours": hours, "output_mw": setpoints["output_mw"] * on}
 
     def _reach(self, on: Array, step_h: float) -> tuple[Array, Array]:
         """Give the least and the most output that a commitment leaves possible in each period."""

@@ -1,0 +1,59 @@
+"""The command for the delivery day."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from bidding.cli import options as o
+
+
+def operate(
+    case_file: o.CaseFile,
+    bids: o.BidsFolder,
+    out: o.Out = o.OUT,
+    state: Annotated[Path | None, Option("--state", metavar="FILE", help="Plan one period from this state.")] = None,
+    window: o.Window = None,
+    recommit: o.Recommit = False,
+    scenario: Annotated[int | None, Option("--scenario", metavar="N", help="The given scenario to replay.")] = None,
+    day: o.Day = None,
+    settings: o.Settings = None,
+    gap: o.Gap = 1e-4,
+    no_report: o.NoReport = False,
+    quiet: o.Quiet = False,
+) -> None:
+    """Replay the delivery day on a rolling horizon and settle it, or plan one period live."""
+    import bidding
+    from bidding.cli import progress, text
+    from bidding.output.folder import check_folder
+    from vpp import InputError
+
+    if state is not None and scenario is not None:
+        raise InputError("--scenario is for a replay, and --state for a live step. Give one of them.")
+    case = o.load(case_file, day, settings)
+    check_folder(out)
+    if state is not None:
+        step = bidding.operate_step(case, bids, state, window=window, recommit=recommit, gap=gap)
+        rows = text.aligned(((name, f"{value:,.3f}") for name, value in step.setpoints.items()), right=(1,))
+        remarks = text.notes(f"No solution kept every limit. {reason}" for reason in step.fallbacks)
+        print(
+            f"{case.name}: period {step.period}, {step.start}",
+            *rows,
+            *remarks,
+            *text.written(step.write(out)),
+            sep="\n",
+        )
+        return
+    with progress.progress_bar(quiet, "periods") as advance:
+        result = bidding.operate(
+            case, bids, window=window, recommit=recommit, scenario=scenario, gap=gap, progress=advance
+        )
+    figures = [
+        *text.profit_rows("Profit", result.profit, result.breakdown, case.currency),
+        ("Imbalance", text.money(result.imbalance_mwh), "MWh"),
+        ("Its cost", text.money(result.imbalance_cost), case.currency),
+        ("CO2", text.money(result.co2_t), "t"),
+    ]
+    files = result.write(out, report=not no_report)
+    lines = [text.title(case), "Operated, settled and audited", "", *text.aligned(figures, right=(1,))]
+    print(*lines, *text.notes(result.warnings), *text.written(files), sep="\n")

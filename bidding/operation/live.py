@@ -1,0 +1,175 @@
+"""One period of a day that is under way: from a state with measured values to set-points and the next state."""
+
+import json
+import math
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BeforeValidator
+
+import scenarios
+from bidding.operation.control import States, states_of
+from bidding.operation.outcome import recorded
+from bidding.operation.outlook import PRICE, Outlook, is_measured
+from bidding.operation.replay import make_controller
+from bidding.plan import Plan
+from bidding.stored import decisions_of
+from vpp.case import Case
+from vpp.errors import InputError, suggest
+from vpp.files import read_text
+from vpp.limits import MAX_CASE_BYTES, MAX_MAGNITUDE, MAX_PERIODS
+from vpp.schema import Number, Numbers, Table, show, validate, whole
+from vpp.series import Array, Known
+from vpp.settings import parse_day
+
+STATE_FORMAT = 1
+
+
+class _StateFile(Table):
+    format: Annotated[int, whole(1, STATE_FORMAT)]
+    period: Annotated[int, whole(1, MAX_PERIODS + 1)]
+    day: Annotated[Any, BeforeValidator(parse_day)] = None
+    prices: Numbers | None = None
+    measured: dict[str, Number | None] = {}  # noqa: RUF012
+    earlier: dict[str, list[Number | None]] = {}  # noqa: RUF012
+    assets: dict[str, dict[str, Any]] = {}  # noqa: RUF012
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """What to do in one period."""
+
+    period: int
+    start: str
+    setpoints: Mapping[str, float]
+    """The dispatch's columns, and `NAME.on` for each unit."""
+    fallbacks: tuple[str, ...]
+    """What gave way, if no solution kept every limit."""
+    state: Mapping[str, Any] = field(repr=False)
+    """The content of the state file for the next period, which still lacks its measured values."""
+
+    def write(self, folder: str | os.PathLike[str]) -> list[Path]:
+        """Write `setpoints.csv` and `state.json`; into a subfolder `operation` where a plan lies."""
+        from bidding.output.operation_files import write_step
+
+        return write_step(self, Path(folder))
+
+
+def operate_step(
+    case: Case,
+    bids: Plan | str | os.PathLike[str],
+    state: Mapping[str, Any] | str | os.PathLike[str],
+    *,
+    window: int | None = None,
+    recommit: bool = False,
+    gap: float = 1e-4,
+) -> Step:
+    """Plan the period that a state, or a state file, is at. The other arguments are those of `operate`."""
+    decisions, sample = decisions_of(bids, case), scenarios.draw(case)
+    try:
+        given = validate(_StateFile, state if isinstance(state, Mapping) else _read(Path(state)), "")
+        if problems := list(_problems(case, given)):
+            raise InputError(*problems)
+    except InputError as error:
+        raise InputError(*error.problems, source="The state") from None
+    period, prices = given.period - 1, recorded(case, PRICE) if given.prices is None else np.array(given.prices)
+    seen = {path: _seen(case, given, path) for path in {*_to_measure(case), *given.measured}}
+    controller = make_controller(case, decisions, prices, window, recommit, gap)
+    forecasts = Outlook(case, sample, prices).forecast(seen, period, controller.window)
+    schedule = controller.plan(period, _states(case, given), forecasts)
+    following = {
+        **state_file(case, period + 1, schedule.states_after(1)),
+        "prices": prices.tolist(),
+        "measured": dict.fromkeys(_to_measure(case)),
+        "earlier": {path: [None if math.isnan(v) else v for v in seen[path].tolist()] for path in _to_measure(case)},
+    }
+    setpoints = {name: float(values[0]) for name, values in schedule.columns.items()}
+    return Step(given.period, case.time.labels[period], setpoints, schedule.fallbacks, following)
+
+
+def state_file(case: Case, done: int, states: States) -> dict[str, Any]:
+    """Give the state after some periods of a day."""
+    return {"format": STATE_FORMAT, "day": case.time.day.isoformat(), "period": done + 1, "assets": states}
+
+
+def _read(path: Path) -> Any:
+    try:
+        return json.loads(read_text(path, MAX_CASE_BYTES))
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise InputError(f"{path.name} is not valid JSON: {error}.") from None
+
+
+def _to_measure(case: Case) -> list[str]:
+    return [path for path, one in case.series.items() if is_measured(case, path) and not isinstance(one.source, Known)]
+
+
+def _seen(case: Case, given: _StateFile, path: str) -> Array:
+    """Take measured values from the state, and where it has none, from the case's own records."""
+    earlier = given.earlier.get(path, [None] * (given.period - 1))
+    stated = np.array([*earlier, given.measured.get(path)], float)
+    return np.where(np.isnan(stated), recorded(case, path)[: given.period], stated)
+
+
+def _states(case: Case, given: _StateFile) -> States:
+    return {name: {**state, **given.assets.get(name, {})} for name, state in states_of(case).items()}
+
+
+def _problems(case: Case, given: _StateFile) -> Iterator[str]:
+    time = case.time
+    if given.day not in (None, time.day):
+        yield f"day: {given.day} is not the case's {time.day}. Give --day, or correct the state."
+    if given.period > time.size:
+        yield f"period: {given.period} is past the day's end. For the next, set day, period = 1 and assets."
+        return
+    if given.prices is None and np.isnan(recorded(case, PRICE)).any():
+        yield "prices: the case has no cleared prices for the day. List one for each period."
+    if given.prices is not None and len(given.prices) != time.size:
+        yield f"prices: {len(given.prices)} values, but {time.explain_size()}."
+    yield from _measurement_problems(case, given)
+    yield from _asset_problems(case, given)
+
+
+def _measurement_problems(case: Case, given: _StateFile) -> Iterator[str]:
+    measurable = [path for path in case.series if is_measured(case, path)]
+    for path in dict.fromkeys([*given.measured, *given.earlier, *_to_measure(case)]):
+        if path not in measurable:
+            yield f"measured: {path} is not a series that is measured. {suggest(path, measurable)}"
+        elif path in given.earlier and len(given.earlier[path]) != given.period - 1:
+            yield f"earlier: {path} needs a value for each of the {given.period - 1} periods before. Or remove it."
+        elif math.isnan(value := _seen(case, given, path)[-1]):
+            yield f"measured: {path} has no value for period {given.period}. Add it."
+        else:
+            series = case.series[path]
+            slack = 0.05 * series.upper if math.isfinite(series.upper) else 0
+            if not series.lower - slack <= value <= series.upper + slack:
+                yield f"measured: {path} is {value:g}, not {series.lower:g} to {series.upper:g}. Check the unit."
+
+
+def _asset_problems(case: Case, given: _StateFile) -> Iterator[str]:
+    initial = states_of(case)
+    yield from (
+        f"assets: {name} has no state. {suggest(name, initial)}" for name in given.assets if name not in initial
+    )
+    for name, expected in initial.items():
+        stated, problems = given.assets.get(name, {}), []
+        if given.period > 1:
+            problems += [f"{key} is missing. Add it." for key in expected if key not in stated]
+        for key, value in stated.items():
+            if key not in expected:
+                problems.append(f"{key} is unknown. {suggest(key, expected)}")
+            elif isinstance(expected[key], bool) != isinstance(value, bool) or not _is_finite(value):
+                problems.append(f"{key} is {show(value)}. Write it like {show(expected[key])}.")
+        try:
+            if not problems:
+                case.assets[name].resumed({**expected, **stated})
+        except ValueError as error:
+            problems.append(str(error))
+        yield from (f"assets.{name}: {problem}" for problem in problems)
+
+
+def _is_finite(value: object) -> bool:
+    return isinstance(value, int | float) and abs(value) <= MAX_MAGNITUDE

@@ -1,0 +1,162 @@
+"""Operates a past day period by period, and settles it."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import scenarios
+from bidding.audit import Books, audit_settlement
+from bidding.methods.search import Options
+from bidding.model.market import settle
+from bidding.operation.control import Controller, Schedule, States, states_of, with_values
+from bidding.operation.outcome import outcome
+from bidding.operation.outlook import PRICE, Outlook, is_measured
+from bidding.plan import Plan
+from bidding.solving import check_arguments
+from bidding.stored import Decisions, decisions_of
+from bidding.tables import period_frame, tidy
+from vpp.case import Case
+from vpp.errors import InputError, count
+from vpp.series import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Operation:
+    """A day as it was run, with its audited settlement."""
+
+    profit: float
+    imbalance_mwh: float
+    imbalance_cost: float
+    """What deviating cost, against trading the same energy at the day-ahead price."""
+    co2_t: float
+    breakdown: Mapping[str, float] = field(repr=False)
+    dispatch: pd.DataFrame = field(repr=False)
+    commitment: pd.DataFrame = field(repr=False)
+    settlement: pd.DataFrame = field(repr=False)
+    """Each item of each period."""
+    fallbacks: Mapping[int, tuple[str, ...]] = field(repr=False)
+    """What gave way in each period, counted from 1, that had no solution."""
+    states: States = field(repr=False)
+    """At the day's end."""
+    warnings: tuple[str, ...] = field(repr=False)
+    case: Case = field(repr=False)
+
+    def write(self, folder: str | os.PathLike[str], *, report: bool = True) -> list[Path]:
+        """Write the day's files; into a subfolder `operation` where a plan lies."""
+        from bidding.output.operation_files import write_operation
+
+        return write_operation(self, Path(folder), report=report)
+
+
+def operate(
+    case: Case,
+    bids: Plan | str | os.PathLike[str],
+    *,
+    window: int | None = None,
+    recommit: bool = False,
+    scenario: int | None = None,
+    gap: float = 1e-4,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> Operation:
+    """Replay a day whose actual values the case has on record.
+
+    Args:
+        case: The plant and its history.
+        bids: A plan, or the folder of one.
+        window: The periods for which forecasts are updated and commitments are whole; by default all that are left.
+        recommit: Whether units may leave the plan's commitment.
+        scenario: Which of the given scenarios came true, from 1.
+        gap: For each step's commitment.
+        progress: Called with the periods done, and all.
+    """
+    decisions, (actual, notes) = decisions_of(bids, case), outcome(case, scenario)
+    controller = make_controller(case, decisions, actual[PRICE], window, recommit, gap)
+    schedules = run_day(controller, Outlook(case, scenarios.draw(case), actual[PRICE]), actual, progress)
+    return settled(case, decisions.bids, actual, [(schedule, 1) for schedule in schedules], notes)
+
+
+def make_controller(
+    case: Case, decisions: Decisions, prices: Array, window: int | None, recommit: bool, gap: float
+) -> Controller:
+    """Clear the bids at the day's prices."""
+    check_window(window)
+    check_arguments("ef", gap, None, "highs", None)
+    positions = decisions.positions(prices[None])[0]
+    return Controller(
+        case, positions, None if recommit else decisions.commitment, window or case.time.size, Options(gap)
+    )
+
+
+def check_window(window: int | None) -> None:
+    """Refuse a window that holds no period."""
+    if window is not None and window < 1:
+        raise InputError(f"--window: {window} is below 1. Give the number of periods.")
+
+
+def run_day(
+    controller: Controller,
+    outlook: Outlook,
+    actual: Mapping[str, Array],
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> list[Schedule]:
+    """Give the schedule that was made in each period. Only its first step happens."""
+    case = controller.case
+    states, schedules = states_of(case), []
+    for period in case.time.periods:
+        progress(period, case.time.size)
+        seen = {path: values[: period + 1] for path, values in actual.items() if is_measured(case, path)}
+        schedules.append(controller.plan(period, states, outlook.forecast(seen, period, controller.window)))
+        states = schedules[-1].states_after(1)
+    progress(case.time.size, case.time.size)
+    return schedules
+
+
+def settled(
+    case: Case,
+    bids: pd.DataFrame,
+    actual: Mapping[str, Array],
+    steps: Sequence[tuple[Schedule, int]],
+    notes: Sequence[str] = (),
+) -> Operation:
+    """Join schedules, each followed for some periods, then settle at the real prices and audit."""
+    time, first = case.time, steps[0][0]
+    columns = {key: np.concatenate([each.columns[key][:n] for each, n in steps]) for key in first.columns}
+    money = {key: np.concatenate([each.money[key][:n] for each, n in steps]) for key in first.money}
+    short, long = (columns[f"market.{side}_mw"] * time.step_h for side in ("shortfall", "surplus"))
+    money |= settle(case.imbalance, actual, short, long)
+    on = {key.removesuffix(".on"): columns.pop(key).round().astype(int) for key in list(columns) if key.endswith(".on")}
+    real, path = with_values(case, time, actual)
+    dispatch = pd.concat([path.index_frame(), pd.DataFrame(columns)], axis=1)
+    commitment = pd.concat([period_frame(time), pd.DataFrame(on)], axis=1)
+    fallbacks = {each.case.time.skipped + 1: each.fallbacks for each, _ in steps if each.fallbacks}
+    broken = audit_settlement(Books(real, path, commitment, dispatch), bids, money, excused=bool(fallbacks))
+
+    warnings = [*notes, *(f"A limit gave way. {fault}" for fault in broken)]
+    if fallbacks:
+        period, reasons = next(iter(fallbacks.items()))
+        when = f"{count(len(fallbacks), 'period')}, first in period {period}"
+        warnings.insert(
+            0, f"No solution kept every limit in {when}, so the safest action was taken. {' '.join(reasons)}"
+        )
+    cost = actual[PRICE] * (long - short) - money["shortfall"] - money["surplus"] - money["deviation"]
+    profit = np.sum(list(money.values()), axis=0)
+    quantities = {"price": actual[PRICE], "position_mwh": columns["market.position_mw"] * time.step_h}
+    quantities |= {"shortfall_mwh": short, "surplus_mwh": long, **money, "profit": profit, "imbalance_cost": cost}
+    return Operation(
+        profit=float(profit.sum()),
+        imbalance_mwh=float((short + long).sum()),
+        imbalance_cost=float(cost.sum()),
+        co2_t=float(sum(each.co2_t[:n].sum() for each, n in steps)),
+        breakdown={item: float(each.sum()) + 0.0 for item, each in money.items()},
+        dispatch=dispatch,
+        commitment=commitment,
+        settlement=period_frame(time).assign(**{name: tidy(values) for name, values in quantities.items()}),
+        fallbacks=fallbacks,
+        states=steps[-1][0].states_after(steps[-1][1]),
+        warnings=tuple(warnings),
+        case=case,
+    )

@@ -1,0 +1,106 @@
+"""One day of a backtest: bid as a strategy would, operate, and settle."""
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import scenarios
+from bidding import tables
+from bidding.methods.search import Options
+from bidding.model.instance import Instance
+from bidding.operation.control import Schedule, States, resumed, with_values
+from bidding.operation.outcome import outcome
+from bidding.operation.outlook import PRICE, Outlook
+from bidding.operation.replay import Operation, make_controller, run_day, settled
+from bidding.solving import solve, solve_instance
+from bidding.stored import Decisions
+from bidding.studies.holding import mean_scenario
+from bidding.studies.workers import Record
+from vpp import build_case
+from vpp.case import Case
+from vpp.errors import InputError
+from vpp.series import Array
+from vpp.settings import Bids, Imbalance
+from vpp.timegrid import TimeGrid
+
+STRATEGIES = ("stochastic", "point", "perfect")
+_NO_BETS = Imbalance(deviation_cost=10_000)
+
+
+class Day(NamedTuple):
+    """A task for a worker."""
+
+    tables: Mapping[str, Any]
+    folder: Path
+    day: dt.date
+    strategy: str
+    states: States
+    """As they are at midnight."""
+    expected: States
+    """As they were expected at the gate."""
+    window: int | None
+    recommit: bool
+    settings: Mapping[str, Any]
+
+
+def run_strategy(task: Day) -> Record:
+    """Give a day's figures and the states that it hands on, or why the day cannot be run."""
+    try:
+        case = build_case(task.tables, {"time.day": task.day}, folder=task.folder)
+        actual, _ = outcome(case)
+        sample = None if task.strategy == "perfect" else scenarios.draw(case)
+    except InputError as error:
+        return {"status": "skipped", "reason": " ".join(error.problems)}
+    real = resumed(case, task.states)
+    if sample is None:
+        operation = _with_foresight(real, actual, task.settings["gap"])
+        promised, status, expected = operation.profit, "optimal", operation.states
+    else:
+        bidder = resumed(case, task.expected)
+        paths = scenarios.build(case) if task.strategy == "stochastic" else mean_scenario(sample)
+        plan = solve(bidder, paths, jobs=1, **task.settings)
+        decisions = Decisions(plan.bids, plan.commitment)
+        controller = make_controller(real, decisions, actual[PRICE], task.window, task.recommit, task.settings["gap"])
+        schedules = run_day(controller, Outlook(case, sample, actual[PRICE]), actual)
+        operation = settled(real, plan.bids, actual, [(schedule, 1) for schedule in schedules])
+        promised, status, expected = plan.expected_profit, plan.status, _expected_at_gate(case, schedules)
+
+    stored = [
+        sum(asset.stored_mwh() for asset in each.assets.values()) for each in (real, resumed(case, operation.states))
+    ]
+    storage_value = (stored[1] - stored[0]) * float(np.mean(actual[PRICE]))
+    return {
+        "status": status,
+        "profit": operation.profit + storage_value,
+        "imbalance_mwh": operation.imbalance_mwh,
+        "imbalance_cost": operation.imbalance_cost,
+        "promised_profit": promised,
+        "storage_value": storage_value,
+        "co2_t": operation.co2_t,
+        "fallbacks": len(operation.fallbacks),
+        "states": operation.states,
+        "expected": expected,
+    }
+
+
+def _with_foresight(case: Case, actual: Mapping[str, Array], gap: float) -> Operation:
+    """Sell exactly what is delivered. The plan is then what happens, so there is nothing to operate."""
+    free = replace(case, bids=Bids())
+    instance = Instance.of(*with_values(replace(free, imbalance=_NO_BETS), case.time, actual))
+    _, best = solve_instance(instance, "ef", Options(gap))
+    results = instance.results(best.outcome.points)
+    on = {name: best.plan[columns] for name, columns in instance.program.commitments.items()}
+    bids = tables.bid_table(instance, best.plan, results)
+    return settled(free, bids, actual, [(Schedule.of(case, results, on), case.time.size)])
+
+
+def _expected_at_gate(case: Case, schedules: list[Schedule]) -> States:
+    """Follow to midnight the last schedule that was made from periods that end by tomorrow's gate."""
+    time = case.time
+    gate = TimeGrid.of(time.day + dt.timedelta(days=1), time.zone, gate=time.gate.time()).gate
+    latest = schedules[max(0, int((time.starts + time.step <= gate).sum()) - 1)]
+    return latest.states_after(latest.case.time.size)

@@ -1,0 +1,104 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx  # noqa: PT013
+
+import bidding
+import vpp
+from bidding.studies import strategies
+from bidding.studies.backtesting import bootstrap_interval
+from tests import browser
+from tests.plants import EXAMPLES, case, wind
+
+chromium, show = browser.chromium, browser.show
+
+
+def history(tmp_path, gap=None, **assets):
+    """A wind-farm example whose history may have an empty actual value."""
+    file = vpp.copy_example("wind-farm", tmp_path / "case")
+    table = pd.read_csv(file.with_name("synthetic-history.csv"))
+    if gap:
+        table.assign(actual_mw=table.actual_mw.mask(table.time.str.startswith(gap))).to_csv(
+            file.with_name("synthetic-history.csv"), index=False
+        )
+    return vpp.load_case(file, {"scenarios.sample": 100, "scenarios.keep": 5, **assets}), table
+
+
+def test_perfect_foresight_sells_all_output_at_positive_prices(tmp_path):
+    plant, table = history(tmp_path, **{"battery.bess": None})
+    result = bidding.backtest(plant, "2026-06-01", "2026-06-02")
+    hours = table[table.time.between("2026-06-01", "2026-06-03")]
+    assert result.profits.perfect.sum() == approx((hours.actual_mw * hours.price.clip(lower=0)).sum())
+    days = result.days.merge(result.profits.perfect.reset_index())
+    assert (days.profit <= days.perfect + 1e-6).all()
+    assert days.query("strategy == 'perfect'").imbalance_mwh.tolist() == [0, 0]
+
+
+def constant(**assets):
+    return vpp.build_case({"time": {"day": "2026-01-01", "zone": "UTC"}, "market": {"price": 10}, **assets})
+
+
+def test_state_crosses_midnight_and_each_month_starts_anew():
+    unit = {"min_mw": 1, "max_mw": 1, "cost": {"linear": 11}, "min_up_h": 30, "initial_on": True, "initial_hours": 0}
+    profits = bidding.backtest(constant(thermal={"g": unit}), "2026-01-29", "2026-02-01").profits
+    assert profits.to_numpy().T.tolist() == [approx([-24, -6, 0, -24])] * 3
+
+
+def test_energy_left_in_storage_is_valued():
+    store = {"capacity_mwh": 4, "charge_mw": 1, "discharge_mw": 1, "soc_initial": 0, "soc_final": 1}
+    days = bidding.backtest(constant(battery={"b": store}), "2026-01-01", "2026-01-02").days
+    assert (days.profit.tolist(), days.storage_value.tolist()) == (approx([0] * 6), approx([40] * 3 + [0] * 3))
+
+
+def test_bid_sees_the_state_expected_at_the_gate_and_operation_the_real_one():
+    store = {"capacity_mwh": 4, "charge_mw": 1, "discharge_mw": 1, "soc_initial": 0}
+    plant = constant(battery={"b": store})
+    real, expected = {"b": {"energy_mwh": 0}}, {"b": {"energy_mwh": 3}}
+    day = strategies.Day(plant.tables, plant.folder, plant.time.day, "point", real, expected, None, False, {"gap": 0})
+    record = strategies.run_strategy(day)
+    assert (record["promised_profit"], record["imbalance_mwh"], record["profit"]) == approx((30, 3, 30 - 3 * 14))
+
+
+def test_missing_day_is_listed_and_results_do_not_depend_on_jobs_or_resuming(tmp_path):
+    plant, _ = history(tmp_path, gap="2026-05-30T05")
+    bidding.backtest(plant, "2026-05-29", "2026-05-31", tmp_path / "out", jobs=2, report=False)
+    saved = {file: file.stat().st_mtime_ns for file in (tmp_path / "out/progress").iterdir()}
+    resumed = bidding.backtest(plant, "2026-05-29", "2026-06-01", tmp_path / "out", jobs=2, report=False)
+    assert {file: file.stat().st_mtime_ns for file in saved} == saved
+    pd.testing.assert_frame_equal(resumed.days, bidding.backtest(plant, "2026-05-29", "2026-06-01", jobs=1).days)
+    assert set(resumed.skipped.day) == {"2026-05-30"}
+    assert "no actual value for 1 period" in resumed.skipped.reason[0]
+
+
+def test_bootstrap_matches_the_normal_interval_for_independent_days():
+    values = np.random.default_rng(1).normal(1, 10, 2000)
+    half = 1.96 * values.std() * np.sqrt(len(values))
+    assert bootstrap_interval(values) == approx((values.sum() - half, values.sum() + half), abs=0.1 * half)
+    low, high = bootstrap_interval(values[:100].repeat(20))
+    assert high - low > 4 * half
+
+
+@pytest.mark.parametrize(
+    ("plant", "first", "last", "words"),
+    [
+        (constant, "2026-01-02", "2026-01-01", "after --from"),
+        (constant, None, "2026-01-01", "--from: this day is required"),
+        (lambda: case(1, wind=wind(1, 2)), "2026-01-01", "2026-01-01", "given scenarios"),
+        (lambda: vpp.load_case(EXAMPLES / "wind-farm"), "2020-01-01", "2020-01-01", "No day of these"),
+    ],
+)
+def test_bad_backtest_is_refused(plant, first, last, words):
+    with pytest.raises(vpp.InputError, match=words):
+        bidding.backtest(plant(), first, last)
+
+
+def test_command_writes_the_days_and_a_report(run, tmp_path, show):
+    run("backtest", EXAMPLES / "wind-farm", "--from", "2026-06-10", "--to", "2026-06-11")
+    days = pd.read_csv(tmp_path / "out/days.csv")
+    assert list(days)[:5] == ["day", "strategy", "profit", "imbalance_mwh", "imbalance_cost"]
+    totals = days.groupby("strategy").profit.sum()
+    assert json.loads((tmp_path / "out/summary.json").read_text())["gain"] == approx(totals.stochastic - totals.point)
+    traces = show((tmp_path / "out/report.html").read_text(encoding="utf-8")).traces("Cumulative profit")
+    assert {name: trace["y"][-1] for name, trace in traces.items()} == approx(totals.to_dict())

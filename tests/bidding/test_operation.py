@@ -1,0 +1,169 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx  # noqa: PT013
+
+import bidding
+import scenarios
+import vpp
+from bidding.operation.outlook import Outlook
+from tests import browser
+from tests.plants import EXAMPLES, SMALL, battery, case, column, given, random_tables, wind
+
+chromium, show = browser.chromium, browser.show
+ISLAND = {"import_limit_mw": 0, "export_limit_mw": 0}
+
+
+def replay(plant, **options):
+    return bidding.operate(plant, bidding.solve(plant, gap=1e-7), gap=1e-7, **options)
+
+
+def hand_made(folder, *quantities):
+    rows = "".join(f"{period},,{mw}\n" for period, mw in enumerate(quantities, start=1))
+    (folder / "bids.csv").write_text(f"period,price,quantity_mw\n{rows}")
+    return folder
+
+
+@pytest.mark.parametrize(("scenario", "profit", "cost"), [(1, 400 - 4 * 150, 4 * 50), (2, 400 + 6 * 100, 0)])
+def test_day_is_settled_at_the_real_imbalance_prices(tmp_path, scenario, profit, cost):
+    rule = {"rule": "two_price", "up_price": given(150, 90), "down_price": given(60, 110)}
+    day = bidding.operate(case(100, wind=wind(0, 10), imbalance=rule), hand_made(tmp_path, 4), scenario=scenario)
+    assert (day.profit, day.imbalance_cost) == approx((profit, cost))
+    assert day.settlement.profit.sum() == approx(sum(day.breakdown.values())) == approx(profit)
+
+
+def test_curve_clears_at_the_real_price():
+    plant = vpp.load_case(SMALL / "curve-follows-price.toml")
+    assert [replay(plant, scenario=n).profit for n in (1, 2)] == approx([0, 500])
+
+
+@pytest.mark.parametrize("options", [{}, {"window": 1}, {"recommit": True}])
+@pytest.mark.parametrize("seed", range(4))
+def test_day_without_surprises_earns_what_was_promised(seed, options):
+    plant = vpp.build_case(random_tables(seed, ("commitment", "negative", "grid"), scenarios=1, step_minutes=30))
+    day = replay(plant, **options)
+    assert day.profit == approx(bidding.solve(plant, gap=1e-7).expected_profit, rel=1e-5)
+    assert not day.fallbacks
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_surprises_never_earn_more_than_knowing_the_day(seed):
+    plant = vpp.build_case(random_tables(seed, ("commitment", "negative", "two_price")))
+    plan = bidding.solve(plant)
+    day = bidding.operate(plant, plan, scenario=2, window=3)
+    assert day.fallbacks or day.profit <= plan.profits[2] + 1e-4
+
+
+def test_short_window_neither_idles_the_battery_nor_misses_its_target():
+    day = replay(case([10, 50, 50, 50, 100, 20], battery=battery()), window=1)
+    assert day.profit == approx(-5 + 100 - 10)
+    assert day.states["bess"]["energy_mwh"] == approx(0.5)
+
+
+def test_unit_timer_carries_over_when_units_are_recommitted():
+    unit = {"min_mw": 4, "max_mw": 4, "cost": {"linear": 50}, "min_up_h": 3}
+    day = replay(case([1000, 0, 0, 0], thermal={"g": unit}), recommit=True, window=1)
+    assert day.commitment.g.tolist() == [1, 1, 1, 0]
+    assert day.states["g"] == {"on": False, "hours": 1, "output_mw": 0}
+
+
+def test_forecast_follows_the_errors_seen_within_the_window():
+    plant = case([1] * 3, wind=wind([2, 2, 2], [6, 6, 6]))
+    forecast = Outlook(plant, scenarios.build(plant), np.ones(3)).forecast(
+        {"wind.farm.output_mw": np.array([5.0])}, 0, 2
+    )
+    # The scenarios tie the periods together fully, and the ridge takes 2% off.
+    assert forecast["wind.farm.output_mw"].tolist() == approx([5, 4 + 1 / 1.02, 4])
+
+
+def test_nothing_later_than_the_current_period_is_known(tmp_path):
+    file = vpp.copy_example("wind-farm", tmp_path)
+    plan = bidding.solve(vpp.load_case(file))
+    before = bidding.operate(plan.case, plan).dispatch
+    history = pd.read_csv(tmp_path / "synthetic-history.csv", dtype=str)
+    history.loc[history.time.between("2026-06-15T10", "2026-06-16"), "actual_mw"] = "1"
+    history.to_csv(tmp_path / "synthetic-history.csv", index=False)
+    after = bidding.operate(vpp.load_case(file), plan).dispatch
+    pd.testing.assert_frame_equal(before[:10], after[:10])
+    assert after["farm.output_mw"][10:].max() <= 1
+
+
+def test_imbalance_price_is_not_known_while_dispatching(tmp_path):
+    rule = {"rule": "one_price", "price": given(-500, 700)}
+    plant = case(100, wind=wind(5, 5), imbalance=rule)
+    assert bidding.operate(plant, hand_made(tmp_path, 0), scenario=1).profit == approx(-2500)
+
+
+def test_step_without_a_solution_falls_back_and_says_so(tmp_path):
+    plant = case([10, 10], grid=ISLAND, battery=battery(), load={"town": {"demand_mw": given([0.2, 0.2], [0.4, 0.3])}})
+    day = bidding.operate(plant, hand_made(tmp_path, 0, 0), scenario=2)
+    assert column(day, "town.demand_mw") == approx([0.4, 0.1], abs=1e-6)
+    assert column(day, "town.shed_mw") == approx([0, 0.2], abs=1e-6)
+    assert "0.2 MW of its demand" in " ".join(day.fallbacks[2])
+    assert "safest action" in day.warnings[0]
+
+
+def test_unit_is_started_where_the_planned_commitment_fails():
+    def island(demand):
+        unit = {"max_mw": 5, "cost": {"no_load": 1}}
+        return case(10, grid=ISLAND, thermal={"g": unit}, load={"town": {"demand_mw": demand}})
+
+    day = bidding.operate(island(3), bidding.solve(island(0)))
+    assert (column(day, "g.output_mw"), day.fallbacks) == ([3], {1: ("The units' hours were decided anew.",)})
+
+
+def test_live_steps_do_what_the_replay_does():
+    tables = random_tables(2, ("commitment", "curves"))
+    plant = vpp.build_case(tables)
+    plan = bidding.solve(plant)
+    day = bidding.operate(plant, plan, scenario=3)
+    truth = {path: values[2] for path, values in plan.paths.values.items()}
+    state = {"format": 1, "period": 1, "prices": truth.pop("market.price").tolist()}
+    for t in range(6):
+        step = bidding.operate_step(plant, plan, state | {"measured": {path: v[t] for path, v in truth.items()}})
+        expected = day.dispatch.iloc[t, 4:].to_dict()
+        assert {name: step.setpoints[name] for name in expected} == approx(expected, abs=1e-6)
+        state = json.loads(json.dumps(step.state))
+    assert (state["period"], state["assets"]) == (7, day.states)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"format": 2}, "format: 2"),
+        ({"day": "2026-06-14"}, "not the case's 2026-06-15"),
+        ({"period": 3}, "past the day's end"),
+        ({"period": 2}, "energy_mwh is missing"),
+        ({"measured": {}}, "no value for period 1"),
+        ({"measured": {"wind.farm.output_mw": 4000}}, "Check the unit"),
+        ({"assets": {"bess": {"energy_mwh": 50}}}, "not between 0 and the capacity"),
+        ({"assets": {"bess": {"energy": 1}}}, "Did you mean energy_mwh"),
+        ({"prices": [1]}, "prices: 1 values"),
+    ],
+)
+def test_bad_state_is_refused(tmp_path, change, words):
+    plant = case([10, 20], wind=wind([1, 1], [2, 2]), battery=battery())
+    state = {"format": 1, "period": 1, "measured": {"wind.farm.output_mw": 1}}
+    with pytest.raises(vpp.InputError, match=words):
+        bidding.operate_step(plant, hand_made(tmp_path, 0, 0), state | change)
+
+
+def test_replay_needs_to_know_what_happened(tmp_path):
+    with pytest.raises(vpp.InputError, match="--scenario"):
+        bidding.operate(case(10, wind=wind(1, 2)), hand_made(tmp_path, 0))
+
+
+def test_command_replays_and_steps(run, tmp_path, show):
+    file = EXAMPLES / "wind-farm"
+    run("bid", file, "--no-report")
+    run("operate", file, "--bids", "out", "--window", 6)
+    folder = tmp_path / "out/operation"
+    profits = pd.read_csv(folder / "settlement.csv").profit
+    assert profits.sum() == approx(json.loads((folder / "summary.json").read_text())["profit"])
+    assert show((folder / "report.html").read_text(encoding="utf-8")).traces("Profit")["Profit"]["y"] == approx(profits)
+    (tmp_path / "now.json").write_text('{"format": 1, "period": 1, "measured": {"wind.farm.output_mw": 12.5}}')
+    run("operate", file, "--bids", "out", "--state", "now.json", "--out", "live")
+    assert pd.read_csv(tmp_path / "live/setpoints.csv")["farm.output_mw"].tolist() == [12.5]
+    assert json.loads((tmp_path / "live/state.json").read_text())["earlier"] == {"wind.farm.output_mw": [12.5]}
