@@ -95,6 +95,7 @@ def test_a_time_of_day_does_not_settle_the_decimal_mark(refusal):
         ("hour,price\n1,4\n2,1e12\n3,5\n", "beyond the limit"),
         ("price\n#DIV/0!\n4\n5\n", "line 2, column price"),
         ("hour;price\n1;4,5\n2;4.5\n3;5\n", "line 3, column price: '4.5' does not fit"),
+        ("hour;price\n1;1.200,5\n2;12.34,5\n3;5\n", "'12.34,5' is not a number"),
         ("hour,price\n1,41,5\n2,3,25\n3,5,5\n", "line 2 has 3 cells"),
         ("hour,price,\n1,41,5\n2,3,25\n3,5,5\n", "separator or a decimal mark"),
         ("price, EUR/MWh\n41,5\n3,25\n5,5\n", "separator or a decimal mark"),

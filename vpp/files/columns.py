@@ -1,8 +1,10 @@
 """Named columns of a file at the case's step. Each file is parsed once a process."""
 
+import gc
 import hashlib
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
@@ -72,6 +74,19 @@ class _Version(NamedTuple):
     series: str | None
 
 
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """Pause the garbage collector: it would go through a large file's rows again and again, and find no cycle."""
+    running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if running:
+            gc.enable()
+
+
+@_uncollected()
 def read_columns(paths: Sequence[Path], names: Names, options: Options, time: TimeGrid) -> Track:
     """Read the same columns from each file, and join them in time."""
     tracks: list[Track] = []
@@ -91,6 +106,7 @@ def read_columns(paths: Sequence[Path], names: Names, options: Options, time: Ti
     return join(tracks)
 
 
+@_uncollected()
 def is_dated(path: Path, options: Options) -> bool:
     """Tell whether a file's rows have dates."""
     return bool(_layout(_version(path, options.sheet, options.series), options.time_column).date)

@@ -74,7 +74,7 @@ def place_henex(table: Table) -> Table:
     The times are Central European, not Greek. They repeat for each asset and side, so only the period's number
     tells the two runs of the autumn's repeated hour apart.
     """
-    header = [heading.upper() for heading in table.header]
+    header = [heading.upper().replace(" ", "_") for heading in table.header]
     if not set(_HENEX) <= set(header):
         return table
     day, number, duration, time = columns = [header.index(heading) for heading in _HENEX]

@@ -22,6 +22,10 @@ _TO_PYTHON = {
     ".": str.maketrans("", "", f",{_GROUPING}"),
     ",": str.maketrans(",", ".", f".{_GROUPING}"),
 }
+_GROUPED = {
+    mark: re.compile(rf"(?:-?(?:[1-9]\d{{0,2}}(?:[{other}]\d{{3}})+|\d*)(?:[{mark}]\d+)?(?:\||\Z))*+")
+    for mark, other in (".,", ",.")
+}
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -59,8 +63,11 @@ def read_numbers(
 
 
 def _plain(cells: list[Cell], mark: str) -> Array | None:
-    """Convert a block of bare numbers at once, as most files allow."""
+    """Convert a block of bare or grouped numbers at once, as most files allow."""
     text = "|".join(map(str, cells))
+    other = "," if mark == "." else "."
+    if other in text and _GROUPED[mark].fullmatch(text) and all(isinstance(cell, str) for cell in cells):
+        text = text.replace(other, "")
     if re.search(rf"[^-0-9|{mark}]", text) or text.count("|") != len(cells) - 1:
         return None
     try:

@@ -117,7 +117,8 @@ def is_western(texts: Iterable[str]) -> bool:
 def parse_date(text: str, order: str) -> int | None:
     """Count the days from 1970 to a date; `order` is dmy or mdy, for dates that do not show it."""
     parts = re.findall(r"\d+", text)
-    named = next((number for number, name in enumerate(_MONTHS, 1) if re.search(name, text, re.I)), None)
+    months = _MONTHS if len(parts) == 2 else []
+    named = next((number for number, name in enumerate(months, 1) if re.search(name, text, re.I)), None)
     if named:
         day, month, year = parts[0], str(named), parts[1]
     elif len(parts) == 1:
