@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bidding.audit.assets import minimum_time_faults
+from bidding.audit.thermal import minimum_time_faults
 from bidding.output.formats import as_text
 from bidding.plan import Plan
 from bidding.tables import period_frame

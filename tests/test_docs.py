@@ -13,7 +13,8 @@ import pytest
 from typer.main import get_command
 
 from bidding.cli.app import app
-from vpp.assets import KINDS
+from vpp.assets import KINDS, Asset
+from vpp.assets.storage import Storage
 from vpp.files import SERIES_KEYS
 from vpp.loading import SETTINGS
 from vpp.schema import Table
@@ -82,11 +83,11 @@ def test_examples_run(page, run, tmp_path):
 
 @pytest.mark.parametrize("heading", TABLES)
 def test_every_case_key_has_a_row_under_its_own_table(heading):
-    prose = "".join(body for title, body in sections("docs/case.md").items() if heading in title)
-    assert prose, f"docs/case.md has no heading with {heading}"
+    prose = "".join(body for page in PAGES for title, body in sections(page).items() if heading in title)
+    assert prose, f"no page has a heading with {heading}"
     # A kind that extends another lists only the keys that it adds.
     table = TABLES[heading]
-    inherited = {key for base in table.__mro__[1:] if base in TABLES.values() for key in keys(base)}
+    inherited = {key for base in table.__mro__[1:] if base in (*TABLES.values(), Asset, Storage) for key in keys(base)}
     assert set(keys(table)) - inherited - row_heads(prose) == set()
 
 

@@ -75,6 +75,10 @@ class Ledger:
     time: TimeGrid
     values: Mapping[str, Array]
     """Every series by path, with a row for each scenario, or a single row if it is known."""
+    assets: Mapping[str, Any] = field(default_factory=dict)
+    """All assets by name, for those that join others: networks, sites and chargers are built after their members."""
+    meter: str = POWER
+    """The balance that the power of the asset now being built goes to."""
     parameters: list[tuple[Component, Array]] = field(default_factory=list)
     flows: dict[str, list[list[Term]]] = field(default_factory=lambda: defaultdict(list))
     money: dict[str, list[list[Term]]] = field(default_factory=lambda: defaultdict(list))
@@ -96,7 +100,7 @@ class Ledger:
 
     def flow(self, balance: str, mw: ByPeriod) -> None:
         """Feed a balance; a negative flow draws from it."""
-        self.flows[balance].append(self._each(mw))
+        self.flows[self.meter if balance == POWER else balance].append(self._each(mw))
 
     def earn(self, item: str, amount: ByPeriod) -> None:
         """Add each period's income to an item of the profit."""

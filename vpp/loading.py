@@ -154,6 +154,18 @@ class _Loader:
             if (asset := self._table(kind, raw, path)) is not None:
                 assets[name] = asset.named(name)
             self._read_series(kind, raw, path, asset, None)
+        written_kinds = {name: kind.kind for kind, name, _ in written}
+        broken = [
+            f"{asset.path}.{key}: the case has no {' or '.join(kinds)} named {name}. "
+            + suggest(name, (str(other) for other, kind in written_kinds.items() if kind in kinds))
+            for asset in assets.values()
+            for key, name, kinds in asset.links()
+            if written_kinds.get(name) not in kinds
+        ]
+        self.problems += broken
+        if self.time and not broken and len(assets) == len(written):
+            for asset in assets.values():
+                self.problems += [f"{asset.path}.{conflict}" for conflict in asset.conflicts_with(assets, self.time)]
         return assets
 
     def _asset_tables(self) -> Iterator[tuple[type[Asset], object, Mapping[str, Any]]]:

@@ -11,7 +11,7 @@ from bidding.model.steps import BidSpace
 from scenarios import ScenarioSet
 from vpp.case import Case
 from vpp.errors import InputError
-from vpp.ledger import Block, Ledger, Relation
+from vpp.ledger import POWER, Block, Ledger, Relation
 from vpp.series import Array, Known
 
 
@@ -33,7 +33,7 @@ def series_values(case: Case, paths: ScenarioSet) -> dict[str, Array]:
 
 def build_model(case: Case, values: Mapping[str, Array], bids: BidSpace | Array) -> Model:
     """Write the equations. `bids` is what to choose from, or each scenario's position if that is settled."""
-    ledger = Ledger(case.time, values)
+    ledger = Ledger(case.time, values, case.assets)
     model: Block = ConcreteModel()
     plan: Block = PyomoBlock()
     dispatch: Block = PyomoBlock()
@@ -42,8 +42,10 @@ def build_model(case: Case, values: Mapping[str, Array], bids: BidSpace | Array)
         stage.asset, stage.market = PyomoBlock(list(case.assets)), PyomoBlock()
 
     for name, asset in case.assets.items():
+        ledger.meter = POWER if asset.site is None else f"site.{asset.site}"
         asset.commit(plan.asset[name], ledger)
         asset.dispatch(dispatch.asset[name], plan.asset[name], ledger)
+    ledger.meter = POWER
 
     if isinstance(bids, BidSpace):
         position = add_bids(plan.market, dispatch.market, ledger, bids)

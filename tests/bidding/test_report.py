@@ -226,7 +226,8 @@ def test_page_does_not_grow_with_the_scenarios():
 
 
 def test_every_kind_of_asset_has_a_place_in_the_stack():
-    assert set(STACK) == set(KINDS)
+    without_power = {"heat", "boiler", "heat_store", "solar_heat", "chiller", "site", "charger", "reserve"}
+    assert set(STACK) == set(KINDS) - without_power
 
 
 def test_quantiles_follow_the_probabilities():

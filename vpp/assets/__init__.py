@@ -2,11 +2,12 @@
 
 from vpp.assets.base import Asset
 from vpp.assets.battery import Battery
+from vpp.assets.heat import HEAT_KINDS
 from vpp.assets.load import Load
 from vpp.assets.renewable import Renewable, Solar, Wind
 from vpp.assets.thermal import Thermal
 
 __all__ = ["KINDS", "Asset", "Battery", "Load", "Renewable", "Solar", "Thermal", "Wind"]
 
-_ALL: list[type[Asset]] = [Wind, Solar, Thermal, Battery, Load]
+_ALL: list[type[Asset]] = [Wind, Solar, Thermal, Battery, Load, *HEAT_KINDS]
 KINDS = {kind.kind: kind for kind in _ALL}

@@ -1,13 +1,13 @@
 """What every kind of asset provides."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
 from pydantic import PrivateAttr
 
 from vpp.ledger import Block, Ledger
-from vpp.schema import Table
+from vpp.schema import Table, Text
 from vpp.series import Array
 from vpp.timegrid import TimeGrid
 
@@ -18,6 +18,14 @@ class Rating(NamedTuple):
     factor: float = 1
     upper: float = float("inf")
     fix: str = ""
+
+
+class Link(NamedTuple):
+    """A key that names another asset, which must be of one of these kinds."""
+
+    key: str
+    name: str
+    kinds: tuple[str, ...]
 
 
 class Situation(NamedTuple):
@@ -48,6 +56,7 @@ class Asset(Table):
     """One asset: its validated keys, its equations and its result columns."""
 
     kind: ClassVar[str]
+    site: Text | None = None
     _name: str = PrivateAttr("")
 
     @property
@@ -65,6 +74,15 @@ class Asset(Table):
         asset = self.model_copy()
         asset._name = name
         return asset
+
+    def links(self) -> Iterator[Link]:
+        """List the other assets that this one names."""
+        if self.site is not None:
+            yield Link("site", self.site, ("site",))
+
+    def conflicts_with(self, assets: Mapping[str, "Asset"], time: TimeGrid) -> Iterator[str]:
+        """Name keys that do not fit the other assets or the day, each as `key: problem`. All links hold."""
+        return iter(())
 
     def rating(self, key: str) -> Rating:
         """Say how the series under `key` relates to the asset's size."""

@@ -31,6 +31,10 @@ STACK = {
     "wind": [Layer("output_mw", +1, charts.TEAL)],
     "solar": [Layer("output_mw", +1, charts.AMBER)],
     "thermal": [Layer("output_mw", +1, charts.RUST)],
+    "chp": [Layer("output_mw", +1, "#8c4a2f")],
+    "hydro": [Layer("discharge_mw", +1, charts.BLUE), Layer("charge_mw", -1, "#9dbcd9", " pumping")],
+    "heat_pump": [Layer("demand_mw", -1, "#d9a3a3")],
+    "vehicle": [Layer("discharge_mw", +1, "#5f8f3e", " out"), Layer("charge_mw", -1, "#b2d09c", " in")],
     "load": [Layer("demand_mw", -1, "#a3b0bb")],
     "battery": [Layer("discharge_mw", +1, charts.VIOLET, " out"), Layer("charge_mw", -1, "#b3a5dc", " in")],
 }
@@ -41,7 +45,7 @@ def _layers(case: Case) -> list[tuple[str, Layer]]:
     """Give the plant's own layers with their names. Assets of one kind share a hue."""
     assets = case.assets.values()
     sizes, layers = Counter(asset.kind for asset in assets), []
-    for kind in sorted(sizes, key=list(STACK).index):
+    for kind in (kind for kind in STACK if kind in sizes):
         for rank, asset in enumerate(asset for asset in assets if asset.kind == kind):
             for part in STACK[kind]:
                 colour = charts.tint(part.colour, 1 - 0.8 * rank / sizes[kind])

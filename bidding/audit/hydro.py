@@ -1,0 +1,1 @@
+"""The audit's rules for hydro plants and wind from speeds."""

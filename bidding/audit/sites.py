@@ -1,0 +1,1 @@
+"""The audit's rules for sites and vehicles."""

@@ -1,0 +1,115 @@
+"""What all stores of energy have in common."""
+
+from collections.abc import Iterator, Mapping
+from typing import Self
+
+from pyomo.core import Var
+
+from vpp.assets.base import Asset, State
+from vpp.ledger import POWER, Block, ByPeriod, Either, Ledger, Limit, Relation, Term
+from vpp.schema import Amount, Efficiency, Share
+from vpp.timegrid import TimeGrid
+
+
+class Storage(Asset):
+    """Storage that never charges and discharges at once. Powers are measured at the grid side."""
+
+    capacity_mwh: Amount
+    charge_mw: Amount
+    discharge_mw: Amount
+    charge_efficiency: Efficiency = 1
+    discharge_efficiency: Efficiency = 1
+    soc_min: Share = 0
+    soc_max: Share = 1
+    soc_initial: Share = 0.5
+    soc_final: Share | None = None
+    loss_per_h: Share = 0
+    wear_cost: Amount = 0
+    holding_cost: Amount = 0
+
+    def conflicts(self) -> Iterator[str]:
+        """Keep the levels in order."""
+        if self.soc_min > self.soc_max:
+            yield f"soc_min: {self.soc_min:g} is above soc_max ({self.soc_max:g}). Lower it."
+        elif not self.soc_min <= self.soc_initial <= self.soc_max:
+            limits = f"soc_min ({self.soc_min:g}) and soc_max ({self.soc_max:g})"
+            yield f"soc_initial: {self.soc_initial:g} is not between {limits}. Set it within them."
+        if self.soc_final is not None and self.soc_final > self.soc_max:
+            yield f"soc_final: {self.soc_final:g} is above soc_max ({self.soc_max:g}). Lower it."
+
+    def describe(self) -> str:
+        """Sum the asset up in a line."""
+        return (
+            f"{self.capacity_mwh:g} MWh, {self.charge_mw:g} MW in, {self.discharge_mw:g} MW out, "
+            f"{self.charge_efficiency * self.discharge_efficiency:.0%} round trip"
+        )
+
+    @property
+    def balance(self) -> str:
+        """The balance that the store draws from and feeds."""
+        return POWER
+
+    def inflow(self, block: Block, ledger: Ledger) -> ByPeriod:
+        """Add whatever else changes the level, and give it in MW."""
+        return lambda t: 0
+
+    @property
+    def _soc_final(self) -> float:
+        return self.soc_initial if self.soc_final is None else self.soc_final
+
+    def dispatch(self, block: Block, plan: Block, ledger: Ledger) -> None:
+        """Carry energy from period to period."""
+        time = ledger.time
+        retention = (1 - self.loss_per_h) ** time.step_h
+        # A measured level may lie above soc_max, and need not be forced down.
+        lowest, highest = self.soc_min * self.capacity_mwh, max(self.soc_max, self.soc_initial) * self.capacity_mwh
+        lossless = self.charge_efficiency * self.discharge_efficiency == 1
+
+        block.charge = Var(time.periods, bounds=(0, self.charge_mw))
+        block.discharge = Var(time.periods, bounds=(0, self.discharge_mw))
+        block.energy = Var(time.periods, bounds=(lowest, highest))
+
+        inflow = self.inflow(block, ledger)
+
+        def kept(t: int) -> Term:
+            return retention * (block.energy[t - 1] if t else self.soc_initial * self.capacity_mwh)
+
+        @block.Constraint(time.periods)
+        def energy_balance(b: Block, t: int) -> Relation:
+            stored = b.charge[t] * self.charge_efficiency - b.discharge[t] / self.discharge_efficiency
+            return b.energy[t] == kept(t) + (stored + inflow(t)) * time.step_h
+
+        @block.Constraint(time.periods[-1:])
+        def final_level(b: Block, t: int) -> Relation:
+            return b.energy[t] >= self._soc_final * self.capacity_mwh
+
+        ledger.eithers += [Either(block.charge[t], block.discharge[t], lossless) for t in time.periods]
+        ledger.flow(self.balance, lambda t: block.discharge[t] - block.charge[t])
+        ledger.pay("wear", lambda t: self.wear_cost * time.step_h * block.discharge[t])
+        if self.holding_cost:
+            ledger.pay("holding", lambda t: self.holding_cost * time.step_h * block.energy[t])
+        ledger.report(
+            self.name,
+            charge_mw=lambda t: block.charge[t],
+            discharge_mw=lambda t: block.discharge[t],
+            energy_mwh=lambda t: block.energy[t],
+        )
+        ledger.limits += [
+            Limit(block.energy, "lower", self.path, "its level stays {} MWh below soc_min", 100),
+            Limit(block.final_level, "lower", self.path, "its level stays {} MWh below soc_final", 100, target=True),
+        ]
+
+    def state(self) -> State:
+        """Give the level at the start."""
+        return {"energy_mwh": self.soc_initial * self.capacity_mwh}
+
+    def resumed(self, state: State) -> Self:
+        """Start at another level, with the same target."""
+        if not -1e-6 <= (energy := state["energy_mwh"]) <= self.capacity_mwh + 1e-6:
+            raise ValueError(f"energy_mwh: {energy:g} is not between 0 and the capacity of {self.capacity_mwh:g}.")
+        soc = energy / self.capacity_mwh if self.capacity_mwh else self.soc_initial
+        return self.model_copy(update={"soc_initial": soc, "soc_final": self._soc_final})
+
+    def state_after(self, setpoints: Mapping[str, float], time: TimeGrid) -> State:
+        """Give the level at the period's end."""
+        return {"energy_mwh": setpoints["energy_mwh"]}
