@@ -1,6 +1,7 @@
 """What reduction costs in money and in time: `python benchmarks/reduction.py [CASE] [--keep N ...] [--seeds N]`.
 
 Plans made on reduced paths are priced on the sample that those stand for, beside the plan made on all of it.
+That plan is fitted to the sample's own noise, so both are also priced on fresh paths.
 """
 
 import argparse
@@ -26,28 +27,33 @@ SELECTION = (
 )
 
 
-def figures(case, sample, paths, gap):
-    """Give the distance lost, then expected profit and CVaR as the plan states them and as they are on the sample."""
+def figures(case, paths, sample, fresh, gap):
+    """Give the distance lost, and a plan's expected profit and CVaR: as stated, on the sample and on fresh paths."""
     plan = bidding.solve(case, paths, gap=gap, jobs=1)
-    profits, _ = hold(case, sample, decisions_of(plan, case), jobs=1)
-    cvar = Objective(sample.probabilities, level=case.risk.cvar_level).cvar(profits)
-    return paths.distance, plan.expected_profit, sample.probabilities @ profits, plan.cvar, cvar
+    found = [paths.distance, plan.expected_profit, plan.cvar]
+    for others in (sample, fresh):
+        profits, _ = hold(case, others, decisions_of(plan, case), jobs=1)
+        risk = Objective(others.probabilities, level=case.risk.cvar_level)
+        found += [others.probabilities @ profits, risk.cvar(profits)]
+    return found
 
 
 def losses(case, keeps, seeds, gap):
     """Print a row for each number of kept paths, with means over the seeds."""
     runs = []
     for seed in range(seeds):
-        sample = scenarios.draw(case, seed=seed)
+        sample, fresh = scenarios.draw(case, seed=seed), scenarios.draw(case, seed=seeds + seed)
         sets = [*(scenarios.reduce(case, sample, keep) for keep in keeps), sample]
-        runs.append([figures(case, sample, paths, gap) for paths in sets])
+        runs.append([figures(case, paths, sample, fresh, gap) for paths in sets])
     means = np.mean(runs, axis=0)
-    best = means[-1, 2]
-    print("| Paths | Distance lost | Profit stated | On the sample | Loss | CVaR stated | On the sample |")
-    print("|---" * 7 + "|")
-    for size, (distance, stated, earned, stated_cvar, cvar) in zip([*keeps, len(sample)], means, strict=True):
-        profit = f"{stated:,.0f} | {earned:,.0f} | {(best - earned) / max(1, abs(best)):.2%}"
-        print(f"| {size:,} | {distance:.0%} | {profit} | {stated_cvar:,.0f} | {cvar:,.0f} |", flush=True)
+    weight = case.risk.cvar_weight
+    objectives = (1 - weight) * means[:, 3::2] + weight * means[:, 4::2]
+    lost = (objectives[-1] - objectives) / np.maximum(1, np.abs(objectives[-1]))
+    print("| Paths | Distance | Profit stated | On sample | CVaR stated | On sample | Loss on sample | Loss on fresh |")
+    print("|---" * 8 + "|")
+    for size, row, shares in zip([*keeps, len(sample)], means, lost, strict=True):
+        cells = [f"{size:,}", f"{row[0]:.0%}", *(f"{x:,.0f}" for x in row[[1, 3, 2, 4]]), *(f"{x:.2%}" for x in shares)]
+        print(f"| {' | '.join(cells)} |")
 
 
 def fastest(job, repeats=3):
@@ -79,9 +85,11 @@ if __name__ == "__main__":
     parser.add_argument("--keep", type=int, nargs="+", default=[10, 30, 100], help="how many paths to keep")
     parser.add_argument("--seeds", type=int, default=1, help="how many samples to average over")
     parser.add_argument("--gap", type=float, default=1e-4, help="for the plans whose loss is measured")
+    parser.add_argument("--cvar-weight", type=float, help="instead of the case's")
     parser.add_argument("--only", choices=["speed", "loss"])
     arguments = parser.parse_args()
-    loaded = vpp.load_case(arguments.case)
+    risk = {} if arguments.cvar_weight is None else {"risk.cvar_weight": arguments.cvar_weight}
+    loaded = vpp.load_case(arguments.case, risk)
     if arguments.only != "loss":
         speed(loaded, arguments.case)
         print()

@@ -72,25 +72,6 @@ def bid(
     print(*text.plan_lines(plan), *text.written(files), order_advice(case, plan.bids), sep="\n")
 
 
-def scenarios(
-    case_file: o.CaseFile,
-    out: o.Out = o.OUT,
-    day: o.Day = None,
-    settings: o.Settings = None,
-    no_report: o.NoReport = False,
-    quiet: o.Quiet = False,
-) -> None:
-    """Generate, reduce and plot the scenarios."""
-    import scenarios as generator
-    from bidding.cli import text
-    from bidding.output.scenario_files import write_scenarios
-
-    case = o.load(case_file, day, settings)
-    paths = generator.build(case)
-    files = write_scenarios(case, paths, out, report=not no_report)
-    print(*text.path_lines(case, paths), *text.notes(paths.notes), *text.written(files), sep="\n")
-
-
 def evaluate(
     case_file: o.CaseFile,
     bids: o.BidsFolder,

@@ -48,4 +48,4 @@ def write_scores(scores: Scores, folder: Path, *, report: bool) -> list[Path]:
         from bidding.output.report.score_page import score_page
 
         writers["report.html"] = text_file(score_page(scores))
-    return write_files(beside_plan(folder, "scores"), writers, scores.case)
+    return write_files(beside_plan(folder, "scores"), writers, scores.case, after="scores.csv")

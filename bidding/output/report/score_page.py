@@ -43,7 +43,7 @@ def _accuracy(scores: Scores) -> Section:
         + [_cell(row[name]) for name in columns]
         for path, row in _rows(scores)
     ]
-    table = Table("Accuracy", ["Series", "Unit", "Point forecast", "Days", *columns.values()], rows, text_columns=3)
+    table = Table("Mean errors", ["Series", "Unit", "Point forecast", "Days", *columns.values()], rows, text_columns=3)
     lead = (
         "The CRPS is the mean absolute error of a whole distribution, and lower is better. Where errors are normal, "
         "a true spread around an unbiased point forecast has 0.71 of that forecast's error."
