@@ -8,7 +8,9 @@ from numpy.typing import NDArray
 from scenarios.copula import Copula
 from scenarios.lags import mean_of
 from scenarios.marginals import normal_scores
-from scenarios.past import MIN_DAYS, Past
+from scenarios.past import Past
+from scenarios.records import is_enough
+from scenarios.regulation import proven
 from vpp.series import Array
 
 DEFAULT_MEMORY = 0.85
@@ -16,8 +18,6 @@ DEFAULT_MEMORY = 0.85
 DEFAULT_ALIKE = 0.7
 """Its correlation with the first series of its kind."""
 DEFAULT_WIND_PRICE = -0.3
-EVIDENCE = 2.0
-"""A tie of an imbalance price counts for nothing until it is this many standard errors from zero."""
 
 
 def joint_scores(
@@ -63,7 +63,7 @@ def regulation_scores(
 
     kinds: dict[str, list[tuple[Array, Array]]] = {}
     for past, record in surprises.items():
-        if record is not None and np.isfinite(axis.aligned(record) + state).sum() * axis.time.step_h >= MIN_DAYS * 24:
+        if record is not None and is_enough(axis, np.isfinite(axis.aligned(record) + state)):
             kinds.setdefault(past.role, []).append((axis.aligned(record), scores[past]))
     explained, drawn = np.zeros(len(state)), np.zeros((size, axis.time.size))
     if kinds:
@@ -82,9 +82,7 @@ def _proven_slopes(causes: Array, state: Array, days: NDArray[np.intp]) -> Array
     inverse = np.linalg.pinv(causes.T @ causes, rcond=1e-6, hermitian=True)
     slopes = inverse @ causes.T @ state
     by_day = np.add.reduceat(causes * (state - causes @ slopes)[:, None], np.unique(days, return_index=True)[1])
-    variances = ((by_day @ inverse) ** 2).sum(axis=0)
-    shrunk: Array = slopes * (1 - EVIDENCE**2 * variances / np.maximum(slopes**2, 1e-12)).clip(0)
-    return shrunk
+    return proven(slopes, ((by_day @ inverse) ** 2).sum(axis=0))
 
 
 def _anchor(past: Past, drawn: list[Past]) -> tuple[Past, float] | None:

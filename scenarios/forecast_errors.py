@@ -18,12 +18,24 @@ HALF_LIFE_DAYS = 45.0
 LEAST_ANALOGUES_H = 150
 ANALOGUE_SHARE = 0.4
 """The shape of a miss is taken from this share of the history, or from those hours if they are more."""
+FITTED_MARGIN = 1.05
+"""Errors out of fold are a little kind, because their model has seen later days as well as earlier ones."""
 DARK = 0.001
 """Solar output below this share of its peak is a meter's noise."""
 
 
-def from_errors(past: Past, forecast: Array, actual: Array) -> Marginals:
-    """Give the distributions of delivery, without the forecast's bias and within the series' bounds."""
+def from_errors(
+    past: Past, forecast: Array, actual: Array, width: Array | None = None, *, fitted: bool = False
+) -> Marginals:
+    """Give the distributions of delivery, without the forecast's bias and within the series' bounds.
+
+    Args:
+        past: The series.
+        forecast: Its point forecast.
+        actual: Its outcomes.
+        width: What the size of the error is expected to follow, such as the width of a vendor's band.
+        fitted: Whether the forecast was fitted to these outcomes, out of fold. It then has no bias to remove.
+    """
     usable = np.isfinite(forecast) & np.isfinite(actual)
     require_history(past, usable, "both forecast and actual")
     notes = history_notes(past, usable, "forecast errors")
@@ -38,19 +50,27 @@ def from_errors(past: Past, forecast: Array, actual: Array) -> Marginals:
     weights = past.weights(rows, HALF_LIFE_DAYS)
 
     def design(features: list[Array]) -> Design:
-        # The forecast comes first, so that a bias in proportion to it is removed in full.
-        table = np.column_stack([forecast, *features])
+        table = np.column_stack(features)
         return Design.of(table[rows], table[past.delivery], weights, days[rows])
 
     both = np.append(rows, np.arange(len(usable))[past.delivery])
     centre_features, spread_features = _features(past, forecast, errors)
-    centre = forecast[both] + design(centre_features).centre(errors[rows])
-    centre = centre.clip(past.lower, past.upper)
+    centre = forecast[both]
+    if not fitted:
+        # The forecast comes first, so that a bias in proportion to it is removed in full.
+        centre = (centre + design([forecast, *centre_features]).centre(errors[rows])).clip(past.lower, past.upper)
+    spread_features.insert(0, forecast)
+    if width is not None:
+        spread_features.insert(0, np.log(width + (0.05 * width[rows].mean() or 1.0)))
     misses = actual[rows] - centre[: len(rows)]
     spread = design(spread_features).spread(misses)
     shapes = misses / spread[: len(rows)]
+    if fitted:
+        shapes *= FITTED_MARGIN
 
-    analogues = min(len(rows), round(max(LEAST_ANALOGUES_H / past.time.step_h, ANALOGUE_SHARE * len(rows))))
+    # Levels of price and load drift, so equal forecasts of our own making are no better analogues than any others.
+    share = 1 if fitted and past.role not in ("wind", "solar") else ANALOGUE_SHARE
+    analogues = min(len(rows), round(max(LEAST_ANALOGUES_H / past.time.step_h, share * len(rows))))
     quantiles = np.empty((past.time.size, len(LEVELS)))
     for period, (middle, size) in enumerate(zip(centre[len(rows) :], spread[len(rows) :], strict=True)):
         apart = np.abs(forecast[rows] - forecast[past.delivery][period])

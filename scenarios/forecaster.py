@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from scenarios.forecast_errors import DARK
 from scenarios.lags import Lags, mean_of, window_means
 from scenarios.past import MIN_DAYS, Past
 from scenarios.records import require_history
@@ -17,31 +18,42 @@ from vpp.series import Array
 WARM_UP_DAYS = 7
 """History that is needed beyond `MIN_DAYS`, because the first days only supply lagged values."""
 MAX_DAYS = 365
-HALF_LIFE_DAYS = 90.0
-PENALTY_DAYS = 1.0
+HALF_LIFE_DAYS = 120.0
+PENALTY_DAYS = 8.0
 FOLDS = 5
+ROUNDS = 2
+SPIKE = 4.0
+"""Departures of more than about this many units of volatility count by their logarithm."""
 
 
-def forecast(past: Past, actual: Array, drivers: Sequence[Array]) -> Array:
-    """Forecast delivery and the past, each past period by a model that never saw its stretch of history.
+def forecast(past: Past, actual: Array, drivers: Sequence[Array]) -> tuple[Array, Array]:
+    """Give a forecast and the recent volatility, for delivery and for the past.
 
-    `drivers` are forecasts of other series, on this one's axis.
+    Each past period is forecast by a model that was fitted without its stretch of history, so it misses as a
+    fresh one would. `drivers` are forecasts of other series, on this one's axis.
     """
-    require_history(past, np.isfinite(actual), "an actual value", MIN_DAYS + WARM_UP_DAYS)
+    seen = np.isfinite(actual)
+    require_history(past, seen, "an actual value", MIN_DAYS + WARM_UP_DAYS)
     actual = actual.clip(past.lower, past.upper)
     lags = Lags.of(past, actual)
-    usual, unit = _usual(lags, actual)
-    usable = np.isfinite(actual - usual) & np.isfinite(unit)
+    # Skipping a gap would let the weekdays that are left pass for the whole week.
+    lagged = np.where(seen, actual, mean_of(lags.same_weekday(actual, 4)))
+    usual, unit = _usual(lags, lagged)
+    warm = np.append(0, seen.cumsum())[lags.gates.clip(0)] * past.time.step_h >= 24 * (WARM_UP_DAYS - 3)
+    usable = warm & np.isfinite(actual - usual) & np.isfinite(unit)
     require_history(past, usable, "an actual value and earlier ones to forecast it from")
     rows = np.flatnonzero(usable)[-round(MAX_DAYS * 24 / past.time.step_h) :]
     both = np.append(rows, np.arange(len(actual))[past.delivery])
 
-    features = _features(lags, actual, usual, unit, drivers)[both]
+    features = _features(lags, lagged, usual, unit, drivers)[both]
     target = ((actual - usual) / unit)[rows]
     predicted = _predict(features, target, past.weights(rows, HALF_LIFE_DAYS), past.days[rows])
     values = np.full(len(actual), np.nan)
     values[both] = usual[both] + unit[both] * predicted
-    return values.clip(past.lower, past.upper)
+    if past.role == "solar":
+        # A solar forecast of zero means night, so it must be zero then and only then.
+        values = np.maximum(values, usual / 10) * (usual > DARK * np.nanmax(actual))
+    return values.clip(past.lower, past.upper), unit
 
 
 def _usual(lags: Lags, values: Array) -> tuple[Array, Array]:
@@ -60,10 +72,13 @@ def _features(lags: Lags, actual: Array, usual: Array, unit: Array, drivers: Seq
     earlier = lags.same_time(actual, 28)
     week = lags.recent(actual, 7 * 24)
     last = lags.recent(actual, 1) - lags.recent(usual, 1)
+    ranked = np.sort(np.where(np.isfinite(earlier[:7]), earlier[:7], usual), axis=0)
     own = [
         *(earlier[:3] - usual),
         mean_of(earlier) - usual,
+        *(ranked[::3] - usual),
         week - usual,
+        lags.recent(actual, 120 * 24) - usual,
         lags.recent(actual, 24) - week,
         lags.recent(actual, 28 * 24) - week,
         *(last * lags.fading(hours) for hours in (3, 12, np.inf)),
@@ -79,13 +94,14 @@ def _features(lags: Lags, actual: Array, usual: Array, unit: Array, drivers: Seq
         calendar += [1.0 * (weekday == day) for day in (1, 4)]
     columns = [np.arcsinh(column / unit) for column in own]
     columns += [columns[0] * wave for wave in waves[:2]]
+    regime = [np.arcsinh((usual - week) / unit), np.log(unit / lags.recent(unit, MAX_DAYS * 24))]
     for driver in drivers:
-        columns += _driver_features(lags, driver, waves)
+        columns += _driver_features(lags, driver, [*waves[:2], *regime])
     return np.nan_to_num(np.column_stack([*columns, *calendar, *waves]))
 
 
-def _driver_features(lags: Lags, driver: Array, waves: list[Array]) -> list[Array]:
-    """Compare a forecast with what it was on the days from which the lagged values come."""
+def _driver_features(lags: Lags, driver: Array, conditions: list[Array]) -> list[Array]:
+    """Compare a forecast with that of the days from which the lagged values come; `conditions` vary its effect."""
     past = lags.past
     earlier = lags.same_time(driver, 7)
     usual = mean_of(earlier)
@@ -103,7 +119,7 @@ def _driver_features(lags: Lags, driver: Array, waves: list[Array]) -> list[Arra
         lags.recent(driver, 24) - lags.recent(driver, 7 * 24),
         usual - lags.recent(driver, 7 * 24),
         *(last * lags.fading(hours) for hours in (3, 12)),
-        *(change * wave for wave in waves[:2]),
+        *(change * condition for condition in conditions),
         np.sqrt(driver.clip(0)) - mean_of(np.sqrt(earlier.clip(0))),
         driver**2 - mean_of(earlier**2),
     ]
@@ -116,11 +132,17 @@ def _predict(features: Array, target: Array, weights: Array, days: NDArray[np.in
     seen = len(target)
     features = features.clip(features[:seen].min(axis=0), features[:seen].max(axis=0))
     features = features / np.maximum(features[:seen].std(axis=0), 1e-9 * np.abs(features).max(axis=0) + 1e-12)
-    tamed = np.arcsinh(target / 2)
+    tamed = np.arcsinh(target / SPIKE)
+    trusted = weights
+    # Reweighting turns least squares into Huber's loss, which aims at the median.
+    for _ in range(ROUNDS):
+        misses = np.abs(tamed - Ridge(PENALTY_DAYS).fit(features[:seen], tamed, trusted).predict(features[:seen]))
+        trust = 1 / np.maximum(misses, np.median(misses) + 1e-6)
+        trusted = weights * trust / trust.mean()
     edges = [int(part[0]) for part in np.array_split(np.unique(days, return_index=True)[1], FOLDS)]
     predicted = np.empty(len(features))
     for first, end in zip([*edges, seen], [*edges[1:], seen, len(features)], strict=True):
         others = np.r_[:first, end:seen]
-        model = Ridge(PENALTY_DAYS).fit(features[others], tamed[others], weights[others])
+        model = Ridge(PENALTY_DAYS).fit(features[others], tamed[others], trusted[others])
         predicted[first:end] = model.predict(features[first:end])
-    return 2 * np.sinh(predicted.clip(tamed.min(), tamed.max()))
+    return SPIKE * np.sinh(predicted.clip(tamed.min(), tamed.max()))

@@ -1,6 +1,7 @@
 """Joint paths of the series that come with a history: the past, then marginals, then their dependence."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -9,22 +10,25 @@ from scenarios import forecaster
 from scenarios.dependence import joint_scores, regulation_scores
 from scenarios.forecast_errors import from_errors
 from scenarios.marginals import Marginals
-from scenarios.past import MIN_DAYS, Past
-from scenarios.records import require_forecast
-from scenarios.regulation import from_differences
+from scenarios.past import Past
+from scenarios.records import is_enough, require_forecast
+from scenarios.regulation import Differences
 from scenarios.stated import from_error_sd, from_quantiles, quantiles_at
 from vpp.errors import InputError
 from vpp.series import Array
 
 DRIVERS = ("wind", "solar", "demand")
 """The kinds of series whose forecasts help to forecast those after them, and all others."""
+_MEDIAN_NOTE = "the paths follow the quantiles, so the forecast beside them is not used."
+_OWN_NOTE = "it has no forecast, so one was made from its own past and the case's other forecasts."
+_HORIZON_NOTE = " That is made for one day ahead, so the bands of later days are too narrow."
 
 
 def generate(
     pasts: Sequence[Past], size: int, seed: int, known_price: Array | None = None
 ) -> tuple[dict[str, Array], tuple[str, ...]]:
     """Give `size` equally likely paths of each series, and notes on how they were made."""
-    if any(_point_forecast(past) is None and past.role != "imbalance_price" for past in pasts):
+    if any(past.forecast is None and not past.quantiles and past.role != "imbalance_price" for past in pasts):
         # The limit below reaches only libraries that are loaded, and SciPy brings a BLAS of its own.
         import sklearn.linear_model  # noqa: F401
 
@@ -36,27 +40,27 @@ def generate(
         scores, notes = joint_scores(surprises, size, seed)
         values = {past.path: marginals.values_at(scores[past]) for past, marginals in levels.items()}
         if differences:
-            own = {past: m.surprises for past, m in differences.items() if m.surprises is not None}
+            own = {past: marginals.surprises for past, marginals in differences.items()}
             state = regulation_scores(own, surprises, scores, size, seed)
             day_ahead = values[price.path] if price else known_price
             assert day_ahead is not None
             values |= {past.path: day_ahead + marginals.values_at(state) for past, marginals in differences.items()}
-    return values, (*(note for past in pasts for note in (levels | differences)[past].notes), *notes)
+    return values, (*(note for past in pasts for note in (levels.get(past) or differences[past]).notes), *notes)
 
 
 def _all_marginals(
     pasts: Sequence[Past], price: Past | None, known_price: Array | None
-) -> tuple[dict[Past, Marginals], dict[Past, Marginals]]:
+) -> tuple[dict[Past, Marginals], dict[Past, Differences]]:
     """Give the distributions of series, and of those that are differences from the day-ahead price."""
     levels: dict[Past, Marginals] = {}
-    differences: dict[Past, Marginals] = {}
+    differences: dict[Past, Differences] = {}
     forecasts: dict[Past, Array] = {}
     problems: list[str] = []
     for past in sorted(pasts, key=lambda past: DRIVERS.index(past.role) if past.role in DRIVERS else len(DRIVERS)):
         try:
             require_forecast(past)
             if past.actual is not None and (day_ahead := _day_ahead_past(past, price, known_price)) is not None:
-                differences[past] = from_differences(past, past.actual, day_ahead)
+                differences[past] = Differences.of(past, past.actual, day_ahead)
             else:
                 levels[past], forecasts[past] = _marginals(past, forecasts)
         except InputError as error:
@@ -68,22 +72,21 @@ def _all_marginals(
 
 def _marginals(past: Past, others: Mapping[Past, Array]) -> tuple[Marginals, Array]:
     """Choose the method that fits the records that a series has, and give its point forecast too."""
-    forecast = _point_forecast(past)
-    if forecast is None:
-        assert past.actual is not None
-        forecast = forecaster.forecast(past, past.actual, _drivers(past, others))
-        return from_errors(past, forecast, past.actual), forecast
-    if past.error_sd is not None:
-        return from_error_sd(past, forecast, past.error_sd), forecast
-    if past.actual is None:
-        return from_quantiles(past), forecast
-    return from_errors(past, forecast, past.actual), forecast
-
-
-def _point_forecast(past: Past) -> Array | None:
-    if past.forecast is None and past.quantiles:
-        return quantiles_at(past, np.zeros(1))[:, 0]
-    return past.forecast
+    if past.quantiles:
+        median = quantiles_at(past, np.zeros(1))[:, 0]
+        marginals = from_quantiles(past, median)
+        if past.forecast is not None:
+            marginals = replace(marginals, notes=(*marginals.notes, f"{past.path}: {_MEDIAN_NOTE}"))
+        return marginals, median
+    if past.forecast is not None and past.error_sd is not None:
+        return from_error_sd(past, past.forecast, past.error_sd), past.forecast
+    assert past.actual is not None
+    if past.forecast is not None:
+        return from_errors(past, past.forecast, past.actual), past.forecast
+    forecast, volatility = forecaster.forecast(past, past.actual, _drivers(past, others))
+    marginals = from_errors(past, forecast, past.actual, volatility, fitted=True)
+    note = _OWN_NOTE + _HORIZON_NOTE * (past.time.size * past.time.step_h > 25)
+    return replace(marginals, notes=(f"{past.path}: {note}", *marginals.notes)), forecast
 
 
 def _drivers(past: Past, others: Mapping[Past, Array]) -> list[Array]:
@@ -91,7 +94,7 @@ def _drivers(past: Past, others: Mapping[Past, Array]) -> list[Array]:
     kinds: dict[str, list[Array]] = {}
     for other, forecast in others.items():
         aligned = past.aligned(forecast)
-        if other.role in DRIVERS and np.isfinite(aligned[: past.known]).sum() * past.time.step_h >= MIN_DAYS * 24:
+        if other.role in DRIVERS and is_enough(past, np.isfinite(aligned[: past.known])):
             kinds.setdefault(other.role, []).append(aligned)
     return [np.sum(forecasts, axis=0) for forecasts in kinds.values()]
 

@@ -19,6 +19,11 @@ def require_forecast(past: Past) -> None:
             )
 
 
+def is_enough(past: Past, usable: NDArray[np.bool_]) -> bool:
+    """Tell whether the marked periods add up to the least history from which anything is learnt."""
+    return bool(usable.sum() * past.time.step_h >= MIN_DAYS * 24)
+
+
 def require_history(past: Past, usable: NDArray[np.bool_], what: str, days: int = MIN_DAYS) -> None:
     """Refuse a history in which too few periods have `what`."""
     if (hours := usable.sum() * past.time.step_h) < days * 24:

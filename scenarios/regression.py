@@ -21,7 +21,7 @@ PENALTIES = (5.0, 20.0, 80.0, 320.0)
 class Design:
     """A constant and standardised features: rows of past periods to learn from, then rows to predict.
 
-    Each past row is predicted without its own stretch of history, so it misses as a fresh one would.
+    Each past row's centre is predicted without its own stretch of history, so it misses as a fresh one would.
     """
 
     rows: Array
@@ -58,17 +58,21 @@ class Design:
         return fitted
 
     def spread(self, misses: Array) -> Array:
-        """Predict the relative size of misses on every row: a gamma regression with a logarithmic link."""
+        """Predict the relative size of misses on every row: a gamma regression with a logarithmic link.
+
+        Past rows get their fitted size. Out of fold, a recent rise in volatility would count twice: in the
+        size ahead, and in past misses that dwarf a size predicted from calmer months.
+        """
         logs = np.zeros(len(self.rows))
         if usual := np.average(np.abs(misses), weights=self.weights):
             # Without the floor, a run of exact zeros would drive its logarithm to minus infinity.
             sizes = np.abs(misses) / usual + 0.01
             for _ in range(ROUNDS):
                 past = logs[: len(sizes)]
-                logs = self._fit(past + np.minimum(sizes / np.exp(past) - 1, 4), self.weights)
+                logs = self._fit(past + np.minimum(sizes / np.exp(past) - 1, 4), self.weights, out_of_fold=False)
         return np.exp(logs)
 
-    def _fit(self, target: Array, weights: Array) -> Array:
+    def _fit(self, target: Array, weights: Array, *, out_of_fold: bool = True) -> Array:
         """Predict every row by least squares, with the penalty that does best on the folds left out."""
         past, ahead = self.rows[: len(target)], self.rows[len(target) :]
         weighted = past.T * weights
@@ -79,5 +83,6 @@ class Design:
             gram, moment = grams.sum(axis=0) + np.diag(penalty * self.shrinkage), moments.sum(axis=0)
             without = np.linalg.solve(gram - grams, (moment - moments)[..., None])[..., 0]
             left_out = [past[fold] @ slopes for fold, slopes in zip(self.folds, without, strict=True)]
-            fits.append(np.concatenate([*left_out, ahead @ np.linalg.solve(gram, moment)]))
-        return min(fits, key=lambda fit: float(weights @ (target - fit[: len(target)]) ** 2))
+            fits.append((np.concatenate(left_out), np.linalg.solve(gram, moment)))
+        unseen, best = min(fits, key=lambda fit: float(weights @ (target - fit[0]) ** 2))
+        return np.append(unseen if out_of_fold else past @ best, ahead @ best)

@@ -6,31 +6,48 @@ import scenarios
 GATE = pd.Timestamp("2026-06-14 12:00", tz="Europe/Berlin")
 DELIVERY = pd.Timestamp("2026-06-15", tz="Europe/Berlin")
 END = pd.Timestamp("2026-06-16", tz="Europe/Berlin")
+NAMES = ("wind", "solar", "load", "imbalance", "price")
 FIRST_UNKNOWN = {
-    ("wind", "actual"): GATE,
-    ("solar", "actual"): GATE,
-    ("load", "actual"): GATE,
-    ("imbalance", "actual"): GATE,
-    ("price", "actual"): DELIVERY,
-    **{(name, "forecast"): END for name in ("wind", "solar", "load", "imbalance", "price")},
+    **{(name, "actual"): DELIVERY if name == "price" else GATE for name in NAMES},
+    **{(name, "forecast"): END for name in NAMES},
 }
+
+
+def as_quantiles(record):
+    return {"quantiles": {"0.1": record["forecast"] * 0.9, "0.9": record["forecast"]}}
+
+
+FORMS = {
+    "both": lambda record: record,
+    "actual": lambda record: {"actual": record["actual"]},
+    "quantiles": as_quantiles,
+    "corrected": lambda record: as_quantiles(record) | {"actual": record["actual"]},
+    "error_sd": lambda record: {"forecast": record["forecast"], "error_sd": 0.1},
+}
+MIXES = [
+    ("both",) * 5,
+    ("actual",) * 5,
+    ("corrected", "both", "actual", "actual", "actual"),
+    ("quantiles", "error_sd", "corrected", "actual", "actual"),
+]
+"""The form of each of `NAMES`."""
 
 
 @pytest.fixture
 def paths_after(make_case, make_history):
     """Generate five series, with each named record overwritten from its instant on."""
 
-    def make(changes, value=99.0, minutes=60, **time):
-        names = ("wind", "solar", "load", "imbalance", "price")
-        records = {name: make_history(days=30, minutes=minutes, seed=n) for n, name in enumerate(names)}
+    def make(changes, value=99.0, minutes=60, forms=MIXES[0], **time):
+        records = {name: make_history(days=30, minutes=minutes, seed=n) for n, name in enumerate(NAMES)}
         for (name, part), start in changes.items():
             records[name][part][start.tz_convert("UTC") :] = value
+        wind, solar, load, imbalance, price = (FORMS[f](r) for f, r in zip(forms, records.values(), strict=True))
         case = make_case(
-            records["wind"],
-            price=records["price"],
-            solar={"pv": {"capacity_mw": 100, "output_mw": records["solar"]}},
-            load={"town": {"demand_mw": records["load"]}},
-            imbalance={"rule": "one_price", "price": records["imbalance"]},
+            wind,
+            price=price,
+            solar={"pv": {"capacity_mw": 100, "output_mw": solar}},
+            load={"town": {"demand_mw": load}},
+            imbalance={"rule": "one_price", "price": imbalance},
             time=time,
             scenarios={"sample": 60, "keep": 10},
         )
@@ -45,6 +62,13 @@ def paths_after(make_case, make_history):
 def test_nothing_after_the_gate_changes_the_scenarios(paths_after, value, minutes, step):
     time = {"minutes": minutes, "step_minutes": step}
     assert paths_after(FIRST_UNKNOWN, value, **time) == paths_after({}, **time)
+
+
+@pytest.mark.parametrize("forms", MIXES[1:])
+@pytest.mark.parametrize(("value", "step"), [(99.0, 15), (float("nan"), 60)])
+def test_no_form_of_series_looks_past_the_gate(paths_after, forms, value, step):
+    keys = {"forms": forms, "step_minutes": step}
+    assert paths_after(FIRST_UNKNOWN, value, **keys) == paths_after({}, **keys)
 
 
 @pytest.mark.parametrize("record", FIRST_UNKNOWN)
