@@ -22,8 +22,8 @@ def complete_curves(
 ) -> list[tuple[Array, Array]]:
     """Give each period's prices and quantities, from the quantities of its decided steps."""
     case, shape = instance.case, columns["market.price"].shape
-    situation = Situation(case.time, instance.values, columns, commitment, case.market.co2_price_per_t)
-    reactions = [reaction for asset in case.assets.values() for reaction in asset.reactions(situation)]
+    situation = Situation(case.time, instance.values, columns, commitment, case.market.co2_price_per_t, case.assets)
+    reactions = [each for asset in case.assets.values() if asset.site is None for each in asset.reactions(situation)]
     thresholds = np.array([np.broadcast_to(each.price, shape[1]) for each in reactions]).reshape(-1, shape[1])
     less = np.array([np.broadcast_to(each.less_mw, shape) for each in reactions]).reshape(-1, *shape)
     more = np.array([np.broadcast_to(each.more_mw, shape) for each in reactions]).reshape(-1, *shape)

@@ -1,10 +1,11 @@
 """The kinds of value that a case's keys take, and the messages for values that do not fit."""
 
+import datetime as dt
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, TypeVar, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
@@ -67,6 +68,16 @@ def _text(value: object) -> str:
     return value
 
 
+def _clock_time(value: object) -> dt.time:
+    try:
+        time = value if isinstance(value, dt.time) else dt.time.fromisoformat(str(value))
+    except ValueError:
+        time = None
+    if time is None or time.tzinfo is not None:
+        raise ValueError(f"{show(value)} is not a local time of day. Write it like 12:00:00.")
+    return time
+
+
 def whole(lowest: int, highest: int) -> BeforeValidator:
     """Accept a whole number within limits."""
 
@@ -107,6 +118,7 @@ Share = Annotated[float, BeforeValidator(_share)]
 Efficiency = Annotated[float, BeforeValidator(lambda value: _positive(_share(value)))]
 Flag = Annotated[bool, BeforeValidator(_flag)]
 Text = Annotated[str, BeforeValidator(_text)]
+ClockTime = Annotated[dt.time, BeforeValidator(_clock_time)]
 Numbers = Annotated[tuple[float, ...], _list_of(_number)]
 Texts = Annotated[tuple[str, ...], _list_of(_text, '["a", "b"]')]
 Shares = Annotated[tuple[float, ...], _list_of(_share)]
@@ -156,11 +168,19 @@ def validate(kind: type[AnyTable], raw: object, path: str) -> AnyTable:
     return table
 
 
+def _table_in(annotation: Any) -> type[Table] | None:
+    """Find the table in the type of a key that may be optional, or a list."""
+    if isinstance(annotation, type) and issubclass(annotation, Table):
+        return annotation
+    return next(filter(None, map(_table_in, get_args(annotation))), None)
+
+
 def _explain(kind: Any, prefix: str, detail: Mapping[str, Any]) -> str:
     keys = [str(key) for key in detail["loc"]]
     where = (prefix + ".".join(keys)).rstrip(".")
     for key in keys if detail["type"] == "model_type" else keys[:-1]:
-        kind = kind.model_fields[key].annotation
+        if key in kind.model_fields:
+            kind = _table_in(kind.model_fields[key].annotation) or kind
     match detail["type"]:
         case "extra_forbidden":
             return f"{where}: unknown key. {suggest(keys[-1], kind.model_fields)}"

@@ -11,6 +11,7 @@ from vpp import limits
 from vpp.errors import InputError
 from vpp.schema import (
     Amount,
+    ClockTime,
     Number,
     Numbers,
     Positive,
@@ -55,16 +56,6 @@ def parse_zone(value: object) -> str:
         raise ValueError(f'{show(value)} is not a time zone. Write it like "{example}".') from None
 
 
-def _clock_time(value: object) -> dt.time:
-    try:
-        time = value if isinstance(value, dt.time) else dt.time.fromisoformat(str(value))
-    except ValueError:
-        time = None
-    if time is None or time.tzinfo is not None:
-        raise ValueError(f"{show(value)} is not a local time on the day before. Write it like 12:00:00.")
-    return time
-
-
 class Header(Table):
     """The keys above the first table."""
 
@@ -85,7 +76,7 @@ class Time(Table):
     zone: Annotated[str, BeforeValidator(parse_zone)]
     step_minutes: Annotated[int, one_of(60, 30, 15)] = 60
     periods: Annotated[int, whole(1, limits.MAX_PERIODS)] | None = None
-    gate: Annotated[dt.time, BeforeValidator(_clock_time)] = dt.time(12)
+    gate: ClockTime = dt.time(12)
 
     def conflicts(self) -> Iterator[str]:
         """Refuse a day that is no whole number of steps."""

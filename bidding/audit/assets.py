@@ -16,6 +16,18 @@ def check_asset(asset: Asset, books: Books) -> None:
     books.faults.append(f"{asset.path}: the audit has no rule for this kind of asset.")
 
 
+def check_assets(books: Books) -> None:
+    """Check every asset. What one behind a meter adds to the plant's totals goes to its site instead."""
+    for asset in books.case.assets.values():
+        totals = books.power, books.most_bought, books.most_sold
+        if asset.site is not None:
+            books.power, books.most_bought, books.most_sold = map(np.zeros_like, totals)
+        check_asset(asset, books)
+        if asset.site is not None:
+            books.meters[asset.site] += np.broadcast_arrays(books.power, books.most_bought, books.most_sold)
+            books.power, books.most_bought, books.most_sold = totals
+
+
 @check_asset.register
 def _renewable(asset: Renewable, books: Books) -> None:
     available, output = books.series(f"{asset.path}.output_mw"), books.column(asset.name, "output_mw")

@@ -25,6 +25,10 @@ class Books:
         self.step_h = case.time.step_minutes / 60
         self.faults: list[str] = []
         self.power = np.zeros(self.shape)
+        self.balances: dict[str, Array] = defaultdict(lambda: np.zeros(self.shape))
+        """Of heat networks, by name."""
+        self.meters: dict[str, Array] = defaultdict(lambda: np.zeros((3, *self.shape)))
+        """Each site's net power, and the most that its assets could buy and sell."""
         self.co2_t = np.zeros(self.shape)
         self.money: dict[str, Array] = defaultdict(lambda: np.zeros(self.shape))
         self.most_bought, self.most_sold = np.zeros((2, case.time.size))

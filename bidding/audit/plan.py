@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from bidding.audit.assets import check_asset
+from bidding.audit.assets import check_assets
 from bidding.audit.books import Books
 from bidding.audit.market import check_bids, check_settlement
 from vpp.series import Array
@@ -50,8 +50,7 @@ def audit_dispatch(books: Books, bids: pd.DataFrame, profits: Array) -> None:
 
 def audit_settlement(books: Books, bids: pd.DataFrame, money: Mapping[str, Array], excused: bool) -> list[str]:
     """Raise an `AuditError` unless each item of each period is right. Give the limits broken, if that is excused."""
-    for asset in books.case.assets.values():
-        check_asset(asset, books)
+    check_assets(books)
     broken = [*books.faults] if excused else []
     del books.faults[: len(broken)]
     check_settlement(books, bids)
@@ -62,8 +61,7 @@ def audit_settlement(books: Books, bids: pd.DataFrame, money: Mapping[str, Array
 
 
 def _check_dispatch(books: Books, bids: pd.DataFrame, profits: Array) -> None:
-    for asset in books.case.assets.values():
-        check_asset(asset, books)
+    check_assets(books)
     check_settlement(books, bids)
     found = np.sum([amounts.sum(axis=1) for amounts in books.money.values()], axis=0)
     books.at_most("The day's profit", np.abs(profits - found)[:, None], 0, money_tolerance(books))

@@ -72,6 +72,7 @@ def compile_model(model: Model, scenarios: int) -> Program:
             np.array([each.upper for each in ledger.squares], float),
         ),
         exclusive=pairs(cancels=False),
+        exclusive_periods=np.array([pair.first.index() for pair in ledger.eithers if not pair.cancels], np.intp),
         cancelling=pairs(cancels=True),
         commitments={name: compiler.columns_of(on.values()) for name, on in ledger.commitments.items()},
         bids={key: compiler.column[id(lots)] for key, lots in getattr(plan.market, "lots", {}).items()},

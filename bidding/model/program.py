@@ -135,6 +135,7 @@ class Program:
     fixed_gain: Array
     squares: Squares
     exclusive: Pairs
+    exclusive_periods: Index
     cancelling: Pairs
     commitments: dict[str, Index]
     bids: dict[tuple[int, int], int]

@@ -27,8 +27,9 @@ class BidSpace:
         """Place the steps, and bound the bids by what the plant and its connection can do."""
         buy, sell = np.zeros((2, case.time.size))
         for asset in case.assets.values():
-            most_bought, most_sold = asset.trade_range(values)
-            buy, sell = buy + most_bought, sell + most_sold
+            if asset.site is None:
+                most = asset.market_range(case.assets, values)
+                buy, sell = buy + most[0], sell + most[1]
         buy, sell = np.clip(buy, 0, case.grid.import_limit_mw), np.clip(sell, 0, case.grid.export_limit_mw)
         if tick := case.bids.volume_tick_mw:
             buy, sell = (tick * np.floor(mw / tick + 1e-9) for mw in (buy, sell))

@@ -12,7 +12,7 @@ from bidding.methods.diagnosis import Breach, diagnose, least_breaches
 from bidding.methods.extensive import NoPlanError, solve_extensive
 from bidding.methods.search import Candidate, Options, Search
 from bidding.model.instance import Instance, Results
-from bidding.model.program import Blame, Program, Varying
+from bidding.model.program import Blame, Pairs, Program, Varying
 from bidding.studies.holding import plan_of
 from bidding.tables import tidy
 from scenarios import ScenarioSet
@@ -111,11 +111,13 @@ class Controller:
         return Schedule.of(case, instance.results(best.outcome.points), on, tuple(fallbacks))
 
     def _windowed(self, program: Program) -> Program:
-        """Beyond the window, commitments may be fractional: that part only prices what the window leaves behind."""
+        """Beyond the window, nothing need be whole: that part only prices what the window leaves behind."""
         integer = program.integer.copy()
         for columns in program.commitments.values():
             integer[columns[self.window :]] = False
-        return replace(program, integer=integer)
+        near = program.exclusive_periods < self.window
+        pairs = Pairs(*(side[near] for side in program.exclusive))
+        return replace(program, integer=integer, exclusive=pairs, exclusive_periods=program.exclusive_periods[near])
 
     def _solve(self, instance: Instance, program: Program, held: Array | None) -> Candidate | None:
         search = Search(program, instance.objective, self.options)

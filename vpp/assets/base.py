@@ -36,6 +36,7 @@ class Situation(NamedTuple):
     columns: Mapping[str, Array]
     commitment: Mapping[str, Array]
     co2_price_per_t: float
+    assets: Mapping[str, "Asset"]
 
 
 class Reaction(NamedTuple):
@@ -48,6 +49,7 @@ class Reaction(NamedTuple):
     """How much more it would deliver above `price`."""
 
 
+Range: TypeAlias = tuple[float | Array, float | Array]
 State: TypeAlias = Mapping[str, Any]
 """What an asset carries from one period into the next, as in a state file."""
 
@@ -97,8 +99,12 @@ class Asset(Table):
         """Sum the asset up in a line."""
 
     @abstractmethod
-    def trade_range(self, values: Mapping[str, Array]) -> tuple[float | Array, float | Array]:
+    def trade_range(self, values: Mapping[str, Array]) -> Range:
         """Give the most that the asset lets the plant buy and sell, both as positive MW."""
+
+    def market_range(self, assets: Mapping[str, "Asset"], values: Mapping[str, Array]) -> Range:
+        """Give what the asset adds to the bids' range, where it sits behind no meter."""
+        return self.trade_range(values)
 
     def commit(self, plan: Block, ledger: Ledger) -> None:
         """Add the decisions that are fixed before the gate."""

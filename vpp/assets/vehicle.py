@@ -1,0 +1,194 @@
+"""Electric vehicles, and the chargers that they share."""
+
+import datetime as dt
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from itertools import combinations
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator
+from pyomo.core import Var, quicksum
+
+from vpp.assets.base import Asset, Link, State
+from vpp.ledger import POWER, Block, Either, Ledger, Limit, Relation, Term
+from vpp.schema import Amount, ClockTime, Efficiency, Table, Text
+from vpp.series import Array
+from vpp.timegrid import TimeGrid
+
+_DAY = 24 * 60
+
+
+class Visit(Table):
+    """A time at the plug, on each day. One that departs before it arrives lasts through midnight."""
+
+    arrive: ClockTime
+    depart: ClockTime
+    arrival_mwh: Amount
+    departure_mwh: Amount
+
+    @property
+    def minutes(self) -> int:
+        """How long it lasts on the clock."""
+        return self.since_arrival(self.depart)
+
+    def since_arrival(self, time: dt.time) -> int:
+        """Count the minutes from the last arrival to a time of day."""
+        return (60 * (time.hour - self.arrive.hour) + time.minute - self.arrive.minute) % _DAY
+
+
+def _some(visits: Any) -> Any:
+    if not isinstance(visits, list | tuple) or not visits:
+        raise ValueError("list at least one, like [{ arrive = 18:00:00, depart = 07:00:00, ... }].")
+    return visits
+
+
+class Vehicle(Asset):
+    """A battery that comes and goes. It is plugged in for the periods that lie wholly within a visit."""
+
+    kind = "vehicle"
+    capacity_mwh: Amount
+    min_mwh: Amount = 0
+    charge_mw: Amount
+    discharge_mw: Amount = 0
+    charge_efficiency: Efficiency = 1
+    discharge_efficiency: Efficiency = 1
+    wear_cost: Amount = 0
+    visits: Annotated[tuple[Visit, ...], BeforeValidator(_some)]
+    initial_mwh: Amount | None = None
+    final_mwh: Amount | None = None
+    charger: Text | None = None
+
+    def conflicts(self) -> Iterator[str]:
+        """Keep the energies within the battery, and the visits apart."""
+        energies = [(key, getattr(self, key)) for key in ("min_mwh", "initial_mwh", "final_mwh")]
+        energies += [("visits", mwh) for visit in self.visits for mwh in (visit.arrival_mwh, visit.departure_mwh)]
+        for key, mwh in energies:
+            if mwh is not None and mwh > self.capacity_mwh:
+                yield f"{key}: {mwh:g} MWh is above capacity_mwh ({self.capacity_mwh:g}). Lower it."
+        for one, other in combinations(self.visits, 2):
+            if one.since_arrival(other.arrive) < one.minutes or other.since_arrival(one.arrive) < other.minutes:
+                yield f"visits: those from {one.arrive:%H:%M} and {other.arrive:%H:%M} overlap. Correct the times."
+
+    def conflicts_with(self, assets: Mapping[str, Asset], time: TimeGrid) -> Iterator[str]:
+        """Refuse a visit too short to be seen, whose due energy would be forgotten."""
+        for visit in self.visits:
+            if -visit.arrive.minute % time.step_minutes + time.step_minutes > visit.minutes:
+                yield f"visits: that from {visit.arrive:%H:%M} holds no whole period. Lengthen it, or shorten the step."
+
+    def links(self) -> Iterator[Link]:
+        """List the site and the charger."""
+        yield from super().links()
+        if self.charger is not None:
+            yield Link("charger", self.charger, ("charger",))
+
+    def describe(self) -> str:
+        """Sum the asset up in a line."""
+        times = ", ".join(f"{visit.arrive:%H:%M} to {visit.depart:%H:%M}" for visit in self.visits)
+        return f"{self.capacity_mwh:g} MWh, {self.charge_mw:g} MW in, {self.discharge_mw:g} MW out, plugged in {times}"
+
+    def trade_range(self, values: Mapping[str, Array]) -> tuple[float, float]:
+        """Trade up to the plug's power."""
+        return self.charge_mw, self.discharge_mw
+
+    @property
+    def _initial_mwh(self) -> float:
+        first = min(self.visits, key=lambda visit: (visit.since_arrival(dt.time()) >= visit.minutes, visit.arrive))
+        return first.arrival_mwh if self.initial_mwh is None else self.initial_mwh
+
+    def _visits_by_period(self, time: TimeGrid) -> list[Visit | None]:
+        """Give the visit of each period, and of the one after the last."""
+        clocks = [*time.starts.time, time.end.time()]
+        return [
+            next((v for v in self.visits if v.since_arrival(clock) + time.step_minutes <= v.minutes), None)
+            for clock in clocks
+        ]
+
+    def _final_mwh(self, visit: Visit, time: TimeGrid) -> float:
+        """Leave what the next day starts with, and enough to reach what is due."""
+        periods_left = (visit.minutes - visit.since_arrival(time.end.time())) // time.step_minutes
+        reachable = periods_left * time.step_h * self.charge_mw * self.charge_efficiency
+        return max(visit.arrival_mwh if self.final_mwh is None else self.final_mwh, visit.departure_mwh - reachable)
+
+    def dispatch(self, block: Block, plan: Block, ledger: Ledger) -> None:
+        """Charge while plugged in, to what is due at each departure."""
+        time = ledger.time
+        *visits, afterwards = self._visits_by_period(time)
+        plugged = {t: visit for t, visit in enumerate(visits) if visit is not None}
+        due = {t: v.departure_mwh for t, v in plugged.items() if t + 1 < time.size and visits[t + 1] is not v}
+        if (last := visits[-1]) is not None:
+            due[time.size - 1] = self._final_mwh(last, time) if afterwards is last else last.departure_mwh
+        # One that arrives with less than the minimum may stay at that, but not fall further.
+        floors = {t: min(self.min_mwh, visit.arrival_mwh) for t, visit in plugged.items()}
+
+        block.charge = Var(time.periods, bounds=lambda _, t: (0, self.charge_mw * (t in plugged)))
+        block.discharge = Var(time.periods, bounds=lambda _, t: (0, self.discharge_mw * (t in plugged)))
+        block.energy = Var(list(plugged), bounds=lambda _, t: (floors[t], self.capacity_mwh))
+
+        def before(t: int) -> Term:
+            if t == 0:
+                return self._initial_mwh
+            return block.energy[t - 1] if visits[t - 1] is visits[t] else plugged[t].arrival_mwh
+
+        @block.Constraint(list(plugged))
+        def energy_balance(b: Block, t: int) -> Relation:
+            stored = b.charge[t] * self.charge_efficiency - b.discharge[t] / self.discharge_efficiency
+            return b.energy[t] == before(t) + stored * time.step_h
+
+        @block.Constraint(list(due))
+        def energy_due(b: Block, t: int) -> Relation:
+            return b.energy[t] >= due[t]
+
+        lossless = self.charge_efficiency * self.discharge_efficiency == 1
+        if self.discharge_mw:
+            ledger.eithers += [Either(block.charge[t], block.discharge[t], lossless) for t in plugged]
+        ledger.flow(POWER, lambda t: block.discharge[t] - block.charge[t])
+        ledger.pay("wear", lambda t: self.wear_cost * time.step_h * block.discharge[t])
+        ledger.report(
+            self.name,
+            charge_mw=lambda t: block.charge[t],
+            discharge_mw=lambda t: block.discharge[t],
+            energy_mwh=lambda t: block.energy[t] if t in plugged else 0,
+        )
+        ledger.limits += [
+            Limit(block.energy, "lower", self.path, "its level stays {} MWh below min_mwh", 100),
+            Limit(block.energy_due, "lower", self.path, "it lacks {} MWh of what is due", 50, target=True),
+        ]
+
+    def state(self) -> State:
+        """Give the level at the start, which counts only if the vehicle is then plugged in."""
+        return {"energy_mwh": self._initial_mwh}
+
+    def resumed(self, state: State) -> Self:
+        """Start at another level, with the same targets."""
+        if not -1e-6 <= (energy := state["energy_mwh"]) <= self.capacity_mwh + 1e-6:
+            raise ValueError(f"energy_mwh: {energy:g} is not between 0 and the capacity of {self.capacity_mwh:g}.")
+        return self.model_copy(update={"initial_mwh": min(max(energy, 0), self.capacity_mwh)})
+
+    def state_after(self, setpoints: Mapping[str, float], time: TimeGrid) -> State:
+        """Give the level at the period's end, or that of an arrival that follows it."""
+        now, following = self._visits_by_period(replace(time, size=1))
+        return {"energy_mwh": following.arrival_mwh if following and following is not now else setpoints["energy_mwh"]}
+
+
+class Charger(Asset):
+    """A connection that several vehicles share."""
+
+    kind = "charger"
+    limit_mw: Amount
+
+    def describe(self) -> str:
+        """Sum the asset up in a line."""
+        return f"{self.limit_mw:g} MW shared"
+
+    def trade_range(self, values: Mapping[str, Array]) -> tuple[float, float]:
+        """The vehicles count for themselves."""
+        return 0, 0
+
+    def dispatch(self, block: Block, plan: Block, ledger: Ledger) -> None:
+        """Limit what all its vehicles charge and feed back together."""
+        names = [name for name, car in ledger.assets.items() if isinstance(car, Vehicle) and car.charger == self.name]
+        columns = [ledger.columns[f"{name}.{way}_mw"] for name in names for way in ("charge", "discharge")]
+
+        @block.Constraint(ledger.time.periods if names else ())
+        def shared_limit(_: Block, t: int) -> Relation:
+            return quicksum(column[t] for column in columns) <= self.limit_mw
