@@ -74,7 +74,8 @@ def regulation_scores(
         for slope, kind in zip(slopes, kinds.values(), strict=True):
             drawn += slope * np.mean([paths for _, paths in kind], axis=0)
     rest = Copula.fit([state - explained], axis).sample(size, [seed, 1])
-    return drawn + np.sqrt(max(0.0, 1 - float(explained[seen].var()))) * rest
+    total: Array = drawn + np.sqrt(max(0.0, 1 - float(explained[seen].var()))) * rest
+    return total
 
 
 def _proven_slopes(causes: Array, state: Array, days: NDArray[np.intp]) -> Array:

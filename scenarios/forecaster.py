@@ -97,7 +97,8 @@ def _features(lags: Lags, actual: Array, usual: Array, unit: Array, drivers: Seq
     regime = [np.arcsinh((usual - week) / unit), np.log(unit / lags.recent(unit, MAX_DAYS * 24))]
     for driver in drivers:
         columns += _driver_features(lags, driver, [*waves[:2], *regime])
-    return np.nan_to_num(np.column_stack([*columns, *calendar, *waves]))
+    table: Array = np.nan_to_num(np.column_stack([*columns, *calendar, *waves]))
+    return table
 
 
 def _driver_features(lags: Lags, driver: Array, conditions: list[Array]) -> list[Array]:
@@ -145,4 +146,5 @@ def _predict(features: Array, target: Array, weights: Array, days: NDArray[np.in
         others = np.r_[:first, end:seen]
         model = Ridge(PENALTY_DAYS).fit(features[others], tamed[others], trusted[others])
         predicted[first:end] = model.predict(features[first:end])
-    return SPIKE * np.sinh(predicted.clip(tamed.min(), tamed.max()))
+    departures: Array = SPIKE * np.sinh(predicted.clip(tamed.min(), tamed.max()))
+    return departures

@@ -68,7 +68,8 @@ class Past:
 
     def weights(self, rows: NDArray[np.intp], half_life_days: float) -> Array:
         """Weigh past periods, in days: the latest day counts as one, and older ones fade."""
-        return self.time.step_h / 24 * 0.5 ** ((self.days[rows[-1]] - self.days[rows]) / half_life_days)
+        weights: Array = self.time.step_h / 24 * 0.5 ** ((self.days[rows[-1]] - self.days[rows]) / half_life_days)
+        return weights
 
     def aligned(self, other: Array) -> Array:
         """Put values from another series' axis on this one."""

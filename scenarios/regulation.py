@@ -88,7 +88,7 @@ def _without_chance_mean(shapes: Array, probabilities: Array, days: NDArray[np.i
 
     One side is scaled up and the other down, which keeps the zeros, the signs and the mean size.
     """
-    mean, size = probabilities @ shapes, probabilities @ np.abs(shapes)
+    mean, size = float(probabilities @ shapes), float(probabilities @ np.abs(shapes))
     by_day = np.bincount(days, probabilities * (shapes - mean))
-    chance = mean - proven(mean, by_day @ by_day)
+    chance = mean - float(proven(np.array(mean), np.array(by_day @ by_day, dtype=float)))
     return shapes - np.abs(shapes) * chance / size if size else shapes
