@@ -8,7 +8,7 @@ import vpp
 from tests.plants import EXAMPLES, SMALL
 
 EXPECTED = pd.read_csv(SMALL / "expected.csv", index_col="case")["objective"]
-CASES = [name for name in EXPECTED.index if not name.startswith("heat")]
+CASES = list(EXPECTED.index)
 
 
 @pytest.mark.parametrize("method", ["ef", "benders"])

@@ -1,0 +1,58 @@
+"""What the assets on a heat network have in common."""
+
+from collections.abc import Iterator, Mapping
+from typing import ClassVar
+
+from vpp.assets.base import Asset, Link
+from vpp.schema import Share, Text
+from vpp.series import Array
+
+
+def balance_of(network: str) -> str:
+    """Give the name of a network's balance in the ledger."""
+    return f"heat.{network}"
+
+
+class Member(Asset):
+    """An asset on a heat network."""
+
+    heat: Text
+
+    def links(self) -> Iterator[Link]:
+        """Name the network."""
+        yield from super().links()
+        yield Link("heat", self.heat, ("heat",))
+
+    def trade_range(self, values: Mapping[str, Array]) -> tuple[float | Array, float | Array]:
+        """Trade no power."""
+        return 0, 0
+
+
+class Source(Member):
+    """A member that makes heat at will, within a share of what all such sources on its network make."""
+
+    column: ClassVar[str] = "heat_mw"
+    """The result column that holds what it makes."""
+    min_heat_share: Share = 0
+    max_heat_share: Share = 1
+
+    def conflicts(self) -> Iterator[str]:
+        """Keep the shares in order."""
+        yield from super().conflicts()
+        if (least := self.min_heat_share) > self.max_heat_share:
+            yield f"min_heat_share: {least:g} is above max_heat_share ({self.max_heat_share:g}). Lower it."
+
+    @property
+    def feeds(self) -> str:
+        """The name of the network that takes what it makes."""
+        return self.heat
+
+    @property
+    def has_share(self) -> bool:
+        """Whether its share is bounded."""
+        return self.min_heat_share > 0 or self.max_heat_share < 1
+
+    @property
+    def stand_ins(self) -> tuple[str, ...]:
+        """The names of the sources whose heat counts as its own."""
+        return ()

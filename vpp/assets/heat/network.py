@@ -1,0 +1,95 @@
+"""Heat networks: a demand, a dump, and the shares of the sources."""
+
+from collections.abc import Iterator, Mapping
+
+from pyomo.core import Constraint, Var, quicksum
+
+from vpp.assets.base import Asset
+from vpp.assets.heat.member import Source, balance_of
+from vpp.ledger import Block, Ledger, Limit, Relation, Term
+from vpp.schema import Amount, Power, Tariff
+from vpp.series import Array
+from vpp.timegrid import TimeGrid
+
+
+class HeatNetwork(Asset):
+    """A balance of heat, or of cold, that must close in every period."""
+
+    kind = "heat"
+    demand_mw: Power
+    dump_mw: Amount = 0
+    retail_price: Tariff = None
+    lost_load_cost: Amount | None = None
+
+    def conflicts_with(self, assets: Mapping[str, Asset], time: TimeGrid) -> Iterator[str]:
+        """Refuse shares that cannot add up to the whole."""
+        sources = self.sources(assets)
+        stand_ins = {name for source in sources for name in source.stand_ins}
+        counted = [source for source in sources if source.name not in stand_ins]
+        names = ", ".join(source.name for source in counted)
+        if (least := sum(source.min_heat_share for source in counted)) > 1 + 1e-9:
+            yield f"demand_mw: min_heat_share of its sources ({names}) adds up to {least:g}, above 1. Lower one."
+        if counted and (most := sum(source.max_heat_share for source in counted)) < 1 - 1e-9:
+            yield f"demand_mw: max_heat_share of its sources ({names}) adds up to {most:g}, below 1. Raise one."
+
+    def sources(self, assets: Mapping[str, Asset]) -> list[Source]:
+        """Pick the sources that feed this network."""
+        return [asset for asset in assets.values() if isinstance(asset, Source) and asset.feeds == self.name]
+
+    def describe(self) -> str:
+        """Sum the asset up in a line."""
+        dump = f"dumps up to {self.dump_mw:g} MW" if self.dump_mw else "has no dump"
+        return f"{dump}, {'must be served' if self.lost_load_cost is None else 'may be shed'}"
+
+    def trade_range(self, values: Mapping[str, Array]) -> tuple[float, float]:
+        """Trade no power."""
+        return 0, 0
+
+    def dispatch(self, block: Block, plan: Block, ledger: Ledger) -> None:
+        """Serve the demand, and dump what is left over."""
+        periods, step_h = ledger.time.periods, ledger.time.step_h
+        demand = ledger.parameter(block, "demand", self.series(ledger.values, "demand_mw"))
+        block.served = Var(periods, bounds=lambda _, t: (0, demand[t]))
+        block.dumped = Var(periods, bounds=(0, self.dump_mw))
+
+        def shed(t: int) -> Term:
+            return demand[t] - block.served[t]
+
+        if (lost_load_cost := self.lost_load_cost) is not None:
+            ledger.pay("lost_heat", lambda t: lost_load_cost * step_h * shed(t))
+        else:
+
+            @block.Constraint(periods)
+            def demand_is_served(b: Block, t: int) -> Relation:
+                return b.served[t] - demand[t] >= 0
+
+            complaint = "{} MW of its demand cannot be served"
+            ledger.limits.append(Limit(block.demand_is_served, "lower", self.path, complaint, reluctance=1))
+
+        if self.retail_price is not None:
+            price = ledger.parameter(block, "retail_price", self.series(ledger.values, "retail_price"))
+            ledger.earn("heat_sales", lambda t: price[t] * step_h * block.served[t])
+        ledger.flow(balance_of(self.name), lambda t: -block.served[t] - block.dumped[t])
+        ledger.report(self.name, served_mw=lambda t: block.served[t], shed_mw=shed, dumped_mw=lambda t: block.dumped[t])
+        complaint = "{} MW can be neither used, stored nor dumped"
+        ledger.limits.append(Limit(block.dumped, "upper", self.path, complaint, reluctance=1))
+        self._bound_shares(block, ledger)
+
+    def _bound_shares(self, block: Block, ledger: Ledger) -> None:
+        sources, periods = self.sources(ledger.assets), ledger.time.periods
+        made = {source.name: ledger.columns[f"{source.name}.{source.column}"] for source in sources}
+
+        def excess(source: Source, share: float, t: int) -> Term:
+            own = quicksum(made[name][t] for name in (source.name, *source.stand_ins))
+            return own - share * quicksum(each[t] for each in made.values())
+
+        # A share is a rule and not physics, so it gives way before the demand does.
+        for rank, source in enumerate(sources):
+            if least := source.min_heat_share:
+                rows = Constraint(periods, rule={t: excess(source, least, t) >= 0 for t in periods})
+                block.add_component(f"least_share_{rank}", rows)
+                ledger.limits.append(Limit(rows, "lower", source.path, "it stays {} MW below min_heat_share", 0.5))
+            if (most := source.max_heat_share) < 1:
+                rows = Constraint(periods, rule={t: excess(source, most, t) <= 0 for t in periods})
+                block.add_component(f"most_share_{rank}", rows)
+                ledger.limits.append(Limit(rows, "upper", source.path, "it must go {} MW above max_heat_share", 0.5))
