@@ -7,12 +7,17 @@ import pandas as pd
 
 from vpp import limits
 from vpp.errors import count
+from vpp.schema import SeriesKey
 from vpp.series import Given, History, Series
 from vpp.settings import Scenarios
 from vpp.timegrid import TimeGrid
 
 _OUTLIER_SHARE = 0.05
 """Meters overshoot and idle turbines draw power, so a history may stray by this share of its range."""
+
+
+class KnownKey(SeriesKey):
+    """Marks a series that limits decisions made before the gate, and so cannot be uncertain."""
 
 
 def out_of_range(series: Series, time: TimeGrid, fix: str) -> Iterator[str]:

@@ -14,12 +14,12 @@ from vpp import limits
 from vpp.assets import KINDS, Asset
 from vpp.assets.base import Rating
 from vpp.case import Case
-from vpp.checks import out_of_range, scenario_conflicts
+from vpp.checks import KnownKey, out_of_range, scenario_conflicts
 from vpp.errors import InputError, suggest
 from vpp.files import read_series, read_text
 from vpp.overrides import apply_overrides
 from vpp.schema import AnyTable, SeriesKey, Table, show, validate
-from vpp.series import Series
+from vpp.series import Known, Series
 from vpp.settings import Bids, Grid, Header, Imbalance, Market, NordPool, Risk, Scenarios, Time
 from vpp.timegrid import TimeGrid
 
@@ -204,6 +204,8 @@ class _Loader:
         source = reading.source if math.isclose(rating.factor, 1) else reading.source.scaled(rating.factor)
         self.series[path] = Series(path, mark.role, source, mark.lower, rating.upper, reading.origin)
         self.problems += out_of_range(self.series[path], time, rating.fix)
+        if isinstance(mark, KnownKey) and not isinstance(source, Known):
+            self.problems.append(f"{path}: it must be known at the gate. Give a number, a list or a file's column.")
         self.notes[path] = reading.notes
         for file, digest in reading.files.items():
             self.hashes[Path(os.path.relpath(file, self.folder)).as_posix()] = digest

@@ -1,11 +1,12 @@
 """The audit's rule for each kind of asset."""
 
 from functools import singledispatch
+from itertools import pairwise
 
 import numpy as np
 
 from bidding.audit.books import Books, before
-from vpp.assets import Asset, Battery, Load, Renewable
+from vpp.assets import Asset, Battery, Load, Renewable, Wind
 from vpp.assets.storage import Storage
 from vpp.series import Array
 
@@ -30,12 +31,23 @@ def check_assets(books: Books) -> None:
 
 @check_asset.register
 def _renewable(asset: Renewable, books: Books) -> None:
-    available, output = books.series(f"{asset.path}.output_mw"), books.column(asset.name, "output_mw")
+    available, output = _available(asset, books), books.column(asset.name, "output_mw")
     books.within(f"{asset.path} output", output, 0 if asset.curtailable else available, available)
     books.equal(f"{asset.path} curtailment", books.column(asset.name, "curtailed_mw"), available - output)
     books.power += output
     books.money["curtailment"] -= asset.curtail_cost * (available - output) * books.step_h
     books.most_sold += asset.capacity_mw
+
+
+def _available(asset: Renewable, books: Books) -> Array:
+    if not isinstance(asset, Wind) or asset.cut_out_m_per_s is None:
+        return books.series(f"{asset.path}.output_mw")
+    speed = books.series(f"{asset.path}.speed_m_per_s")
+    cut_in, first = asset.power_curve[0]
+    share = first * (speed >= cut_in)
+    for (slow, low), (fast, high) in pairwise(asset.power_curve):
+        share += (high - low) * ((speed - slow) / (fast - slow)).clip(0, 1)
+    return asset.capacity_mw * share * (speed < asset.cut_out_m_per_s)
 
 
 @check_asset.register

@@ -1,11 +1,20 @@
-"""The audit's rules for thermal units."""
+"""The audit's rules for thermal units and their reserve."""
+
+from collections.abc import Collection
+from itertools import pairwise
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bidding.audit.assets import check_asset
 from bidding.audit.books import Books, before
-from vpp.assets import Thermal
-from vpp.series import Array
+from vpp.assets import Asset, Reserve, Thermal
+from vpp.assets.thermal import Curve
+from vpp.case import Case
+from vpp.series import Array, Known
+
+Mask: TypeAlias = NDArray[np.bool_]
 
 
 @check_asset.register
@@ -20,37 +29,98 @@ def check_thermal(asset: Thermal, books: Books) -> None:
     starts, stops = on > was_on, on < was_on
     initial_mw = asset.min_mw * asset.initial_on if asset.initial_mw is None else asset.initial_mw
     previous, running = before(output, initial_mw), (on == 1) & (was_on == 1)
+    available, out = _availability(asset, books.case)
+    spinning = any(asset.name in _holders(other, books.case) for other in books.case.assets.values())
+    reserve = books.column(asset.name, "reserve_mw") if spinning else np.zeros(books.shape)
+    on_call = output + reserve
 
-    def limit(applies: np.ndarray, mw: float | None, scale: float = 1) -> Array:
+    def limit(applies: Mask, mw: float | None, scale: float = 1) -> Array:
         return np.where(applies, np.inf if mw is None else mw * scale, np.inf)
 
     books.equal(f"{asset.path} commitment", on, on > 0.5)
-    books.within(f"{asset.path} output", output, asset.min_mw * on, asset.max_mw * on)
-    books.at_most(f"{asset.path} ramp up", output - previous, limit(running, asset.ramp_up_mw_per_h, hours))
+    books.within(f"{asset.path} output", output, asset.min_mw * on, available * on)
+    books.within(f"{asset.path} reserve", reserve, 0, np.maximum(available * on - output, 0))
+    books.at_most(f"{asset.path} ramp up", on_call - previous, limit(running, asset.ramp_up_mw_per_h, hours))
     books.at_most(f"{asset.path} ramp down", previous - output, limit(running, asset.ramp_down_mw_per_h, hours))
-    books.at_most(f"{asset.path} start-up limit", output, limit(starts, asset.startup_limit_mw))
-    books.at_most(f"{asset.path} shut-down limit", previous, limit(stops, asset.shutdown_limit_mw))
-    books.faults += minimum_time_faults(asset, on, hours)
+    books.at_most(f"{asset.path} start-up limit", on_call, limit(starts, asset.startup_limit_mw))
+    books.at_most(
+        f"{asset.path} shut-down limit", before(on_call, initial_mw), limit(stops & ~out, asset.shutdown_limit_mw)
+    )
+    books.faults += commitment_faults(asset, on, books.case)
 
-    fuel, co2_kg = (c.quadratic * output**2 + c.linear * output + c.no_load * on for c in (asset.cost, asset.co2_kg))
+    cost, fuel_mw, co2_kg = (_hourly(curve, output, on) for curve in (asset.cost, asset.fuel_mw, asset.co2_kg))
+    fuel_price = 0 if asset.fuel_price is None else books.series(f"{asset.path}.fuel_price")
+    start_cost, spent_h = np.full(len(on), asset.start_cost), _hours_spent(asset, on, hours)
+    for hours_off, colder in asset.cold_start_costs:
+        start_cost[spent_h >= hours_off - 1e-9] = colder
     books.power += output
     books.co2_t += co2_kg / 1000 * hours
-    books.money["fuel"] -= fuel * hours
-    books.money["start_stop"] -= asset.start_cost * starts + asset.stop_cost * stops
-    books.most_sold += asset.max_mw
+    books.money["fuel"] -= (cost + fuel_price * fuel_mw) * hours
+    books.money["start_stop"] -= start_cost * starts + asset.stop_cost * stops
+    books.most_sold += available
 
 
-def minimum_time_faults(asset: Thermal, on: Array, step_h: float) -> list[str]:
-    """Walk through the day with a clock, and name each switch that comes too early."""
-    faults = []
-    state, spent_h = asset.initial_on, np.inf if asset.initial_hours is None else asset.initial_hours
-    for period, now in enumerate((on > 0.5).tolist(), start=1):
-        if now != state:
-            key, needed_h = ("min_up_h", asset.min_up_h) if state else ("min_down_h", asset.min_down_h)
-            if spent_h < needed_h - 1e-8:
-                faults.append(
-                    f"{asset.path} switches in period {period} after {spent_h:g} h, but {key} is {needed_h:g}."
-                )
-            state, spent_h = now, 0
-        spent_h += step_h
+@check_asset.register
+def _reserve(asset: Reserve, books: Books) -> None:
+    held = np.sum([books.column(name, "reserve_mw") for name in _holders(asset, books.case)], axis=0)
+    books.equal(f"{asset.path} sum of the units' shares", books.column(asset.name, "held_mw"), held)
+    books.at_most(f"{asset.path} requirement", books.series(f"{asset.path}.requirement_mw"), held)
+
+
+def commitment_faults(asset: Thermal, on: Array, case: Case) -> list[str]:
+    """Name each period in which a unit switches too early, runs in an outage, or rests although it must run."""
+    step_h, (_, out) = case.time.step_minutes / 60, _availability(asset, case)
+    was_on = before(on, asset.initial_on) > 0.5
+    tripped = out & np.logical_and.accumulate(was_on)
+    faults = minimum_time_faults(asset, on, step_h, tripped)
+    faults += [f"{asset.path} is on in period {t + 1}, in an outage." for t in np.flatnonzero(out & (on > 0.5))]
+    if asset.must_run:
+        rested = _hours_spent(asset, on, step_h) >= asset.min_down_h - 1e-8
+        for t in np.flatnonzero(~out & (on < 0.5)):
+            hours_to_outage = np.flatnonzero(out[t:])[:1] * step_h
+            if was_on[t] or (rested[t] and (hours_to_outage >= asset.min_up_h - 1e-8).all()):
+                faults.append(f"{asset.path} is off in period {t + 1}, but must run.")
     return faults
+
+
+def minimum_time_faults(asset: Thermal, on: Array, step_h: float, excused: Mask | None = None) -> list[str]:
+    """Name each switch that comes too early."""
+    faults, spent_h = [], _hours_spent(asset, on, step_h)
+    for t in np.flatnonzero((on > 0.5) != (before(on, asset.initial_on) > 0.5)):
+        key, needed_h = ("min_down_h", asset.min_down_h) if on[t] > 0.5 else ("min_up_h", asset.min_up_h)
+        if spent_h[t] < needed_h - 1e-8 and (excused is None or not excused[t]):
+            faults.append(f"{asset.path} switches in period {t + 1} after {spent_h[t]:g} h, but {key} is {needed_h:g}.")
+    return faults
+
+
+def _hours_spent(asset: Thermal, on: Array, step_h: float) -> Array:
+    """Walk through the day with a clock: for how long the unit has been on, or off, when each period begins."""
+    state, clock = asset.initial_on, [np.inf if asset.initial_hours is None else asset.initial_hours]
+    for now in (on[:-1] > 0.5).tolist():
+        clock.append(step_h + (clock[-1] if now == state else 0))
+        state = now
+    return np.array(clock)
+
+
+def _availability(asset: Thermal, case: Case) -> tuple[Array, Mask]:
+    """Give each period's highest output, and whether it is one of an outage."""
+    series = case.series.get(f"{asset.path}.available_mw")
+    if series is None or not isinstance(series.source, Known):
+        return np.full(case.time.size, asset.max_mw), np.zeros(case.time.size, bool)
+    out = (series.source.values <= 0) | (series.source.values < asset.min_mw - 1e-9)
+    return series.source.values * ~out, out
+
+
+def _holders(asset: Asset, case: Case) -> Collection[str]:
+    if not isinstance(asset, Reserve):
+        return ()
+    return set(asset.units or (name for name, unit in case.assets.items() if isinstance(unit, Thermal)))
+
+
+def _hourly(curve: Curve, output: Array, on: Array) -> Array:
+    amount = curve.quadratic * output**2 + curve.linear * output + curve.no_load * on
+    if len(curve.points) < 2:
+        return amount + on * sum(value for _, value in curve.points)
+    lines = [y1 + (y2 - y1) * (output - x1) / (x2 - x1) for (x1, y1), (x2, y2) in pairwise(curve.points)]
+    highest: Array = np.max(lines, axis=0)
+    return amount + on * highest

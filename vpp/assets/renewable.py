@@ -1,13 +1,15 @@
 """Wind farms and solar parks."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
 
+import numpy as np
 from pyomo.core import Var
 
 from vpp.assets.base import Asset, Rating, Reaction, Situation
+from vpp.assets.points import Points, pairs_of
 from vpp.ledger import POWER, Block, Ledger, Limit
-from vpp.schema import Amount, Flag, Number, Positive, SeriesKey
+from vpp.schema import Amount, Flag, Number, Positive, SeriesKey, Share
 from vpp.series import Array
 
 
@@ -35,9 +37,13 @@ class Renewable(Asset):
         """Sell up to the capacity."""
         return 0, self.capacity_mw
 
+    def available(self, values: Mapping[str, Array]) -> Array:
+        """Give what the weather allows."""
+        return self.series(values, "output_mw")
+
     def dispatch(self, block: Block, plan: Block, ledger: Ledger) -> None:
         """Deliver what is available, less what is curtailed."""
-        available = ledger.parameter(block, "available", self.series(ledger.values, "output_mw"))
+        available = ledger.parameter(block, "available", self.available(ledger.values))
         block.output = Var(
             ledger.time.periods, bounds=lambda _, t: (0 if self.curtailable else available[t], available[t])
         )
@@ -59,10 +65,40 @@ class Renewable(Asset):
 
 
 class Wind(Renewable):
-    """A wind farm."""
+    """A wind farm, with a series of its output or of the wind's speed."""
 
     kind = "wind"
-    output_mw: Annotated[Any, SeriesKey("wind", power=True, lower=0)]
+    output_mw: Annotated[Any, SeriesKey("wind", power=True, lower=0)] = None
+    # The role "wind" would have scenarios take the speeds for megawatts.
+    speed_m_per_s: Annotated[Any, SeriesKey("other", lower=0)] = None
+    power_curve: Annotated[Points, pairs_of(Amount, Share, "[[m/s, share of capacity], ...]")] = ()
+    cut_out_m_per_s: Positive | None = None
+
+    def conflicts(self) -> Iterator[str]:
+        """Take the output from one source alone."""
+        turbine = {"power_curve": self.power_curve, "cut_out_m_per_s": self.cut_out_m_per_s}
+        if self.speed_m_per_s is None:
+            if self.output_mw is None:
+                yield "output_mw: this key is required. Add it, or give speed_m_per_s."
+            yield from (f"{key}: it needs speed_m_per_s. Add that, or remove it." for key in turbine if turbine[key])
+            return
+        for key in ("output_mw", "output_basis_mw"):
+            if getattr(self, key) is not None:
+                yield f"{key}: the output follows from speed_m_per_s and capacity_mw. Remove this key or the speeds."
+        yield from (f"{key}: speed_m_per_s needs it. Add it." for key in turbine if not turbine[key])
+        if self.power_curve and self.cut_out_m_per_s and (last := self.power_curve[-1][0]) > self.cut_out_m_per_s:
+            yield f"power_curve: {last:g} m/s is beyond the cut-out at {self.cut_out_m_per_s:g}. End the curve there."
+
+    def rating(self, key: str) -> Rating:
+        """Leave speeds as they are."""
+        return super().rating(key) if key == "output_mw" else Rating()
+
+    def available(self, values: Mapping[str, Array]) -> Array:
+        """Read speeds off the power curve."""
+        if self.cut_out_m_per_s is None:
+            return super().available(values)
+        speed, (speeds, shares) = self.series(values, "speed_m_per_s"), np.transpose(self.power_curve)
+        return np.where(speed < self.cut_out_m_per_s, self.capacity_mw * np.interp(speed, speeds, shares, left=0), 0)
 
 
 class Solar(Renewable):

@@ -1,0 +1,76 @@
+"""Spinning reserve: headroom that running units must keep."""
+
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any
+
+from pyomo.core import quicksum
+
+from vpp.assets.base import Asset, Link
+from vpp.ledger import Block, Ledger, Limit, Relation
+from vpp.schema import SeriesKey, Texts
+from vpp.series import Array
+from vpp.timegrid import TimeGrid
+
+_UNIT_KINDS = ("thermal", "chp")
+
+
+class Reserve(Asset):
+    """A requirement on the power that units could add within a period. Each unit limits its own share."""
+
+    kind = "reserve"
+    requirement_mw: Annotated[Any, SeriesKey("other", power=True, lower=0)]
+    units: Texts | None = None
+
+    def counts(self, asset: Asset) -> bool:
+        """Say whether an asset's headroom counts."""
+        return asset.kind in _UNIT_KINDS and (self.units is None or asset.name in self.units)
+
+    def links(self) -> Iterator[Link]:
+        """List the units."""
+        return (Link("units", name, _UNIT_KINDS) for name in self.units or ())
+
+    def conflicts(self) -> Iterator[str]:
+        """Refuse a meter."""
+        if self.site is not None:
+            yield "site: a reserve has no meter. Remove the key, and name the site's units under units."
+
+    def conflicts_with(self, assets: Mapping[str, Asset], time: TimeGrid) -> Iterator[str]:
+        """Let no headroom count twice."""
+        units = [asset for asset in assets.values() if self.counts(asset)]
+        if not units:
+            yield "units: the case has no thermal or CHP unit to hold the reserve. Add one, or remove the reserve."
+        for other in assets.values():
+            if other is self:
+                break
+            if isinstance(other, Reserve) and (shared := next(filter(other.counts, units), None)):
+                yield f"units: {shared.name} holds {other.path} already. Give each reserve its own units."
+
+    def describe(self) -> str:
+        """Sum the asset up in a line."""
+        return f"spinning, held by {', '.join(self.units or ['all units'])}"
+
+    def trade_range(self, values: Mapping[str, Array]) -> tuple[float, float]:
+        """Trade nothing."""
+        return 0, 0
+
+    def dispatch(self, block: Block, plan: Block, ledger: Ledger) -> None:
+        """Share the requirement out among the units."""
+        periods = ledger.time.periods
+        required = ledger.parameter(block, "required", self.series(ledger.values, "requirement_mw"))
+        shares = [ledger.columns[f"{name}.reserve_mw"] for name, asset in ledger.assets.items() if self.counts(asset)]
+
+        def held(t: int) -> Any:
+            return quicksum(share[t] for share in shares)
+
+        @block.Constraint(periods)
+        def reserve_is_held(_: Block, t: int) -> Relation:
+            return held(t) - required[t] == 0
+
+        ledger.report(self.name, held_mw=held)
+        complaint = "{} MW of it cannot be held"
+        ledger.limits.append(Limit(block.reserve_is_held, "lower", self.path, complaint, reluctance=0.5))
+
+
+def holds_reserve(unit: Asset, assets: Mapping[str, Asset]) -> bool:
+    """Say whether some reserve counts on a unit."""
+    return any(isinstance(asset, Reserve) and asset.counts(unit) for asset in assets.values())
