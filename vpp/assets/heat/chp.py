@@ -118,6 +118,10 @@ class Chp(Thermal, Source):
         """Leave it to the network, which knows how much heat it can take or spare."""
         return []
 
+    def reactions_without_heat(self, situation: Situation) -> list[Reaction]:
+        """Give what the unit would do if its heat had no worth and no limit."""
+        return super().reactions(situation)
+
     def state(self) -> State:
         """Add for how long the unit has been warming up."""
         return {**super().state(), **({"warm_up_h": self.initial_warm_up_h} if self.warm_up_h else {})}

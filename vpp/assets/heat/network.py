@@ -4,7 +4,9 @@ from collections.abc import Iterator, Mapping
 
 from pyomo.core import Constraint, Var, quicksum
 
-from vpp.assets.base import Asset
+from vpp.assets.base import Asset, Reaction, Situation
+from vpp.assets.heat.boiler import Boiler
+from vpp.assets.heat.leeway import reactions_within
 from vpp.assets.heat.member import Source, balance_of
 from vpp.ledger import Block, Ledger, Limit, Relation, Term
 from vpp.schema import Amount, Power, Tariff
@@ -74,6 +76,17 @@ class HeatNetwork(Asset):
         complaint = "{} MW can be neither used, stored nor dumped"
         ledger.limits.append(Limit(block.dumped, "upper", self.path, complaint, reluctance=1))
         self._bound_shares(block, ledger)
+
+    def reactions(self, situation: Situation) -> list[Reaction]:
+        """Answer for the sources. Those behind a meter do not face the market's price."""
+        sources, dumped = self.sources(situation.assets), situation.columns[f"{self.name}.dumped_mw"]
+        if any(source.has_share for source in sources):
+            return []
+        facing = [source for source in sources if source.site is None or isinstance(source, Boiler)]
+        stand_ins = {name for source in sources for name in source.stand_ins}
+        return reactions_within(
+            [each for each in facing if each.name not in stand_ins], dumped, self.dump_mw, situation
+        )
 
     def _bound_shares(self, block: Block, ledger: Ledger) -> None:
         sources, periods = self.sources(ledger.assets), ledger.time.periods
