@@ -350,6 +350,7 @@ def test_example_bids_curves_and_is_operated(tmp_path):
         ({"chp": engine(min_mw=3)}, "chp.engine.min_mw: 3 is above"),
         ({"chp": engine(warm_up_cost_per_h=1)}, "the unit has no warm-up"),
         ({"chp": engine(warm_up_h=1, initial_warm_up_h=1, initial_on=True)}, "is not warming up"),
+        ({"chp": engine(warm_up_h=1, must_run=True)}, "no time to warm up"),
         ({"chp": engine(stand_in_share=0.5)}, "no boiler stands in"),
         ({"chp": engine(stand_in="gas"), "boiler": boiler(heat="ice")}, "gas feeds ice"),
         ({"heat_store": tank(soc_min=0.5)}, "heat_store.tank.soc_initial"),

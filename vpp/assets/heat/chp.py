@@ -41,6 +41,8 @@ class Chp(Thermal, Source):
                 yield f"{key}: the unit has no warm-up. Set warm_up_h, or remove the key."
         elif self.initial_on and self.initial_warm_up_h:
             yield "initial_warm_up_h: a unit that is on is not warming up. Remove it, or initial_on."
+        elif self.must_run and not (self.initial_on and self.available_mw is None):
+            yield "warm_up_h: must_run would start the unit with no time to warm up. Remove one of them."
         if self.stand_in is None and self.stand_in_share < 1:
             yield "stand_in_share: no boiler stands in. Name one as stand_in, or remove the key."
 
