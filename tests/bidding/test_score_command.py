@@ -46,3 +46,12 @@ def test_page_shows_ranks_and_days_left_out_and_keeps_names_as_text(show):
     assert sum(report.traces(f"{path} ranks")["Outcomes"]["y"]) == pytest.approx(100)
     assert [row[:2] for row in report.rows("Days not scored")] == [["2026-06-16", path]]
     assert not report.scrolls_sideways()
+
+
+def test_page_rates_a_price_without_a_forecast_against_yesterday():
+    case = vpp.load_case(FARM)
+    market = {"price": {"file": "synthetic-history.csv", "actual": "price"}}
+    scores = scenarios.score(vpp.build_case({**case.tables, "market": market}, folder=FARM), "2026-06-15", "2026-06-15")
+    prices = pd.read_csv(FARM / "synthetic-history.csv")["price"]
+    share = scores.summary.loc["market.price", "median_mae"] / prices.diff(24).tail(24).abs().mean()
+    assert f"{share:.{3 if share < 1 else 2}f}" in score_page(scores)

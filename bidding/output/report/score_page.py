@@ -8,7 +8,7 @@ import numpy as np
 from bidding.output.report import charts
 from bidding.output.report.charts import Chart
 from bidding.output.report.page import Block, Columns, Headline, Note, Page, Section, Table
-from bidding.output.report.words import number, percent, unit_of
+from bidding.output.report.words import number, unit_of
 from scenarios import Scores
 from scenarios.scoring.scores import BANDS, RANK_BINS
 from vpp.errors import count
@@ -23,15 +23,22 @@ def score_page(scores: Scores) -> str:
     warnings = list(scores.notes)
     if left_out := scores.skipped["day"].nunique():
         warnings.append(f"{count(left_out, 'day')} could not be scored for every series; the reasons are at the end.")
-    headlines = [
-        Headline("Days scored", f"{scores.days['day'].nunique():,}"),
-        *(
-            Headline(str(path), _cell(row["crps_to_point"]), remark="CRPS over the point forecast's error")
-            for path, row in scores.summary.head(3).iterrows()
-        ),
-    ]
+    headlines = [Headline("Days scored", f"{scores.days['day'].nunique():,}"), *_headlines(scores)[:3]]
     sections = [_accuracy(scores), _calibration(scores), _dependence(scores), _skipped(scores)]
     return Page("Scenario scores", scores.case.name, facts, warnings, headlines, sections).html()
+
+
+def _headlines(scores: Scores) -> list[Headline]:
+    """Lead with the series that have a rival from outside: the paths' own median says little of their worth."""
+    outside, own = [], []
+    for path, row in _rows(scores):
+        if scores.points[path] == "forecast":
+            outside.append(Headline(path, _cell(row["crps_to_point"]), remark="CRPS over the forecast's error"))
+        elif not math.isnan(share := row["median_to_yesterday"]):
+            outside.append(Headline(path, _cell(share), remark="median's error over yesterday's"))
+        else:
+            own.append(Headline(path, _cell(row["crps_to_point"]), remark="CRPS over the median's error"))
+    return outside + own
 
 
 def _accuracy(scores: Scores) -> Section:
@@ -65,7 +72,7 @@ def _by_day(scores: Scores, path: str) -> Chart:
 
 def _calibration(scores: Scores) -> Section:
     rows = [
-        [path, *("" if math.isnan(share := row[f"coverage_{band}"]) else percent(share) for band in BANDS)]
+        [path, *("" if math.isnan(share := row[f"coverage_{band}"]) else f"{share:.1%}" for band in BANDS)]
         for path, row in _rows(scores)
     ]
     blocks: list[Block] = [
