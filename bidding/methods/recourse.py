@@ -183,16 +183,23 @@ class _Batch:
         return True
 
     def separate(self, row: int) -> None:
-        """Choose one side of each exclusive pair, and solve the loaded scenario again."""
+        """Choose one side of each exclusive pair, and solve the loaded scenario again.
+
+        Only pairs that are found to overlap get a binary. A best point at which no others do is the best of all.
+        """
         self.relaxed[row] = self.points[row].copy(), self.duals[row].copy()
         (first, second), local, upper = self.program.exclusive, self.recourse.local, self.upper[row]
-        mip = self.problem.copy()
-        sides = mip.add_either(local[first], local[second], upper[first], upper[second])
-        solution = mip.solve(sides, Effort(gap=1e-9))
-        if not solution.values.size:
-            self.feasible[row] = False
-            return
-        closed = np.where(solution.values[sides] > 0.5, second, first)
+        mip, point = self.problem.copy(), self.points[row].copy()
+        sides, free = np.empty(0, np.intp), np.ones(len(first), bool)
+        while (new := free & (self.program.exclusive.overlaps(point) > OVERLAP_MW)).any():
+            one, other, free = first[new], second[new], free & ~new
+            sides = np.append(sides, mip.add_either(local[one], local[other], upper[one], upper[other]))
+            solution = mip.solve(sides, Effort(gap=1e-9))
+            if not solution.values.size:
+                self.feasible[row] = False
+                return
+            point[self.recourse.kept] = solution.values[: len(self.recourse.kept)]
+        closed = np.where(point[first] > point[second], second, first)
         self.problem.bound_columns(local[closed], 0, 0)
         self._place(self.recourse.even, row)
         self.solve_exactly(row)
