@@ -1,39 +1,47 @@
 """What a change in each series is worth in money, so that megawatts and prices can be compared."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from scenarios.paths import ScenarioSet
+from vpp.assets import Site, Wind
+from vpp.assets.heat import HeatPump
 from vpp.case import Case
 from vpp.series import Array, Known
 
 POWER_ROLES = ("wind", "solar", "demand")
 LEAST_SHARE = 0.25
 """No period counts for less than this share of the mean one: power must balance even when it is free."""
+_RUNNING = 0.5
+"""The share of its rating at which an asset that the plant steers is taken to run."""
+_STEERED = "steered"
+"""The role of megawatts that bear on such an asset, as an inflow or a reserve does. They add nothing to the trade."""
 
 
 def in_money(case: Case, paths: ScenarioSet) -> Array:
     """Give each path as a point whose coordinates are money: a row a path, series side by side.
 
     Power is valued at the expected size of the day-ahead price, that price at the power that the plant may be
-    expected to trade, and an imbalance price at the standard deviation of power. Any other series moves the
-    turnover in proportion.
+    expected to trade, and an imbalance price at the standard deviation of power. A series that stands for a power
+    or a tariff counts as that. Any other moves the turnover in proportion.
     """
     weights = paths.probabilities
+    known = {path: one.source.values[None] for path, one in case.series.items() if isinstance(one.source, Known)}
+    given = {**known, **paths.values}
+    values, roles = _translated(case, given)
 
     def size(path: str) -> Array:
-        source = case.series[path].source
-        if isinstance(source, Known):
-            return np.abs(source.values)
-        return _mean(np.abs(paths.values[path]), weights)
+        return np.abs(values[path][0]) if path in known else _mean(np.abs(values[path]), weights)
 
     nothing = np.zeros(case.time.size)
-    powers = [path for path, series in case.series.items() if series.role in POWER_ROLES]
-    prices = [path for path, series in case.series.items() if series.role == "price"]
+    powers = [path for path, role in roles.items() if role in POWER_ROLES]
+    prices = [path for path, role in roles.items() if role == "price"]
     price = _floored(sum(map(size, prices), nothing))
-    steered = _steered_power(case, paths)
+    steered = _steered_power(case, given)
     power = _floored(sum(map(size, powers), steered))
-    variance = sum((_variance(paths.values[path], weights) for path in powers if path in paths.values), nothing)
-    by_role = dict.fromkeys(POWER_ROLES, price) | {
+    variance = sum((_variance(values[path], weights) for path in powers if path in paths.values), nothing)
+    by_role = dict.fromkeys((*POWER_ROLES, _STEERED), price) | {
         "price": power,
         "tariff": power,
         "imbalance_price": np.maximum(np.sqrt(variance), LEAST_SHARE * steered)
@@ -42,10 +50,9 @@ def in_money(case: Case, paths: ScenarioSet) -> Array:
     }
 
     def worth(path: str) -> Array:
-        role = case.series[path].role
-        return by_role[role] if role in by_role else price * power / _floored(size(path))
+        return by_role[roles[path]] if roles[path] in by_role else price * power / _floored(size(path))
 
-    columns = [values * (worth(path) * case.time.step_h) for path, values in paths.values.items()]
+    columns = [values[path] * (worth(path) * case.time.step_h) for path in paths.values]
     return np.hstack([np.empty((len(paths), 0)), *columns])
 
 
@@ -54,13 +61,31 @@ def spread(points: Array, weights: Array) -> float:
     return float(np.sqrt(_variance(points, weights).sum()))
 
 
-def _steered_power(case: Case, paths: ScenarioSet) -> Array:
-    """Add up half the rating of each asset that has no power series, such as a battery: it runs for part of the day."""
-    known = {path: one.source.values[None] for path, one in case.series.items() if isinstance(one.source, Known)}
+def _translated(case: Case, given: Mapping[str, Array]) -> tuple[dict[str, Array], dict[str, str]]:
+    """Give each series and its role, with the power or tariff in the place of one that stands for it."""
+    values = dict(given)
+    roles: dict[str, str] = {path: series.role for path, series in case.series.items()}
+    for asset in case.assets.values():
+        for key, mark in asset.series_keys().items():
+            if roles.get(path := f"{asset.path}.{key}") != "other":
+                continue
+            if mark.power:
+                roles[path] = _STEERED
+            elif isinstance(asset, Wind):
+                values[path], roles[path] = asset.available(given), "wind"
+            elif isinstance(asset, HeatPump):
+                values[path], roles[path] = _RUNNING * asset.max_heat_mw / asset.cops(given), _STEERED
+            elif isinstance(asset, Site):
+                values[path], roles[path] = given[path] * case.market.co2_price_per_t / 1000, "tariff"
+    return values, roles
+
+
+def _steered_power(case: Case, values: Mapping[str, Array]) -> Array:
+    """Add up a part of the rating of each asset that has no power series, such as a battery."""
     total = np.zeros(case.time.size)
     for asset in case.assets.values():
         if not any(key.role in POWER_ROLES for key in asset.series_keys().values()):
-            total += np.maximum(*asset.trade_range({**known, **paths.values})) / 2
+            total += _RUNNING * np.maximum(*asset.trade_range(values))
     return total
 
 

@@ -6,6 +6,7 @@ from scipy.spatial.distance import cdist
 
 import scenarios
 from scenarios import selection
+from scenarios.worth import in_money
 from vpp import InputError
 
 WIND = "wind.w1.output_mw"
@@ -119,6 +120,42 @@ def test_battery_alone_weighs_the_day_ahead_price_above_the_imbalance_price(make
         scenarios={"keep": 2, "probabilities": [0.6, 0.2, 0.2]},
     )
     assert scenarios.build(case).numbers.tolist() == [1, 3]
+
+
+def third_differs(usual, other):
+    return {"scenarios": [[usual], [usual], [other]]}
+
+
+def speeds(usual, other):
+    turbine = {"power_curve": [[4, 0], [12, 1]], "cut_out_m_per_s": 25}
+    return {"wind": {"w": {"capacity_mw": 80, "speed_m_per_s": third_differs(usual, other), **turbine}}}
+
+
+def heat_pump(**keys):
+    return {"heat": {"h": {"demand_mw": 0}}, "heat_pump": {"p": {"heat": "h", "max_heat_mw": 12, **keys}}}
+
+
+@pytest.mark.parametrize(
+    ("tables", "mw"),
+    [
+        (speeds(8, 9), 10),
+        (speeds(13, 20), 0),
+        (speeds(24, 26), 80),
+        ({"hydro": {"h": {"capacity_mwh": 99, "discharge_mw": 90, "inflow_mw": third_differs(1, 3)}}}, 2),
+        ({"thermal": {"g": {"max_mw": 90}}, "reserve": {"r": {"requirement_mw": third_differs(1, 3)}}}, 2),
+        (heat_pump(cop=third_differs(2, 3)), 6 / 2 - 6 / 3),
+        (heat_pump(outside_temperature_c=third_differs(0, 20)), 6 / 2.2075 - 6 / 3.6755),
+    ],
+)
+def test_series_counts_as_the_power_that_it_stands_for(make_case, tables, mw):
+    case = make_case(time={"periods": 1}, **tables)
+    assert np.ptp(in_money(case, scenarios.draw(case))) == pytest.approx(50 * mw)
+
+
+def test_carbon_at_a_meter_counts_as_a_tariff(make_case):
+    site, market = {"s": {"co2_kg_per_mwh": third_differs(100, 300)}}, {"price": 50, "co2_price_per_t": 20}
+    case = make_case(10, time={"periods": 1}, site=site, market=market)
+    assert np.ptp(in_money(case, scenarios.draw(case))) == pytest.approx(0.2 * 20 * 10)
 
 
 def test_power_still_counts_when_it_is_free(reduced):
