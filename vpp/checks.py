@@ -43,7 +43,9 @@ def out_of_range(series: Series, time: TimeGrid, fix: str) -> Iterator[str]:
 
 
 def _top(series: Series) -> str:
-    return f"cap of {series.upper:g}" if series.role == "price" else f"capacity of {series.upper:g} MW"
+    if series.path.endswith("_mw"):
+        return f"capacity of {series.upper:g} MW"
+    return f"{'cap' if series.role == 'price' else 'limit'} of {series.upper:g}"
 
 
 def _history_out_of_range(series: Series, history: History, fix: str) -> Iterator[str]:

@@ -9,6 +9,7 @@ import vpp
 from bidding.audit import audit
 from bidding.audit.heat import warm_up_faults
 from bidding.output.report.heat_section import heat_charts
+from bidding.output.report.plan_page import plan_page
 from tests.plants import EXAMPLES, SMALL, case, column, given, solve, tables
 
 ISLAND = {"import_limit_mw": 0, "export_limit_mw": 0}
@@ -316,6 +317,12 @@ def test_bars_of_each_network_add_up_to_its_demand(whole):
         assert line["y"] == approx(demand)
 
 
+def test_plant_without_power_has_a_chart_of_its_heat_alone():
+    page = plan_page(solve(0, heat=town(1), boiler=boiler()))
+    assert 'data-title="Network: town"' in page
+    assert 'data-title="Power"' not in page
+
+
 def test_sweep_varies_a_heat_key(tmp_path):
     study = (
         f"case = '{SMALL / 'heat-merit-order.toml'}'\n[[sweep]]\nname = 'cop'\nvary = {{ 'heat_pump.hp.cop' = [2] }}"
@@ -342,7 +349,7 @@ def test_example_bids_curves_and_is_operated(tmp_path):
         ({"heat_pump": pump()}, "heat_pump.hp.cop: this key is required"),
         ({"heat_pump": pump(cop=0)}, "heat_pump.hp.cop: 0 in period 1"),
         ({"heat_pump": pump(cop=3, outside_temperature_c=0)}, "outside_temperature_c: .* but cop is given"),
-        ({"heat_pump": pump(outside_temperature_c=280)}, "outside_temperature_c: 280 .* Give °C"),
+        ({"heat_pump": pump(outside_temperature_c=280)}, "outside_temperature_c: 280 .* the limit of 50. Give °C"),
         ({"heat_pump": pump(outside_temperature_c=0, cop_curve={"linear": 0.15})}, "does not fall with the lift"),
         ({"boiler": boiler(min_heat_share=0.6, max_heat_share=0.5)}, "0.6 is above max_heat_share"),
         ({"boiler": boiler(min_heat_share=0.6) | boiler("oil", min_heat_share=0.6)}, "adds up to 1.2"),

@@ -8,7 +8,7 @@ from bidding.output.report import charts
 from bidding.output.report.charts import Chart
 from bidding.output.report.fans import bands, quantiles
 from bidding.output.report.outcomes import by_scenario
-from bidding.output.report.page import Block, Columns, Picker, Section, Table
+from bidding.output.report.page import Block, Columns, Note, Picker, Section, Table
 from bidding.output.report.words import clock, decimals_for, number, percent
 from bidding.plan import Plan
 from vpp.series import Array
@@ -42,7 +42,7 @@ def _quantities(plan: Plan) -> Section:
     rows = [[str(t + 1), x[t], number(mw[t], decimals), number(mean[t])] for t in time.periods]
     header = ["Period", "Start", "Quantity, MW", f"{'Expected price' if np.ptp(prices, 0).any() else 'Price'}, {unit}"]
     blocks: list[Block] = [
-        Chart("Quantity bid", traces, "MW", {"xaxis": charts.time_axis(time)}),
+        Chart("Quantity bid", traces, "MW", {"xaxis": charts.time_axis(time)}) if mw.any() else Note("All are 0."),
         Table("The bids as a table", header, rows, text_columns=2, folded=True),
     ]
     return Section("Bids", "One quantity for each period, at whatever price clears. Selling is positive.", blocks)

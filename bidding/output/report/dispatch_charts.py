@@ -1,4 +1,4 @@
-"""Charts of one dispatch: the price, the stacked power, the storage and the loads."""
+"""Charts of one dispatch: the price, the stacked power, the meters, the storage, the loads and the heat."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -8,9 +8,11 @@ import numpy as np
 
 from bidding.output.report import charts
 from bidding.output.report.charts import Chart
+from bidding.output.report.heat_section import heat_charts
 from bidding.output.report.page import Block, Columns
-from bidding.output.report.words import clock
-from vpp.assets import Battery, Load
+from bidding.output.report.words import clock, power_unit
+from vpp.assets import Battery, Load, Site, Vehicle
+from vpp.assets.heat import HeatNetwork
 from vpp.case import Case
 from vpp.series import Array
 
@@ -38,7 +40,9 @@ STACK = {
     "load": [Layer("demand_mw", -1, "#a3b0bb")],
     "battery": [Layer("discharge_mw", +1, charts.VIOLET, " out"), Layer("charge_mw", -1, "#b3a5dc", " in")],
 }
-"""By kind of asset, from the axis outwards. The layers add up to `market.export_mw`."""
+"""By kind of asset, from the axis outwards. With `_METER`, the layers add up to `market.export_mw`."""
+_METER = [Layer("import_mw", +1, "#55636f", " import"), Layer("export_mw", -1, "#7fb0d8", " export")]
+"""What balances a site that is off the market."""
 
 
 def _layers(case: Case) -> list[tuple[str, Layer]]:
@@ -51,48 +55,92 @@ def _layers(case: Case) -> list[tuple[str, Layer]]:
                 colour = charts.tint(part.colour, 1 - 0.8 * rank / sizes[kind])
                 layer = part._replace(column=f"{asset.name}.{part.column}", colour=colour)
                 layers.append((asset.name + part.suffix, layer))
+    for site in (site for site in _sites(case) if not site.market):
+        layers += [(site.name + part.suffix, part._replace(column=f"{site.name}.{part.column}")) for part in _METER]
     return layers
 
 
 def dispatch_charts(case: Case, views: list[View]) -> list[list[Block]]:
     """Draw each view on the same scales, so that switching between them shows what differs."""
     x, axis, layers = clock(case.time), charts.time_axis(case.time), _layers(case)
+    powers = [layer.column for _, layer in layers]
+    powers += [f"{asset.name}.served_mw" for asset in case.assets.values() if isinstance(asset, HeatNetwork)]
+    unit, factor = power_unit(max((view(column).max() for view in views for column in powers), default=0))
+    prices = np.array([view("market.price") for view in views])
+    views = [_scaled(view, factor) for view in views]
     stacks = np.array([[layer.sign * view(layer.column) for _, layer in layers] for view in views])
-    prices, positions = (np.array([view(f"market.{key}") for view in views]) for key in ("price", "position_mw"))
+    stacks = stacks.reshape(len(views), len(layers), len(x))
+    positions = np.array([view("market.position_mw") for view in views])
     extent = np.array([stacks.clip(max=0).sum(axis=1), stacks.clip(min=0).sum(axis=1), positions])
     price_layout = {"xaxis": axis, "yaxis": {"range": charts.padded(prices.min(), prices.max(), 0.1), "nticks": 5}}
     power_layout = {"xaxis": axis, "yaxis": {"range": charts.padded(extent.min(), extent.max())}}
+    off_market = {site.name for site in _sites(case) if not site.market}
+    trades = any(asset.kind in STACK and asset.site not in off_market for asset in case.assets.values())
 
     drawn = []
     for view, stack, price, position in zip(views, stacks, prices, positions, strict=True):
+        blocks: list[Block] = []
         power = [charts.bars(name, x, mw, layer.colour) for (name, layer), mw in zip(layers, stack, strict=True)]
-        power += [
-            charts.line("Position", x, position, shape="hvh"),
-            charts.line("Net delivery", x, view("market.export_mw"), shape="hvh", dash="dot", width=1.5),
-        ]
-        price_line = charts.line("Price", x, price, charts.BLUE, shape="hvh")
-        blocks: list[Block] = [
-            Chart("Day-ahead price", [price_line], f"{case.currency}/MWh", price_layout, height=140),
-            Chart("Power", power, "MW", power_layout, height=340),
-        ]
-        details = _storage(case, view) + _loads(case, view)
-        drawn.append([*blocks, Columns(details)] if len(details) > 1 else [*blocks, *details])
+        if trades:
+            price_line = charts.line("Price", x, price, charts.BLUE, shape="hvh")
+            blocks.append(Chart("Day-ahead price", [price_line], f"{case.currency}/MWh", price_layout, height=140))
+            power += [
+                charts.line("Position", x, position, shape="hvh"),
+                charts.line("Net delivery", x, view("market.export_mw"), shape="hvh", dash="dot", width=1.5),
+            ]
+        if power:
+            blocks.append(Chart("Power", power, unit, power_layout, height=340))
+        details = _meters(case, view, unit) + _storage(case, view, unit, factor) + _loads(case, view, unit)
+        blocks += [Columns(details)] if len(details) > 1 else details
+        drawn.append(blocks + heat_charts(case, view, unit))
     return drawn
 
 
-def _storage(case: Case, view: View) -> list[Block]:
-    batteries = [asset for asset in case.assets.values() if isinstance(asset, Battery)]
-    if not batteries:
+def _scaled(view: View, factor: float) -> View:
+    return lambda column: factor * view(column)
+
+
+def _sites(case: Case) -> list[Site]:
+    return [asset for asset in case.assets.values() if isinstance(asset, Site)]
+
+
+def _meters(case: Case, view: View, unit: str) -> list[Block]:
+    """Show what passes all meters together, with the exports that have their own price apart."""
+    if not (sites := _sites(case)):
         return []
-    x, capacity = clock(case.time), sum(battery.capacity_mwh for battery in batteries)
-    shades = [charts.tint(charts.VIOLET, 0.8 - 0.6 * rank / len(batteries)) for rank in range(len(batteries))]
-    traces = [charts.bars(b.name, x, view(f"{b.name}.energy_mwh"), c) for b, c in zip(batteries, shades, strict=True)]
-    traces.append(charts.line("Capacity", x, np.full(len(x), capacity), charts.GREY, dash="dot", width=1.5))
-    layout = {"xaxis": charts.time_axis(case.time)}
-    return [Chart("Storage level at each period's end", traces, "MWh", layout, height=220)]
+    x, colours = clock(case.time), {layer.column: layer.colour for _, layer in _layers(case)}
+    bought, sold = (np.sum([view(f"{site.name}.{way}_mw") for site in sites], axis=0) for way in ("import", "export"))
+    traces = []
+    for meter, source in ((site.name, source) for site in sites for source in site.export_prices):
+        if (part := view(f"{meter}.export_from_{source}_mw")).max() > 1e-6:
+            column = f"{source}.{STACK[case.assets[source].kind][0].column}"
+            traces.append(charts.bars(f"Export from {source}", x, part, colours[column]))
+            sold = sold - part
+    if not traces or sold.max() > 1e-6:
+        traces.append(charts.bars("Other export" if traces else "Export", x, sold, _METER[1].colour))
+    traces.append(charts.bars("Import", x, -bought, _METER[0].colour))
+    title = f"Meter: {sites[0].name}" if len(sites) == 1 else f"{len(sites)} meters together"
+    return [Chart(title, traces, unit, {"xaxis": charts.time_axis(case.time)}, height=220)]
 
 
-def _loads(case: Case, view: View) -> list[Block]:
+def _storage(case: Case, view: View, unit: str, factor: float) -> list[Block]:
+    x, layout = clock(case.time), {"xaxis": charts.time_axis(case.time)}
+    blocks: list[Block] = []
+    every = [asset for asset in case.assets.values() if isinstance(asset, Battery | Vehicle)]
+    for kind, title, colour in (
+        (Battery, "Storage level at each period's end", charts.VIOLET),
+        (Vehicle, "Vehicles' level while plugged in", STACK["vehicle"][0].colour),
+    ):
+        if stores := [store for store in every if isinstance(store, kind)]:
+            shades = (charts.tint(colour, 0.8 - 0.6 * rank / len(stores)) for rank in range(len(stores)))
+            traces = [charts.bars(s.name, x, view(f"{s.name}.energy_mwh"), next(shades)) for s in stores]
+            capacity = np.full(len(x), factor * sum(store.capacity_mwh for store in stores))
+            traces.append(charts.line("Capacity", x, capacity, charts.GREY, dash="dot", width=1.5))
+            blocks.append(Chart(title, traces, f"{unit}h", layout, height=220))
+    return blocks
+
+
+def _loads(case: Case, view: View, unit: str) -> list[Block]:
     """Show together the loads that can differ from their demand."""
     loads = [
         asset.name
@@ -111,4 +159,4 @@ def _loads(case: Case, view: View) -> list[Block]:
         traces.append(charts.bars("Shed", x, shed, charts.RUST))
     traces.append(charts.line("Before shifting", x, before, shape="hvh"))
     title = f"Load: {loads[0]}" if len(loads) == 1 else f"{len(loads)} flexible loads together"
-    return [Chart(title, traces, "MW", {"xaxis": charts.time_axis(case.time)}, height=220)]
+    return [Chart(title, traces, unit, {"xaxis": charts.time_axis(case.time)}, height=220)]

@@ -7,7 +7,7 @@ import numpy as np
 from bidding.output.report import charts
 from bidding.output.report.charts import Chart, Key, Trace
 from bidding.output.report.page import Columns, Section
-from bidding.output.report.words import clock, unit_of
+from bidding.output.report.words import clock, power_unit, unit_of
 from scenarios import ScenarioSet
 from vpp.case import Case
 from vpp.errors import count
@@ -49,12 +49,15 @@ def fan_section(case: Case, paths: ScenarioSet) -> Section:
 def _fan(case: Case, paths: ScenarioSet, path: str) -> Chart:
     sample, x = paths.sample or paths, clock(paths.time)
     colour = charts.BLUE if path.endswith("price") else charts.TEAL
-    traces = bands(x, sample.values[path], sample.probabilities, colour)
+    unit, factor = unit_of(case, path), 1.0
+    if unit == "MW":
+        unit, factor = power_unit(sample.values[path].max())
+    traces = bands(x, factor * sample.values[path], sample.probabilities, colour)
     opacity = 0.7 if len(paths) <= 10 else 0.4
     for rank, row in enumerate(np.argsort(-paths.probabilities, kind="stable")[:_MOST_PATHS]):
         width = 0.5 + 0.4 * paths.probabilities[row] / paths.probabilities.max()
         key = None if rank else Key("Kept paths" if paths.sample else "Paths", colour, "solid")
-        name, values = f"Scenario {paths.numbers[row]}", paths.values[path][row]
+        name, values = f"Scenario {paths.numbers[row]}", factor * paths.values[path][row]
         traces.append(charts.line(name, x, values, colour, width=width, opacity=opacity, hoverinfo="skip", key=key))
-    traces.append(charts.line("Mean", x, sample.probabilities @ sample.values[path]))
-    return Chart(path, traces, unit_of(case, path), {"xaxis": charts.time_axis(paths.time)}, height=240)
+    traces.append(charts.line("Mean", x, factor * sample.probabilities @ sample.values[path]))
+    return Chart(path, traces, unit, {"xaxis": charts.time_axis(paths.time)}, height=240)

@@ -26,7 +26,7 @@ _COLOURS = {
 """By kind of asset, from the axis outwards."""
 
 
-def heat_charts(case: Case, view: "View") -> list[Block]:
+def heat_charts(case: Case, view: "View", unit: str = "MW") -> list[Block]:
     """Draw what feeds and draws on each network, whose bars add up to the demand, and its stores' levels."""
     x, layout = clock(case.time), {"xaxis": charts.time_axis(case.time)}
     blocks: list[Block] = []
@@ -42,14 +42,14 @@ def heat_charts(case: Case, view: "View") -> list[Block]:
             if abs(mw).max() > 1e-6:
                 traces.append(charts.bars(name, x, mw, colour))
         traces.append(charts.line("Demand", x, served + shed, shape="hvh"))
-        blocks.append(Chart(f"Network: {network}", traces, "MW", layout, height=260))
+        blocks.append(Chart(f"Network: {network}", traces, unit, layout, height=260))
         levels = [
             charts.bars(member.name, x, view(f"{member.name}.energy_mwh"), shade)
             for member, shade in members
             if isinstance(member, HeatStore)
         ]
         if levels:
-            blocks.append(Chart(f"Stored for {network} at each period's end", levels, "MWh", layout, height=180))
+            blocks.append(Chart(f"Stored for {network} at each period's end", levels, f"{unit}h", layout, height=180))
     return blocks
 
 

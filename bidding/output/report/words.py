@@ -11,6 +11,8 @@ from vpp.errors import count
 from vpp.series import Array
 from vpp.timegrid import TimeGrid
 
+_UNITS = {"_mw": "MW", "_m_per_s": "m/s", "_temperature_c": "°C", "_kg_per_mwh": "kg/MWh"}
+
 
 def number(value: float, decimals: int = 2) -> str:
     """Write a number with thousands marked, a true minus sign, and no sign on zero."""
@@ -58,4 +60,9 @@ def unit_of(case: Case, path: str) -> str:
     """Give the unit of a series, which its key tells."""
     if path.endswith("price"):
         return f"{case.currency}/MWh"
-    return "MW" if path.endswith("_mw") else ""
+    return next((unit for ending, unit in _UNITS.items() if path.endswith(ending)), "")
+
+
+def power_unit(largest_mw: float) -> tuple[str, float]:
+    """Give the unit in which powers up to this one can be read at two decimals, and how many of it make a MW."""
+    return ("kW", 1000) if 0 < largest_mw < 0.1 else ("MW", 1)
