@@ -11,11 +11,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bidding.audit.thermal import minimum_time_faults
+from bidding.audit.heat import warm_up_faults
+from bidding.audit.thermal import commitment_faults
 from bidding.output.formats import as_text
 from bidding.plan import Plan
 from bidding.tables import period_frame
 from vpp.assets import Thermal
+from vpp.assets.heat import Chp
 from vpp.case import Case
 from vpp.errors import InputError
 from vpp.files.columns import find_columns, read_table
@@ -138,5 +140,8 @@ def _commitment_problems(commitment: pd.DataFrame, case: Case) -> list[str]:
             if (wrong := np.flatnonzero((on != 0) & (on != 1))).size:
                 problems.append(f"commitment.csv: {name} is {on[wrong[0]]:g} in period {wrong[0] + 1}. Write 0 or 1.")
             else:
-                problems += [f"commitment.csv: {fault}" for fault in minimum_time_faults(unit, on, case.time.step_h)]
+                faults = commitment_faults(unit, on, case)
+                if isinstance(unit, Chp):
+                    faults += warm_up_faults(unit, on, case.time.step_h)
+                problems += [f"commitment.csv: {fault}" for fault in faults]
     return problems

@@ -72,7 +72,7 @@ def commitment_faults(asset: Thermal, on: Array, case: Case) -> list[str]:
     step_h, (_, out) = case.time.step_minutes / 60, _availability(asset, case)
     was_on = before(on, asset.initial_on) > 0.5
     tripped = out & np.logical_and.accumulate(was_on)
-    faults = minimum_time_faults(asset, on, step_h, tripped)
+    faults = _minimum_time_faults(asset, on, step_h, tripped)
     faults += [f"{asset.path} is on in period {t + 1}, in an outage." for t in np.flatnonzero(out & (on > 0.5))]
     if asset.must_run:
         rested = _hours_spent(asset, on, step_h) >= asset.min_down_h - 1e-8
@@ -83,12 +83,12 @@ def commitment_faults(asset: Thermal, on: Array, case: Case) -> list[str]:
     return faults
 
 
-def minimum_time_faults(asset: Thermal, on: Array, step_h: float, excused: Mask | None = None) -> list[str]:
+def _minimum_time_faults(asset: Thermal, on: Array, step_h: float, excused: Mask) -> list[str]:
     """Name each switch that comes too early."""
     faults, spent_h = [], _hours_spent(asset, on, step_h)
     for t in np.flatnonzero((on > 0.5) != (before(on, asset.initial_on) > 0.5)):
         key, needed_h = ("min_down_h", asset.min_down_h) if on[t] > 0.5 else ("min_up_h", asset.min_up_h)
-        if spent_h[t] < needed_h - 1e-8 and (excused is None or not excused[t]):
+        if spent_h[t] < needed_h - 1e-8 and not excused[t]:
             faults.append(f"{asset.path} switches in period {t + 1} after {spent_h[t]:g} h, but {key} is {needed_h:g}.")
     return faults
 

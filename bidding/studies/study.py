@@ -22,6 +22,8 @@ from vpp.schema import Table, Text, Texts, one_of, show, validate, whole
 
 STUDY_FORMAT = 1
 BASE = "base"
+_PAIRS = (".points", ".cold_start_costs", ".power_curve")
+"""Keys whose pairs give an amount at some output, time or speed. A factor applies to the amount alone."""
 
 
 def _lists_by_path(value: object, prefix: str = "") -> dict[str, list[Any]]:
@@ -205,6 +207,8 @@ def value_at(case: Case, path: str) -> Any:
 def _scaled(path: str, value: Any, factor: float, series: bool = False) -> Any:
     if is_number(value):
         return value * factor
+    if isinstance(value, list) and path.endswith(_PAIRS):
+        return [[at, amount * factor] for at, amount in value]
     if isinstance(value, list):
         return [_scaled(path, item, factor) for item in value]
     if isinstance(value, Mapping) and series:

@@ -21,6 +21,7 @@ from bidding.studies.workers import Record
 from scenarios import ScenarioSet
 from vpp import build_case
 from vpp.assets import Renewable
+from vpp.assets.heat import SolarHeat
 from vpp.errors import InputError
 from vpp.overrides import join_path
 
@@ -172,7 +173,8 @@ def _cell(value: Any) -> Any:
 
 def _doubts(study: Study) -> Iterator[str]:
     for asset in study.base.assets.values():
-        if isinstance(asset, Renewable) and asset.output_basis_mw is None:
+        has_output = f"{asset.path}.output_mw" in study.base.series
+        if has_output and isinstance(asset, Renewable | SolarHeat) and asset.output_basis_mw is None:
             size, *others = (
                 join_path(asset.kind, asset.name, key) for key in ("capacity_mw", "output_mw", "output_basis_mw")
             )

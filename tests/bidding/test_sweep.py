@@ -161,8 +161,10 @@ def test_variants_share_their_random_numbers(tmp_path):
     assert (gone, double) == approx((none, 2 * none))
 
 
-def test_capacity_that_leaves_the_output_as_it_is_gets_a_warning(study):
-    file = study('vary = { "wind.w.capacity_mw" = [9] }', CASE + "[wind.w]\ncapacity_mw = 5\noutput_mw = 1")
+@pytest.mark.parametrize(("kind", "more"), [("wind", ""), ("solar_heat", 'heat = "h"\n[heat.h]\ndemand_mw = 1')])
+def test_capacity_that_leaves_the_output_as_it_is_gets_a_warning(study, kind, more):
+    asset = f"[{kind}.w]\ncapacity_mw = 5\noutput_mw = 1\n{more}"
+    file = study(f'vary = {{ "{kind}.w.capacity_mw" = [9] }}', CASE + asset)
     assert "output_basis_mw = 5" in bidding.sweep(file).warnings[0]
 
 
