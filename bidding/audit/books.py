@@ -14,6 +14,8 @@ from vpp.series import Array, Known
 
 TOLERANCE = 1e-5
 """In MW or MWh: ten watts."""
+_LEAST_TOLERANCE = 1e-6
+"""For a plant of a few kilowatts, which would hide a lot in ten watts. It is ten times the solver's own."""
 
 
 class Books:
@@ -23,6 +25,8 @@ class Books:
         self.case, self.paths, self.commitment, self.dispatch = case, paths, commitment, dispatch
         self.shape = len(paths), case.time.size
         self.step_h = case.time.step_minutes / 60
+        largest_mw = np.nanmax(np.abs(dispatch.filter(regex="_mw$").to_numpy(float)), initial=0)
+        self.tolerance = float(np.clip(1e-4 * largest_mw, _LEAST_TOLERANCE, TOLERANCE))
         self.faults: list[str] = []
         self.power = np.zeros(self.shape)
         self.balances: dict[str, Array] = defaultdict(lambda: np.zeros(self.shape))
@@ -44,8 +48,9 @@ class Books:
         """Give a column of the dispatch."""
         return self.dispatch[f"{owner}.{name}"].to_numpy(float).reshape(self.shape)
 
-    def at_most(self, what: str, value: ArrayLike, limit: ArrayLike, tolerance: float = TOLERANCE) -> None:
+    def at_most(self, what: str, value: ArrayLike, limit: ArrayLike, tolerance: float | None = None) -> None:
         """Record the worst place where `value` exceeds `limit`, or is not a number."""
+        tolerance = self.tolerance if tolerance is None else tolerance
         excess = np.broadcast_to(np.subtract(value, limit, dtype=float), self.shape)
         if (wrong := ~(excess <= tolerance + 1e-9 * np.abs(value))).any():
             row, period = np.unravel_index(np.where(wrong, excess, -np.inf).argmax(), self.shape)
