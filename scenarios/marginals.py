@@ -36,6 +36,13 @@ def quantiles_of(sample: Array) -> Array:
     return np.interp(LEVELS * (len(sample) + 1), np.arange(1, len(sample) + 1), np.sort(sample))
 
 
+def slice_means(values: Array, probabilities: Array, widths: Array) -> Array:
+    """Cut a distribution of rising values into slices that hold these probabilities, and give the mean of each."""
+    levels, sums, edges = (np.append(0, each.cumsum()) for each in (probabilities, probabilities * values, widths))
+    means: Array = np.diff(np.interp(edges, levels, sums)) / widths
+    return means.clip(values[0], values[-1])
+
+
 def normal_scores(sample: Array) -> Array:
     """Give the standard normal value of each member's rank; equal members share their mean rank."""
     ordered = np.sort(sample)

@@ -1,8 +1,11 @@
 """Reducing a set of scenarios to the few that a solver can take."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from scenarios.paths import ScenarioSet
+from scenarios.restoring import generated, restored, with_expected_differences
 from scenarios.selection import Cloud, Indices, on_lattice
 from scenarios.shares import apportion
 from scenarios.worth import in_money, spread
@@ -13,10 +16,17 @@ from vpp.series import Given
 METHODS = ("forward", "kmeans", "none")
 THINNED = 0.9
 """A reduced set with less than this share of the spread says so."""
+_EXPECTED_NOTE = (
+    "The kept paths carry only the expected difference between imbalance and day-ahead prices, "
+    "so they leave out its risk."
+)
 
 
 def reduce(case: Case, paths: ScenarioSet, keep: int, method: str = "forward") -> ScenarioSet:
-    """Keep at most `keep` of the paths, and hand each other's probability to the nearest kept one.
+    """Keep at most `keep` of the paths.
+
+    Given paths stay as they are, and get the probability of those nearest to them. Generated ones are made equally
+    likely, and get the sample's distribution in each period.
 
     Fewer are kept only where the rest are duplicates or have no probability. Where generated paths are
     paired with given scenarios, each of those keeps its probability, provided that `keep` covers them all.
@@ -29,8 +39,10 @@ def reduce(case: Case, paths: ScenarioSet, keep: int, method: str = "forward") -
         return paths
 
     notes = list(paths.notes)
-    whole = Cloud(on_lattice(in_money(case, paths)), paths.probabilities)
+    expected = replace(paths, values=with_expected_differences(case, paths, paths.values))
+    whole = Cloud(on_lattice(in_money(case, expected)), paths.probabilities)
     groups = _by_given_scenario(case, paths)
+    evenly = bool(generated(case, paths)) and len(groups) <= keep
     if len(groups) > keep:
         notes.append(
             f"scenarios.keep is {keep:,}, fewer than the {count(len(groups), 'given scenario')}, "
@@ -50,26 +62,39 @@ def reduce(case: Case, paths: ScenarioSet, keep: int, method: str = "forward") -
     shares = apportion(keep, np.array([cloud.weights.sum() for cloud in clouds])).tolist()
     for group, cloud, share in zip(groups, clouds, shares, strict=True):
         chosen = cloud.forward(share) if method == "forward" else cloud.kmeans(share, case.scenarios.seed)
-        probabilities[group[chosen]], distance = cloud.hand_over(chosen)
+        received, distance = cloud.hand_over(chosen)
+        # Central paths receive so much that a few of them would decide every bid.
+        probabilities[group[chosen]] = received.mean() if evenly else received
         kept[group[chosen]] = True
         moved += distance
 
-    before, after = spread(whole.points, whole.weights), spread(whole.points[kept], probabilities[kept])
-    if after < THINNED * before:
-        notes.append(
-            f"The kept paths have {after / before:.0%} of the standard deviation of all {len(paths):,}, "
-            "so they understate the risk."
-        )
     _, moved_to_one = whole.hand_over(np.array([whole.centre]))
-    return ScenarioSet(
+    values = {path: values[kept] for path, values in paths.values.items()}
+    few = ScenarioSet(
         time=paths.time,
         probabilities=probabilities[kept],
-        values={path: values[kept] for path, values in paths.values.items()},
+        values=restored(case, paths, values, probabilities[kept]),
         numbers=paths.numbers[kept],
         sample=paths,
         distance=moved / moved_to_one if moved_to_one else 0.0,
-        notes=tuple(notes),
     )
+    return replace(few, notes=(*notes, *_lost_risk(case, expected, few)))
+
+
+def _lost_risk(case: Case, sample: ScenarioSet, few: ScenarioSet) -> list[str]:
+    notes = [_EXPECTED_NOTE] * any(case.series[path].role == "imbalance_price" for path in generated(case, sample))
+    # Kept paths without probability are valued as the sample is, and change nothing in it.
+    values = {path: np.vstack([each, few.values[path]]) for path, each in sample.values.items()}
+    both = replace(sample, values=values, probabilities=np.append(sample.probabilities, np.zeros(len(few))))
+    all_points, kept_points = np.split(in_money(case, both), [len(sample)])
+    before, after = spread(all_points, sample.probabilities), spread(kept_points, few.probabilities)
+    # Identical paths have a spread of rounding errors.
+    if after < THINNED * before and any(np.ptp(each, axis=0).any() for each in sample.values.values()):
+        notes.append(
+            f"The kept paths have {after / before:.0%} of the standard deviation of all {len(sample):,}, "
+            "so they understate the risk."
+        )
+    return notes
 
 
 def _by_given_scenario(case: Case, paths: ScenarioSet) -> list[Indices]:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scenarios.lags import Lags
-from scenarios.marginals import normal_scores
+from scenarios.marginals import normal_scores, slice_means
 from scenarios.past import Past
 from scenarios.records import history_notes, require_history
 from scenarios.regression import Design
@@ -57,12 +57,7 @@ class Differences:
         Each period then has exactly the expected difference. With tails this heavy, free draws would miss it by
         more than its own size, and bids would follow the luck of the draw.
         """
-        edges = np.linspace(0, 1, len(scores) + 1)
-        levels, sums = (
-            np.append(0, self.probabilities.cumsum()),
-            np.append(0, (self.probabilities * self.shapes).cumsum()),
-        )
-        means = np.diff(np.interp(edges, levels, sums)) * len(scores)
+        means = slice_means(self.shapes, self.probabilities, np.full(len(scores), 1 / len(scores)))
         values: Array = means[scores.argsort(axis=0, kind="stable").argsort(axis=0)] * self.sizes
         return values
 

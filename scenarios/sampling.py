@@ -19,10 +19,15 @@ DEFAULT_KEEP = 30
 
 def build(case: Case, *, seed: int | None = None) -> ScenarioSet:
     """Give the scenarios to bid on: drawn, then reduced as the case's `[scenarios]` table says."""
+    return kept(case, draw(case, seed=seed))
+
+
+def kept(case: Case, sample: ScenarioSet) -> ScenarioSet:
+    """Reduce a sample as the case's `[scenarios]` table says."""
     keep = case.scenarios.keep
     if keep is None:
         keep = max(DEFAULT_KEEP, len(_given_probabilities(case)))
-    return reduce(case, draw(case, seed=seed), keep, case.scenarios.reduction)
+    return reduce(case, sample, keep, case.scenarios.reduction)
 
 
 def draw(case: Case, *, size: int | None = None, seed: int | None = None) -> ScenarioSet:

@@ -7,6 +7,7 @@ import numpy as np
 
 from bidding.model.build import series_values
 from scenarios import ScenarioSet
+from scenarios.restoring import expected_difference
 from vpp.case import Case
 from vpp.series import Array
 
@@ -14,7 +15,6 @@ PRICE = "market.price"
 _MEMORY = 3
 """How many of the latest errors a forecast is corrected by."""
 _RIDGE = 0.02
-_SPREAD_SIDES = {"imbalance.up_price": (0, np.inf), "imbalance.down_price": (-np.inf, 0)}
 
 
 def is_measured(case: Case, path: str) -> bool:
@@ -39,14 +39,12 @@ class Outlook:
             if path == PRICE:
                 expected = self.prices
             elif path in self.sample.values and not is_measured(self.case, path):
-                spreads = np.clip(paths - values[PRICE], *_SPREAD_SIDES.get(path, (-np.inf, np.inf)))
-                expected = self.prices + weights @ spreads
+                expected = self.prices + expected_difference(self.case, self.sample, path)
             elif path in seen:
                 if path in self.sample.values:
                     ahead = slice(period + 1, period + window)
-                    expected[ahead] += _correction(paths - expected, weights, seen[path] - expected[: period + 1])[
-                        ahead
-                    ]
+                    errors = seen[path] - expected[: period + 1]
+                    expected[ahead] += _correction(paths - expected, weights, errors)[ahead]
                 series = self.case.series[path]
                 expected[period] = seen[path][period]
                 expected = expected.clip(series.lower, series.upper)

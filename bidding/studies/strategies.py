@@ -20,6 +20,8 @@ from bidding.solving import solve, solve_instance
 from bidding.stored import Decisions
 from bidding.studies.holding import mean_scenario
 from bidding.studies.workers import Record
+from scenarios.restoring import with_expected_differences
+from scenarios.sampling import kept
 from vpp import build_case
 from vpp.case import Case
 from vpp.errors import InputError
@@ -61,7 +63,7 @@ def run_strategy(task: Day) -> Record:
         promised, status, expected = operation.profit, "optimal", operation.states
     else:
         bidder = resumed(case, task.expected)
-        paths = scenarios.build(case) if task.strategy == "stochastic" else mean_scenario(sample)
+        paths = kept(case, sample) if task.strategy == "stochastic" else _central(case, sample)
         plan = solve(bidder, paths, jobs=1, **task.settings)
         decisions = Decisions(plan.bids, plan.commitment)
         controller = make_controller(real, decisions, actual[PRICE], task.window, task.recommit, task.settings["gap"])
@@ -85,6 +87,12 @@ def run_strategy(task: Day) -> Record:
         "states": operation.states,
         "expected": expected,
     }
+
+
+def _central(case: Case, sample: scenarios.ScenarioSet) -> scenarios.ScenarioSet:
+    """Give the mean path, with the very imbalance differences that the kept paths have."""
+    mean = mean_scenario(sample)
+    return replace(mean, values=with_expected_differences(case, sample, mean.values))
 
 
 def _with_foresight(case: Case, actual: Mapping[str, Array], gap: float) -> Operation:

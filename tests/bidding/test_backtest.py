@@ -61,6 +61,22 @@ def test_bid_sees_the_state_expected_at_the_gate_and_operation_the_real_one():
     assert (record["promised_profit"], record["imbalance_mwh"], record["profit"]) == approx((30, 3, 30 - 3 * 14))
 
 
+def test_no_strategy_bets_on_an_imbalance_price_that_is_only_noise():
+    hours = pd.date_range("2025-11-01", "2026-01-03", freq="h", tz="UTC")
+    random = np.random.default_rng(0)
+    price = pd.Series(random.uniform(40, 60, len(hours)), hours)
+    noise = 200 * random.standard_normal(len(hours) // 2 + 1).repeat(2)[: len(hours)] * (-1) ** np.arange(len(hours))
+    plant = constant(
+        market={"price": {"actual": price}},
+        imbalance={"rule": "one_price", "price": {"actual": price + noise}},
+        bids={"kind": "curve"},
+        wind={"farm": {"capacity_mw": 10, "output_mw": 4}},
+    )
+    days = bidding.backtest(plant, "2026-01-01", "2026-01-01", jobs=1).days
+    assert days.imbalance_mwh.tolist() == approx([0] * 3)
+    assert days.profit.tolist() == approx([4 * price["2026-01-01"].sum()] * 3)
+
+
 def test_missing_day_is_listed_and_results_do_not_depend_on_jobs_or_resuming(tmp_path):
     plant, _ = history(tmp_path, gap="2026-05-30T05")
     bidding.backtest(plant, "2026-05-29", "2026-05-31", tmp_path / "out", jobs=2, report=False)
