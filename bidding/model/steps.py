@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from vpp.assets import Renewable
 from vpp.case import Case
 from vpp.series import Array
 
@@ -66,4 +67,14 @@ def _steps(case: Case, prices: Array, probabilities: Array) -> Array:
     below = np.cumsum(np.bincount(level_of, probabilities))[:-1]
     targets = np.arange(1, case.bids.points + 1) / (case.bids.points + 1)
     nearest: NDArray[np.intp] = np.abs(below - targets[:, None]).argmin(axis=1)
-    return between[np.unique(nearest)]
+    return _at_withdrawals(case, between[np.unique(nearest)], prices)
+
+
+def _at_withdrawals(case: Case, steps: Array, prices: Array) -> Array:
+    """Move the nearest step to each price below which wind or sun is withdrawn: no quantity suits both sides of it."""
+    costs = [asset.curtail_cost for asset in case.assets.values() if isinstance(asset, Renewable) and asset.curtailable]
+    steps = steps.copy()
+    for price in np.unique(0.0 - tick_at_or_below(np.array(costs, float), case.bids.price_tick)):
+        if prices.min() < price <= prices.max():
+            steps[np.abs(steps - price).argmin()] = price
+    return steps

@@ -29,6 +29,14 @@ def test_wind_curtailed_in_every_scenario_is_offered_once_it_pays():
     assert rows(solve(given(-20, -60), bids=CURVE, wind=wind(7, 7))) == [(-600, 0), (0, 7)]
 
 
+@pytest.mark.parametrize("cost", [0, 15])
+def test_one_of_few_steps_lies_where_wind_is_withdrawn(cost):
+    # Equally likely steps would meet at 30, and sell the wind at −40 or withhold it at 20.
+    plan = solve(given(-40, 20, 40, 60), bids=CURVE | {"points": 1}, wind=wind(7, 7, 7, 7, curtail_cost=cost))
+    assert rows(plan) == [(-600, 0), (-cost, 7)]
+    assert plan.expected_profit == approx(7 * (20 + 40 + 60 - cost) / 4)
+
+
 ENGINE = {"min_mw": 2, "max_mw": 10, "cost": {"linear": 90}, "min_up_h": 5, "initial_on": True, "initial_hours": 0}
 
 
