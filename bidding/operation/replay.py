@@ -11,7 +11,7 @@ import pandas as pd
 import scenarios
 from bidding.audit import Books, audit_settlement
 from bidding.methods.search import Options
-from bidding.model.market import settle
+from bidding.model.market import imbalance_prices, settle
 from bidding.operation.control import Controller, Schedule, States, states_of, with_values
 from bidding.operation.outcome import outcome
 from bidding.operation.outlook import PRICE, Outlook, is_measured
@@ -144,7 +144,9 @@ def settled(
         )
     cost = actual[PRICE] * (long - short) - money["shortfall"] - money["surplus"] - money["deviation"]
     profit = np.sum(list(money.values()), axis=0)
-    quantities = {"price": actual[PRICE], "position_mwh": columns["market.position_mw"] * time.step_h}
+    paid, earned = imbalance_prices(case.imbalance, actual)
+    quantities = {"price": actual[PRICE], "shortfall_price": paid, "surplus_price": earned}
+    quantities |= {"position_mwh": columns["market.position_mw"] * time.step_h}
     quantities |= {"shortfall_mwh": short, "surplus_mwh": long, **money, "profit": profit, "imbalance_cost": cost}
     return Operation(
         profit=float(profit.sum()),

@@ -31,6 +31,8 @@ def test_day_is_settled_at_the_real_imbalance_prices(tmp_path, scenario, profit,
     rule = {"rule": "two_price", "up_price": given(150, 90), "down_price": given(60, 110)}
     day = bidding.operate(case(100, wind=wind(0, 10), imbalance=rule), hand_made(tmp_path, 4), scenario=scenario)
     assert (day.profit, day.imbalance_cost) == approx((profit, cost))
+    prices = day.settlement[["shortfall_price", "surplus_price"]].to_numpy().tolist()
+    assert prices == [[150, 60] if scenario == 1 else [100, 100]]
     assert day.settlement.profit.sum() == approx(sum(day.breakdown.values())) == approx(profit)
 
 
