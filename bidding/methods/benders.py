@@ -3,6 +3,8 @@
 The master's optimum swings wildly while its cuts are few, so the scenarios are asked about a point between it and
 the best plan so far (the in-out method of Ben-Ameur and Neto). What cuts cannot express moves into the master as
 a whole scenario: one that has no dispatch for a trial plan, or that needs binaries against overlap.
+
+Cuts on many bids are too dense for that, so there `lagrangian` goes first, and this closes any gap that it leaves.
 """
 
 import math
@@ -14,6 +16,7 @@ import numpy as np
 from bidding.methods.branching import branch
 from bidding.methods.cuts import Cuts
 from bidding.methods.extensive import NoPlanError, mean_master, offer_quick_plan, relax, solve_integer
+from bidding.methods.lagrangian import has_many_bids, solve_lagrangian
 from bidding.methods.master import Master
 from bidding.methods.recourse import shortfalls
 from bidding.methods.search import Search
@@ -25,7 +28,6 @@ _GROUPS = 100
 _NODES = 1000
 _ROUNDS = 300
 _INTEGER_ROUNDS = 15
-_MOST_SEGMENTS = 48
 _HELD_COLUMNS = 100_000
 """About the largest extensive form that is solved in minutes."""
 _REACH = 0.02
@@ -36,6 +38,8 @@ def solve_benders(search: Search) -> None:
     """Search by cuts until their bound meets a true plan."""
     if math.isfinite(search.options.deadline):
         offer_quick_plan(search)
+    if has_many_bids(search.program) and not search.done:
+        solve_lagrangian(search)
     if search.done:
         return
     benders = _Benders(search)
@@ -65,6 +69,8 @@ class _Benders:
             if (start := self.master.problem.relax()).status != "solved":
                 raise NoPlanError(self.master)
         self.centre = start.values[: program.plan_size]
+        if has_many_bids(program) and search.best is not None:
+            self.centre = 0.95 * search.best.plan + 0.05 * self.centre
         self._ask(self.centre)
 
     def relax(self) -> Solution:
@@ -156,14 +162,9 @@ class _Benders:
         if np.isinf(outcome.profits).any():
             return False
         value = search.objective(outcome.bounds)
-        if self.segments is not None:
-            # The error of the segments falls with the square of their number.
-            error = float(search.objective.shares(outcome.bounds) @ (outcome.bounds - outcome.profits))
-            needed = self.segments * math.sqrt(max(0, error) / (0.6 * search.allowance(value)))
-            if needed > self.segments:
-                self.segments = math.ceil(1.2 * needed) if needed <= _MOST_SEGMENTS else None
-                self.value = -math.inf
-                value -= error
+        if (segments := search.segments_for(outcome, self.segments)) != self.segments:
+            self.segments, self.value = segments, -math.inf
+            value = float(search.objective.shares(outcome.bounds) @ outcome.profits)
         if improved := value > self.value:
             self.centre, self.value = plan, value
         return improved

@@ -57,11 +57,9 @@ class Cuts:
         groups, starts = np.unique(self.groups[order], return_index=True)
         heights = np.add.reduceat(shares[order] * self.heights[order], starts)
         slopes = np.add.reduceat(shares[order, None] * self.slopes[order], starts)
-        # A solver drops tiny entries; the most that they could add goes into the height, so the cut stays valid.
-        tiny = np.abs(slopes) < 1e-8
-        heights += np.abs(slopes * tiny) @ np.maximum(abs(master.lower), abs(master.upper))
+        heights, slopes = without_tiny_slopes(master, heights, slopes)
         columns = [self.worth[groups, None], np.tile(master.plan, (len(groups), 1))]
-        values = [np.ones((len(groups), 1)), -slopes * ~tiny]
+        values = [np.ones((len(groups), 1)), -slopes]
         if objective.weight:
             columns.append(np.tile(master.threshold, (len(groups), 1)))
             values.append(np.add.reduceat(tail[order], starts)[:, None])
@@ -87,6 +85,12 @@ class Cuts:
         self.groups[scenarios] = -1
         self.master.hold(scenarios)
         self.add(plan)
+
+
+def without_tiny_slopes(master: Master, heights: Array, slopes: Array) -> tuple[Array, Array]:
+    """Move into the heights the most that tiny slopes could add. A solver drops those, which could spoil a cut."""
+    tiny = np.abs(slopes) < 1e-8
+    return heights + np.abs(slopes * tiny) @ np.maximum(abs(master.lower), abs(master.upper)), slopes * ~tiny
 
 
 def _alike(slopes: Array, members: Index, groups: int) -> list[Index]:

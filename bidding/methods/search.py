@@ -17,6 +17,7 @@ from vpp.series import Array
 DECIMALS = 9
 """Plans are rounded to this before they are priced, so that what is written is what was priced."""
 _SMALLEST_GAP = 1e-9
+_MOST_SEGMENTS = 48
 
 
 class Progress(NamedTuple):
@@ -89,6 +90,17 @@ class Search:
     def allowance(self, objective: float) -> float:
         """Give the gap in money, for an objective of about this size."""
         return max(self.options.gap, _SMALLEST_GAP) * max(1, abs(objective))
+
+    def segments_for(self, outcome: Outcome, segments: int | None) -> int | None:
+        """Give the segments that the gap needs, judged by an estimate with these. None stands for exact squares."""
+        if segments is None:
+            return None
+        # The error of the segments falls with the square of their number.
+        error = float(self.objective.shares(outcome.bounds) @ (outcome.bounds - outcome.profits))
+        needed = segments * math.sqrt(max(0, error) / (0.6 * self.allowance(self.objective(outcome.bounds))))
+        if needed <= segments:
+            return segments
+        return math.ceil(1.2 * needed) if needed <= _MOST_SEGMENTS else None
 
     def prove(self, bound: float, stage: str) -> None:
         """Record a bound that holds for the true model."""
