@@ -15,7 +15,15 @@ import numpy as np
 
 from bidding.methods.branching import branch
 from bidding.methods.cuts import Cuts
-from bidding.methods.extensive import NoPlanError, mean_master, offer_quick_plan, relax, solve_integer
+from bidding.methods.extensive import (
+    MANY_SCENARIOS,
+    NoPlanError,
+    mean_master,
+    offer_quick_plan,
+    relax,
+    solve_extensive,
+    solve_integer,
+)
 from bidding.methods.lagrangian import has_many_bids, solve_lagrangian
 from bidding.methods.master import Master
 from bidding.methods.recourse import shortfalls
@@ -40,6 +48,9 @@ def solve_benders(search: Search) -> None:
         offer_quick_plan(search)
     if has_many_bids(search.program) and not search.done:
         solve_lagrangian(search)
+        if search.program.scenarios < MANY_SCENARIOS:
+            solve_extensive(search)
+            return
     if search.done:
         return
     benders = _Benders(search)

@@ -1,18 +1,20 @@
 """The methods by name, and the rule by which `auto` picks one."""
 
 from bidding.methods.benders import solve_benders
-from bidding.methods.extensive import solve_extensive
+from bidding.methods.extensive import MANY_SCENARIOS, solve_extensive
+from bidding.methods.lagrangian import has_many_bids
 from bidding.methods.search import Options, Search
 from bidding.model.program import Program
 
 METHODS = ("auto", "ef", "ph", "benders")
-_MANY_SCENARIOS = 45
-"""The extensive form's time grows with about the square of the scenarios. The two met between 25 and 60."""
+_MANY_SQUARES = 10_000
+"""In all scenarios together. With 11,500, the extensive form's first relaxation took longer than a whole proof."""
 
 
 def fastest(program: Program, options: Options) -> str:
     """Pick a method for one machine."""
-    return "benders" if options.solver == "highs" and program.scenarios >= _MANY_SCENARIOS else "ef"
+    heavy = has_many_bids(program) and program.scenarios * len(program.squares.base) >= _MANY_SQUARES
+    return "benders" if options.solver == "highs" and (program.scenarios >= MANY_SCENARIOS or heavy) else "ef"
 
 
 def run(method: str, search: Search) -> None:

@@ -11,6 +11,8 @@ from bidding.methods.search import Progress, Search
 from bidding.model.risk import Objective
 from bidding.solvers.problem import Effort, Solution
 
+MANY_SCENARIOS = 45
+"""The extensive form's time grows with about the square of the scenarios. It met that of cuts between 25 and 60."""
 _NODES = 150
 _TICK_NODES = 200
 """Proving that no other rounding of the bids is better can take for ever, and gains at most cents."""

@@ -8,8 +8,9 @@ from sklearn.isotonic import IsotonicRegression
 import bidding
 import scenarios
 import vpp
-from bidding.methods import lagrangian
+from bidding.methods import benders, lagrangian
 from bidding.methods.ascent import rising
+from bidding.methods.choice import fastest
 from bidding.methods.dispatcher import Dispatcher
 from bidding.methods.positions import Positions
 from bidding.methods.search import Options, Search
@@ -84,8 +85,14 @@ def test_relaxation_lies_above_the_true_profit_whatever_the_slopes():
         assert positions.slopes(relaxed) == approx(slopes)
 
 
-def test_cuts_take_over_where_a_scenario_has_no_dispatch(monkeypatch):
+@pytest.fixture(params=[0, 1000], ids=["cuts", "extensive form"])
+def successor(request, monkeypatch):
     monkeypatch.setattr(lagrangian, "_MANY_BIDS", 0)
+    monkeypatch.setattr(benders, "MANY_SCENARIOS", request.param)
+
+
+@pytest.mark.usefixtures("successor")
+def test_successor_takes_over_where_a_scenario_has_no_dispatch():
     demands = [[2, 2]] * 30 + [[2, 8]]
     units = {name: {"max_mw": 5, "cost": {"linear": 10, "no_load": cost}} for name, cost in (("a", 1), ("b", 100))}
     grid = {"import_limit_mw": 0, "export_limit_mw": 0}
@@ -95,11 +102,18 @@ def test_cuts_take_over_where_a_scenario_has_no_dispatch(monkeypatch):
 
 
 @pytest.mark.parametrize("features", [("curves", "negative"), ("curves", "risk", "commitment"), ("one_price", "ticks")])
-def test_cuts_close_the_gap_that_is_left(monkeypatch, features):
-    monkeypatch.setattr(lagrangian, "_MANY_BIDS", 0)
+@pytest.mark.usefixtures("successor")
+def test_successor_closes_the_gap_that_is_left(features):
     plant = vpp.build_case(random_tables(7, features, scenarios=8))
     whole, split = (bidding.solve(plant, method=method, gap=1e-5) for method in ("ef", "benders"))
     assert (split.status, split.objective) == (whole.status, approx(whole.objective, rel=1e-5))
+
+
+@pytest.mark.parametrize(("periods", "count", "method"), [(96, 10, "ef"), (96, 30, "benders"), (24, 45, "benders")])
+def test_auto_leaves_the_extensive_form_sooner_for_many_bids_and_units(periods, count, method):
+    tables = random_tables(1, ("curves", "quarter_hours"), periods=periods, scenarios=count)
+    tables["thermal"] |= {"g3": tables["thermal"]["g1"], "g4": tables["thermal"]["g2"]}
+    assert fastest(instance_of(vpp.build_case(tables)).program, Options()) == method
 
 
 def test_rising_values_are_those_of_isotonic_regression():
