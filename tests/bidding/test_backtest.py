@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -44,6 +45,12 @@ def test_state_crosses_midnight_and_each_month_starts_anew():
     unit = {"min_mw": 1, "max_mw": 1, "cost": {"linear": 11}, "min_up_h": 30, "initial_on": True, "initial_hours": 0}
     profits = bidding.backtest(constant(thermal={"g": unit}), "2026-01-29", "2026-02-01").profits
     assert profits.to_numpy().T.tolist() == [approx([-24, -6, 0, -24])] * 3
+
+
+def test_report_adds_up_each_month(tmp_path):
+    bidding.backtest(constant(wind={"farm": {"capacity_mw": 1, "output_mw": 1}}), "2026-01-30", "2026-02-01", tmp_path)
+    cells = " ".join(re.findall(r"<td[^>]*>([^<]*)</td>", (tmp_path / "report.html").read_text(encoding="utf-8")))
+    assert "2026-01 480 480 480 0 2026-02 240 240 240 0" in cells
 
 
 def test_energy_left_in_storage_is_valued():

@@ -164,7 +164,10 @@ def test_command_replays_and_steps(run, tmp_path, show):
     folder = tmp_path / "out/operation"
     profits = pd.read_csv(folder / "settlement.csv").profit
     assert profits.sum() == approx(json.loads((folder / "summary.json").read_text())["profit"])
-    assert show((folder / "report.html").read_text(encoding="utf-8")).traces("Profit")["Profit"]["y"] == approx(profits)
+    page = show((folder / "report.html").read_text(encoding="utf-8"))
+    assert page.traces("Profit")["Profit"]["y"] == approx(profits)
+    prices = {name: np.array(trace["y"]) for name, trace in page.traces("Prices").items()}
+    assert prices["A shortfall pays"] == approx(prices["Day-ahead"] + 0.4 * abs(prices["Day-ahead"]))
     (tmp_path / "now.json").write_text('{"format": 1, "period": 1, "measured": {"wind.farm.output_mw": 12.5}}')
     run("operate", file, "--bids", "out", "--state", "now.json", "--out", "live")
     assert pd.read_csv(tmp_path / "live/setpoints.csv")["farm.output_mw"].tolist() == [12.5]

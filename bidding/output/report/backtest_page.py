@@ -72,7 +72,14 @@ def _profit(result: Backtest) -> list[Block]:
     ]
     header = ["Strategy", "Earned", "Of perfect", "Promised", "Imbalance, MWh", "Its cost", "Fallbacks"]
     pair = [_cumulative("Cumulative profit", profits, currency), _cumulative("Gain over point", over_point, currency)]
-    return [Columns(pair), Table("Totals", header, rows)]
+    return [Columns(pair), Table("Totals", header, rows), *_by_month(profits)]
+
+
+def _by_month(profits: pd.DataFrame) -> list[Block]:
+    months = profits.assign(gain=profits["stochastic"] - profits["point"]).groupby(lambda day: day[:7]).sum()
+    rows = [(str(month), *(number(amount, 0) for amount in row)) for month, row in months.iterrows()]
+    header = ["Month", "Stochastic", "Point", "Perfect", "Gain over point"]
+    return [Table("By month", header, rows)] if len(rows) > 1 else []
 
 
 def _imbalance(result: Backtest) -> list[Block]:
