@@ -125,3 +125,15 @@ def test_one_process_needs_no_mpi4py_and_prints_nothing():
     done = subprocess.run([sys.executable, "-c", script, SMALL / "wind-weighted.toml"], capture_output=True, text=True)
     assert done.stderr == ""
     assert float(done.stdout) == pytest.approx(EXPECTED["wind-weighted.toml"])
+
+
+def test_pyomo_plugins_are_loaded_only_when_a_script_asks_for_them():
+    script = """
+import sys, bidding.methods.hedging
+assert "pyomo.environ" not in sys.modules
+from mpisppy.spopt import pyo
+assert "cbc" in pyo.SolverFactory
+import pyomo.environ
+assert pyomo.environ.__file__
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)

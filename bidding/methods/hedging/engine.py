@@ -9,7 +9,7 @@ import math
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from bidding.methods.hedging.bundles import Bundle
 from bidding.methods.hedging.library import PH, attach_root_node
