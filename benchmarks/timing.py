@@ -1,8 +1,11 @@
 """Times whole processes, and prints targets as a table. Needs Linux or macOS."""
 
 import json
+import math
 import os
 import platform
+import resource
+import signal
 import subprocess
 import sys
 import tempfile
@@ -23,32 +26,44 @@ class Run:
     finished: bool
     summary: dict = field(default_factory=dict)
 
+    @property
+    def proven(self):
+        """Whether a bid ended with its gap proven."""
+        return self.finished and self.summary["status"] == "optimal"
 
-def timed(command, limit=None):
-    """Run a command, and stop it after `limit` seconds."""
+
+def timed(command, limit=None, cpu=False):
+    """Run a command, and stop it after `limit` seconds: on the wall clock, or with `cpu` of processor time."""
+
+    def cap():
+        resource.setrlimit(resource.RLIMIT_CPU, (math.ceil(limit),) * 2)
+
     started = time.perf_counter()
-    process = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL)
-    timer = threading.Timer(limit or 1e6, process.kill)
+    words = list(map(str, command))
+    process = subprocess.Popen(words, stdout=subprocess.DEVNULL, preexec_fn=cap if limit and cpu else None)
+    # Unlike SIGKILL, this lets a launcher end its ranks.
+    timer = threading.Timer(limit if limit and not cpu else 1e6, os.kill, (process.pid, signal.SIGTERM))
     timer.daemon = True
     timer.start()
     _, status, usage = os.wait4(process.pid, 0)
-    seconds = time.perf_counter() - started
+    seconds = usage.ru_utime + usage.ru_stime if cpu else time.perf_counter() - started
     timer.cancel()
     process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode and seconds < (limit or float("inf")):
+    if process.returncode and seconds < 0.99 * (limit or math.inf):
         sys.exit(f"Failed: {command}")
     return Run(seconds, usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6), process.returncode == 0)
 
 
-def vpp(*arguments, launcher=()):
+def vpp(*arguments, launcher=(), limit=None, cpu=False):
     """Time a `vpp` command with all its outputs, and read its summary if it writes one."""
     with tempfile.TemporaryDirectory() as out:
-        run = timed([*launcher, *VPP, *arguments, "--out", out, "--quiet"])
+        run = timed([*launcher, *VPP, *arguments, "--out", out, "--quiet"], limit, cpu)
         if (summary := Path(out, "summary.json")).exists():
             run.summary = json.loads(summary.read_text())
     gap = f", gap {run.summary['gap']:.4%}" if "gap" in run.summary else ""
     words = " ".join(Path(str(word)).name for word in (*launcher, *arguments))
-    print(f"{words}: {run.seconds:.1f} s, {run.gigabytes:.2f} GB{gap}", file=sys.stderr, flush=True)
+    ending = gap if run.finished else ", stopped"
+    print(f"{words}: {run.seconds:.1f} s, {run.gigabytes:.2f} GB{ending}", file=sys.stderr, flush=True)
     return run
 
 
