@@ -15,6 +15,8 @@ FOLDS = 7
 ROUNDS = 4
 PENALTIES = (5.0, 20.0, 80.0, 320.0)
 """Those tried, in days of history: with that many days, a lone feature gets half its coefficient."""
+LARGEST_SIZE = 0.99
+"""No miss is expected to be larger than this quantile of the past ones."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +72,8 @@ class Design:
             for _ in range(ROUNDS):
                 past = logs[: len(sizes)]
                 logs = self._fit(past + np.minimum(sizes / np.exp(past) - 1, 4), self.weights, out_of_fold=False)
+            # After a spike several features are extreme at once, and their effects multiply to an absurd size.
+            logs = np.minimum(logs, np.log(np.quantile(sizes, LARGEST_SIZE)))
         return np.exp(logs)
 
     def _fit(self, target: Array, weights: Array, *, out_of_fold: bool = True) -> Array:

@@ -7,6 +7,7 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 import scenarios
+from scenarios.regression import Design
 from vpp import InputError
 
 WIND = "wind.w1.output_mw"
@@ -54,6 +55,13 @@ def test_spread_follows_the_forecast(make_case, make_history):
     history["actual"] = forecast + (history["actual"] - forecast) * forecast / 10
     case = make_case(history)
     assert errors_of(case, history).std(axis=0) == pytest.approx(forecast[case.time.starts].to_numpy() / 10, rel=0.2)
+
+
+def test_no_miss_is_expected_to_exceed_nearly_all_past_ones():
+    counts, mixed = [2200, 190, 10], np.random.default_rng(0).permutation(2400)
+    alarms, misses = (np.repeat(each, counts)[mixed] for each in ([0.0, 1, 5], [1.0, 3, 300]))
+    design = Design.of(alarms[:, None], np.array([[5.0]]), np.full(2400, 1 / 24), np.arange(2400) // 24)
+    assert design.spread(misses)[-1] * misses.mean() == pytest.approx(3, rel=0.01)
 
 
 def test_series_move_together_as_their_errors_did(make_case, make_history):
