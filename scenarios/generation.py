@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 from scenarios import forecaster
 from scenarios.dependence import joint_scores, regulation_scores
 from scenarios.forecast_errors import from_errors
+from scenarios.leaning import SIDES, leaning
 from scenarios.marginals import Marginals
 from scenarios.past import Past
 from scenarios.records import is_enough, require_forecast
@@ -40,12 +41,31 @@ def generate(
         scores, notes = joint_scores(surprises, size, seed)
         values = {past.path: marginals.values_at(scores[past]) for past, marginals in levels.items()}
         if differences:
-            own = {past: marginals.surprises for past, marginals in differences.items()}
-            state = regulation_scores(own, surprises, scores, size, seed)
+            drawn = _drawn_differences(differences, surprises, scores, size, seed)
             day_ahead = values[price.path] if price else known_price
             assert day_ahead is not None
-            values |= {past.path: day_ahead + marginals.values_at(state) for past, marginals in differences.items()}
+            values |= {past.path: day_ahead + each for past, each in drawn.items()}
     return values, (*(note for past in pasts for note in (levels.get(past) or differences[past]).notes), *notes)
+
+
+def _drawn_differences(
+    differences: Mapping[Past, Differences],
+    surprises: Mapping[Past, Array | None],
+    scores: Mapping[Past, Array],
+    size: int,
+    seed: int,
+) -> dict[Past, Array]:
+    """Draw what the imbalance prices differ from the day-ahead price."""
+    two_sided, price = {past.path for past in differences} == set(SIDES), None
+    causes = dict(surprises)
+    for past, record in surprises.items():
+        if two_sided and past.role == "price" and record is not None:
+            # The price acts through the sizes, and must not count again in the state.
+            price, causes[past] = (next(iter(differences)).aligned(record), scores[past]), None
+    own = {past: marginals.surprises for past, marginals in differences.items()}
+    state = regulation_scores(own, causes, scores, size, seed)
+    drawn = {past: marginals.values_at(state) for past, marginals in differences.items()}
+    return leaning(differences, drawn, price) if two_sided else drawn
 
 
 def _all_marginals(

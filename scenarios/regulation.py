@@ -29,6 +29,8 @@ class Differences:
     sizes: Array
     surprises: Array
     """As in `Marginals`."""
+    record: Array
+    """The past differences, on the series' axis."""
     notes: tuple[str, ...]
 
     @classmethod
@@ -49,7 +51,7 @@ class Differences:
         surprises[rows] = normal_scores(shapes)
         order = np.argsort(shapes, kind="stable")
         notes = history_notes(past, usable, "differences from the day-ahead price")
-        return cls(shapes[order], probabilities[order], sizes[len(rows) :], surprises, notes)
+        return cls(shapes[order], probabilities[order], sizes[len(rows) :], surprises, differences, notes)
 
     def values_at(self, scores: Array) -> Array:
         """Cut the distribution into a slice for each path, and deal out the slices' means in the order of the scores.

@@ -4,13 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from scenarios.leaning import MOST_LEAN, SIDES
 from scenarios.marginals import slice_means
 from scenarios.paths import ScenarioSet
 from vpp.case import Case
 from vpp.series import Array, History, Known
-
-_SIDES = {"imbalance.up_price": (0, np.inf), "imbalance.down_price": (-np.inf, 0)}
-"""Under two prices, a difference of the other sign is settled as none."""
 
 
 def generated(case: Case, paths: ScenarioSet) -> list[str]:
@@ -18,24 +16,44 @@ def generated(case: Case, paths: ScenarioSet) -> list[str]:
     return [path for path in paths.values if isinstance(case.series[path].source, History)]
 
 
-def expected_difference(case: Case, paths: ScenarioSet, path: str) -> Array:
-    """Give an imbalance price's mean difference from the day-ahead price in each period."""
-    differences = (paths.values[path] - _day_ahead(case, paths.values)).clip(*_SIDES.get(path, (-np.inf, np.inf)))
+def expected_price(case: Case, sample: ScenarioSet, path: str, day_ahead: Array) -> Array:
+    """Give what an imbalance price is expected to be once these day-ahead prices have cleared.
+
+    Under one price the difference is each period's mean, since a slope that a few paths meet by chance would
+    start a bet. Under two, a generated one is linear in the rank of the day-ahead price.
+    """
+    prices, weights = _day_ahead(case, sample.values), sample.probabilities
+    differences = sample.values[path] - prices
+    if side := SIDES.get(path):
+        differences = side * (side * differences).clip(0)
     # A matrix product would round differently with the number of threads.
-    mean: Array = np.einsum("s,st->t", paths.probabilities, differences)
+    mean: Array = np.einsum("s,st->t", weights, differences)
+    if side and mean.any() and {path, "market.price"} <= set(generated(case, sample)):
+        effects = _ranks(prices, prices) * mean
+        spread = np.einsum("s,st,st", weights, effects, effects)
+        slope = np.einsum("s,st,st", weights, effects, differences - mean) / (spread or 1.0)
+        mean = mean * (1 + np.clip(slope, -MOST_LEAN, MOST_LEAN) * _ranks(prices, day_ahead))
     # No difference must be exactly none, or the sign of a rounding error would decide a bet.
-    return mean.round(9)
+    expected: Array = day_ahead + mean.round(9)
+    return expected
+
+
+def _ranks(drawn: Array, values: Array) -> Array:
+    """Place values among the drawn ones of their period, from −1 below all to 1 above all."""
+    periods = zip(np.sort(drawn, axis=0).T, values.T, strict=True)
+    places = [rising.searchsorted(each, "left") + rising.searchsorted(each, "right") for rising, each in periods]
+    return np.array(places).T / len(drawn) - 1
 
 
 def with_expected_differences(case: Case, sample: ScenarioSet, values: Mapping[str, Array]) -> dict[str, Array]:
-    """Set each generated imbalance price of some paths to their day-ahead price plus the sample's mean difference.
+    """Set each generated imbalance price of some paths to what the sample expects at their day-ahead prices.
 
     It is published only after delivery, so nothing can react to it. Its draws have such heavy tails that the few
     on one step of a curve would pass for a sure gain.
     """
     day_ahead = _day_ahead(case, values)
     return dict(values) | {
-        path: np.broadcast_to(day_ahead + expected_difference(case, sample, path), values[path].shape).copy()
+        path: np.broadcast_to(expected_price(case, sample, path, day_ahead), values[path].shape).copy()
         for path in generated(case, sample)
         if case.series[path].role == "imbalance_price"
     }

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from bidding.model.build import series_values
 from scenarios import ScenarioSet
-from scenarios.restoring import expected_difference
+from scenarios.restoring import expected_price
 from vpp.case import Case
 from vpp.series import Array
 
@@ -30,16 +31,21 @@ class Outlook:
     sample: ScenarioSet
     prices: Array
 
+    @cached_property
+    def _expected_prices(self) -> dict[str, Array]:
+        unseen = [path for path in self.sample.values if path != PRICE and not is_measured(self.case, path)]
+        return {PRICE: self.prices} | {
+            path: expected_price(self.case, self.sample, path, self.prices) for path in unseen
+        }
+
     def forecast(self, seen: Mapping[str, Array], period: int, window: int) -> dict[str, Array]:
         """Give every series from `period` on. `seen` ends with that period, so nothing later can be used."""
         weights, values = self.sample.probabilities, series_values(self.case, self.sample)
         forecasts = {}
         for path, paths in values.items():
             expected = weights @ paths if path in self.sample.values else paths[0].copy()
-            if path == PRICE:
-                expected = self.prices
-            elif path in self.sample.values and not is_measured(self.case, path):
-                expected = self.prices + expected_difference(self.case, self.sample, path)
+            if path in self._expected_prices:
+                expected = self._expected_prices[path]
             elif path in seen:
                 if path in self.sample.values:
                     ahead = slice(period + 1, period + window)

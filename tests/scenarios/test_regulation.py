@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 import scenarios
 from vpp import InputError
@@ -50,6 +51,29 @@ def test_one_price_keeps_only_a_proven_mean(make_case, records, past_mean, expec
     imbalance = one_price(price + past_mean + 20 * (noise - noise.mean()))
     paths = scenarios.draw(make_case(price={"actual": price}, imbalance=imbalance), size=50).values
     assert (paths["imbalance.price"] - paths["market.price"]).mean() == pytest.approx(expected, abs=tolerance)
+
+
+def test_regulation_leans_against_a_surprising_price_as_it_did(make_case, make_history, records):
+    history, noise = make_history(days=200, seed=5), records[3]
+    price, rank = history["actual"], 2 * norm.cdf((history["actual"] - history["forecast"]) / 4) - 1
+    up, down = price + 10 * (noise > 0) * (1 - 0.6 * rank), price - 10 * (noise < 0) * (1 + 0.6 * rank)
+    rule = {"rule": "two_price", "up_price": {"actual": up}, "down_price": {"actual": down}}
+    paths = scenarios.draw(make_case(price=history, imbalance=rule)).values
+    dear = paths["market.price"] > np.median(paths["market.price"], axis=0)
+    up, down = (paths[f"imbalance.{way}_price"] - paths["market.price"] for way in ("up", "down"))
+    assert [up[dear].mean(), up[~dear].mean(), down[dear].mean()] == pytest.approx([3.5, 6.5, -6.5], rel=0.1)
+
+
+def test_two_prices_keep_only_a_proven_lean(make_case, records):
+    _, _, price, noise = records
+    state = np.sign(noise - noise.median())
+    rule = two_price(price, state) | {"down_price": {"actual": price - 9.7 * (state < 0)}}
+    ratios = []
+    for one in (rule, two_price(price, state)):
+        paths = scenarios.draw(make_case(price={"actual": price}, imbalance=one)).values
+        up, down = (paths[f"imbalance.{way}_price"] - paths["market.price"] for way in ("up", "down"))
+        ratios.append(-up.mean() / down.mean())
+    assert ratios == [pytest.approx(1, abs=0.02), pytest.approx(2, rel=0.1)]
 
 
 def test_known_price_needs_its_past_named_as_the_forecast(make_case, records):

@@ -38,9 +38,19 @@ def test_kept_paths_carry_the_mean_difference_that_is_settled(make_case, make_hi
     rule = {"rule": "two_price", "up_price": {"actual": price + 1}, "down_price": {"actual": price - 1}}
     case = make_case(price={"actual": price}, imbalance=rule, time={"periods": 1})
     # An up price below the day-ahead price is settled as that price.
-    paths = reduced(case, 2, price=[10, 12, 50, 52], up_price=[410, 12, 50, 0], down_price=[10, 4, 50, 52])
+    paths = reduced(case, 2, price=[10, 12, 50, 52], up_price=[210, 12, 0, 252], down_price=[10, 8, 46, 52])
     assert [paths.values[path][:, 0].tolist() for path in (PRICE, UP, DOWN)] == [[11, 51], [111, 151], [9, 49]]
     assert "leave out its risk" in paths.notes[-1]
+
+
+def test_kept_differences_follow_the_rank_of_the_price_under_two_prices(make_case, make_history):
+    price = make_history()["actual"]
+    rule = {"rule": "two_price", "up_price": {"actual": price + 1}, "down_price": {"actual": price - 1}}
+    case = make_case(price={"actual": price}, imbalance=rule, time={"periods": 1})
+    # Up by 7, 5, 3 and 1 at ranks of −3/4, −1/4, 1/4 and 3/4 is a slope of −1, held to −0.9. Down has 1/2.
+    paths = reduced(case, 2, price=[10, 12, 50, 52], up_price=[17, 17, 53, 53], down_price=[5, 5, 41, 41])
+    assert paths.values[UP][:, 0] == approx([11 + 4 * 1.45, 51 + 4 * 0.55])
+    assert paths.values[DOWN][:, 0] == approx([11 - 6, 51 - 10])
 
 
 def test_given_paths_beside_generated_ones_stay_as_they_are(make_case, make_history):
