@@ -1,5 +1,6 @@
 import json
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ from pytest import approx  # noqa: PT013
 
 import bidding
 import vpp
+from bidding.output.report.backtest_page import backtest_page
 from bidding.studies import strategies
 from bidding.studies.backtesting import bootstrap_interval
 from tests import browser
@@ -51,6 +53,15 @@ def test_report_adds_up_each_month(tmp_path):
     bidding.backtest(constant(wind={"farm": {"capacity_mw": 1, "output_mw": 1}}), "2026-01-30", "2026-02-01", tmp_path)
     cells = " ".join(re.findall(r"<td[^>]*>([^<]*)</td>", (tmp_path / "report.html").read_text(encoding="utf-8")))
     assert "2026-01 480 480 480 0 2026-02 240 240 240 0" in cells
+
+
+@pytest.mark.parametrize(("gains", "doubted"), [([5] * 14 + [-4] * 14, True), ([5] * 14 + [4] * 14, False)])
+def test_report_says_when_the_gain_may_be_chance(gains, doubted):
+    result = bidding.backtest(constant(wind={"farm": {"capacity_mw": 1, "output_mw": 1}}), "2026-01-01", "2026-01-01")
+    days = pd.concat(
+        result.days.assign(day=f"2026-01-{n:02}", profit=[240 + gain, 240, 250]) for n, gain in enumerate(gains, 1)
+    )
+    assert ("includes zero" in backtest_page(replace(result, days=days))) == doubted
 
 
 def test_energy_left_in_storage_is_valued():

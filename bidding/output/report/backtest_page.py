@@ -21,6 +21,8 @@ def backtest_page(result: Backtest) -> str:
     warnings = [f"{count(len(reasons), 'day')} could not be run, and count for no strategy."] if reasons else []
     if days.empty:
         return Page("Backtest", result.case.name, [], warnings, [], sections).html()
+    if (interval := result.gain_interval) and interval[0] < 0 < interval[1]:
+        warnings.append("The gain's 95% interval includes zero, so these days do not prove which strategy is better.")
     lead = (
         "Stochastic bids on the scenarios, point on their mean alone, and both are operated alike. Perfect knows the "
         "day's output, load and prices, and has no imbalance."
@@ -70,7 +72,7 @@ def _profit(result: Backtest) -> list[Block]:
         )
         for name, total in result.totals.iterrows()
     ]
-    header = ["Strategy", "Earned", "Of perfect", "Promised", "Imbalance, MWh", "Its cost", "Fallbacks"]
+    header = ["Strategy", "Earned", "Of perfect", "Promised", "Imbalance, MWh", "Its cost", "Periods in fallback"]
     pair = [_cumulative("Cumulative profit", profits, currency), _cumulative("Gain over point", over_point, currency)]
     return [Columns(pair), Table("Totals", header, rows), *_by_month(profits)]
 
