@@ -29,7 +29,7 @@ class Run:
     @property
     def proven(self):
         """Whether a bid ended with its gap proven."""
-        return self.finished and self.summary["status"] == "optimal"
+        return self.finished and self.summary.get("status") == "optimal"
 
 
 def timed(command, limit=None, cpu=False):
@@ -49,7 +49,8 @@ def timed(command, limit=None, cpu=False):
     seconds = usage.ru_utime + usage.ru_stime if cpu else time.perf_counter() - started
     timer.cancel()
     process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode and seconds < 0.99 * (limit or math.inf):
+    # The kernel enforces its limit by a coarser clock than it reports.
+    if process.returncode and seconds < (0.9 if cpu else 1) * (limit or math.inf):
         sys.exit(f"Failed: {command}")
     return Run(seconds, usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6), process.returncode == 0)
 
