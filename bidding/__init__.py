@@ -8,6 +8,8 @@ if TYPE_CHECKING:
     from bidding.operation.live import Step, operate_step
     from bidding.operation.replay import Operation, operate
     from bidding.plan import Plan
+    from bidding.sizing.choosing import size
+    from bidding.sizing.fleet import Fleet
     from bidding.solving import solve
     from bidding.studies.backtesting import Backtest, backtest
     from bidding.studies.evaluation import Evaluation, evaluate
@@ -16,6 +18,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Backtest",
     "Evaluation",
+    "Fleet",
     "Operation",
     "Plan",
     "Progress",
@@ -25,6 +28,7 @@ __all__ = [
     "evaluate",
     "operate",
     "operate_step",
+    "size",
     "solve",
     "sweep",
 ]
@@ -35,6 +39,8 @@ _HOMES = {
     "operation.live": ("Step", "operate_step"),
     "operation.replay": ("Operation", "operate"),
     "plan": ("Plan",),
+    "sizing.choosing": ("size",),
+    "sizing.fleet": ("Fleet",),
     "solving": ("solve",),
     "studies.backtesting": ("Backtest", "backtest"),
     "studies.evaluation": ("Evaluation", "evaluate"),

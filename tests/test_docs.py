@@ -14,9 +14,10 @@ from typer.main import get_command
 
 from bidding.cli.app import app
 from vpp.assets import KINDS, Asset
+from vpp.assets.investment import Candidate, Yearly
 from vpp.assets.storage import Storage
 from vpp.files import SERIES_KEYS
-from vpp.loading import SETTINGS
+from vpp.loading import SETTINGS, SIZING
 from vpp.schema import Table
 from vpp.settings import Header
 
@@ -28,6 +29,9 @@ TABLES = {
     "Top level": Header,
     **{f"[{name}]": table for name, table in SETTINGS.items()},
     **{f"[{name}.NAME]": table for name, table in KINDS.items()},
+    **{f"[{name}]" if name == "size" else f"[{name}.NAME]": table for name, table in SIZING.items()},
+    "[KIND.NAME.candidate]": Candidate,
+    "[KIND.NAME.yearly]": Yearly,
 }
 
 

@@ -6,8 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from vpp.assets import Asset
+from vpp.errors import InputError
 from vpp.series import Series
 from vpp.settings import Bids, Grid, Imbalance, Market, NordPool, Risk, Scenarios
+from vpp.sizing.tables import Sizing
 from vpp.timegrid import TimeGrid
 
 
@@ -37,3 +39,13 @@ class Case:
     """What the user wrote, with the overrides applied."""
     folder: Path = field(repr=False)
     overrides: Mapping[str, Any] = field(repr=False)
+    sizing: Sizing | None = field(default=None, repr=False)
+    """What to build, if the case asks that. Its `time` then spans the year."""
+
+    def refuse_sizing(self) -> None:
+        """Keep a case that asks what to build from being taken for a plant."""
+        if self.sizing is not None:
+            raise InputError(
+                f"{self.name} asks what to build, and has no fleet to run yet. "
+                "Run vpp size on it, and then use the fleet.toml that it writes."
+            )

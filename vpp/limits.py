@@ -3,6 +3,10 @@
 MAX_CASE_BYTES = 20 * 2**20
 MAX_FILE_BYTES = 200 * 2**20
 MAX_PERIODS = 2_000
+MAX_YEAR_PERIODS = 366 * 96
+"""In a sizing case."""
+MAX_SEPARATE_UNITS = 50
+"""Of one candidate whose units start and stop one by one."""
 MAX_SCENARIOS = 100_000
 MAX_ASSETS = 1_000
 MAX_SERIES_VALUES = 50_000_000

@@ -21,6 +21,9 @@ from vpp.overrides import apply_overrides
 from vpp.schema import AnyTable, SeriesKey, Table, show, validate
 from vpp.series import Known, Series
 from vpp.settings import Bids, Grid, Header, Imbalance, Market, NordPool, Risk, Scenarios, Time
+from vpp.sizing.catalogue import Catalogue
+from vpp.sizing.checks import asset_conflicts, series_conflicts
+from vpp.sizing.tables import PeakCharge, Size, Sizing, Span
 from vpp.timegrid import TimeGrid
 
 SETTINGS: dict[str, type[Table]] = {
@@ -33,6 +36,7 @@ SETTINGS: dict[str, type[Table]] = {
     "grid": Grid,
     "scenarios": Scenarios,
 }
+SIZING: dict[str, type[Table]] = {"size": Size, "catalogue": Catalogue, "peak_charge": PeakCharge}
 _COLUMN_NAMES = ("market", "period", "start")
 
 
@@ -92,23 +96,31 @@ class _Loader:
         self.hashes: dict[str, str] = {}
         self.time: TimeGrid | None = None
         self.all_read = True
+        self.is_sizing = any(key in self.tables for key in SIZING) or any(
+            isinstance(raw, Mapping) and ("candidate" in raw or "yearly" in raw)
+            for key in KINDS
+            if isinstance(group := self.tables.get(key), Mapping)
+            for raw in group.values()
+        )
 
     def case(self) -> Case:
         header = self._header()
+        kinds: dict[str, type[Table]] = {**SETTINGS, "time": Span} if self.is_sizing else SETTINGS
         settings: dict[str, Any] = {
-            key: self._table(kind, self.tables.get(key, {}), key) for key, kind in SETTINGS.items()
+            key: self._table(kind, self.tables.get(key, {}), key) for key, kind in kinds.items()
         }
         time, bids = settings.pop("time"), settings["bids"]
         self.time = time and time.grid()
         if time and bids:
             self.problems += [f"bids.{conflict}" for conflict in bids.conflicts_on(time.day)]
         contracts = settings["nordpool"] and settings["nordpool"].contract_ids
-        if self.time and contracts and len(contracts) != self.time.size:
+        if self.time and contracts and not self.is_sizing and len(contracts) != self.time.size:
             self.problems.append(f"nordpool.contract_ids: {len(contracts)} ids, but {self.time.explain_size()}.")
         for key, kind in SETTINGS.items():
             self._read_series(kind, self.tables.get(key, {}), key, None, bids)
         assets = self._assets()
-        if self.time and settings["scenarios"] and self.all_read:
+        sizing = self._sizing(assets) if self.is_sizing else None
+        if self.time and settings["scenarios"] and self.all_read and not self.is_sizing:
             self.problems += scenario_conflicts(self.series, settings["scenarios"], self.time)
         if self.problems or header is None or self.time is None:
             raise InputError(*self.problems)
@@ -124,10 +136,11 @@ class _Loader:
             tables=self.tables,
             folder=self.folder,
             overrides=self.overrides,
+            sizing=sizing,
         )
 
     def _header(self) -> Header | None:
-        known = [*Header.model_fields, *SETTINGS, *KINDS]
+        known = [*Header.model_fields, *SETTINGS, *SIZING, *KINDS]
         self.problems += [f"{key}: unknown key. {suggest(str(key), known)}" for key in self.tables if key not in known]
         return self._table(Header, {k: v for k, v in self.tables.items() if k in Header.model_fields}, "")
 
@@ -137,6 +150,20 @@ class _Loader:
         except InputError as error:
             self.problems += error.problems
             return None
+
+    def _sizing(self, assets: Mapping[str, Asset]) -> Sizing | None:
+        size = self._table(Size, self.tables.get("size", {}), "size")
+        self._read_series(Size, self.tables.get("size", {}), "size", None, None)
+        charges = {}
+        for name, raw in self._named("peak_charge").items():
+            if charge := self._table(PeakCharge, raw, f"peak_charge.{name}"):
+                charges[name] = charge
+            self._read_series(PeakCharge, raw, f"peak_charge.{name}", None, None)
+        if size is None or self.time is None or self.problems:
+            return None
+        sizing = Sizing(size, charges)
+        self.problems += [*asset_conflicts(sizing, assets), *series_conflicts(sizing, self.series, self.time)]
+        return sizing
 
     def _assets(self) -> dict[str, Asset]:
         written = list(self._asset_tables())
@@ -169,13 +196,30 @@ class _Loader:
         return assets
 
     def _asset_tables(self) -> Iterator[tuple[type[Asset], object, Mapping[str, Any]]]:
+        listed = list(self._catalogue_rows())
         for key, kind in KINDS.items():
-            group = self.tables.get(key, {})
-            if isinstance(group, Mapping) and all(isinstance(raw, Mapping) for raw in group.values()):
-                yield from ((kind, name, raw) for name, raw in group.items())
-            else:
-                self.all_read = False
-                self.problems.append(f"{key}: {show(group)} lacks a name. Head each asset [{key}.NAME].")
+            yield from ((kind, name, raw) for name, raw in self._named(key).items())
+            yield from ((kind, name, raw) for of_kind, name, raw in listed if of_kind == key)
+
+    def _named(self, key: str) -> Mapping[Any, Any]:
+        group = self.tables.get(key, {})
+        if isinstance(group, Mapping) and all(isinstance(raw, Mapping) for raw in group.values()):
+            return group
+        self.all_read = False
+        self.problems.append(f"{key}: {show(group)} lacks a name. Head each one [{key}.NAME].")
+        return {}
+
+    def _catalogue_rows(self) -> Iterator[tuple[str, str, Mapping[str, Any]]]:
+        for name, raw in self._named("catalogue").items():
+            if (catalogue := self._table(Catalogue, raw, f"catalogue.{name}")) is None:
+                continue
+            try:
+                rows, digest = catalogue.read(self.folder)
+            except InputError as error:
+                self.problems += [f"catalogue.{name}: {problem}" for problem in error.problems]
+                continue
+            self._record(catalogue.path(self.folder).resolve(), digest)
+            yield from ((catalogue.kind, row, table) for row, table in rows.items())
 
     def _read_series(self, kind: type[Table], raw: object, path: str, asset: Asset | None, bids: Bids | None) -> None:
         if self.time is None or not isinstance(raw, Mapping):
@@ -195,6 +239,9 @@ class _Loader:
             self._read_one(f"{path}.{key}", value, mark, rating, self.time)
 
     def _read_one(self, path: str, value: object, mark: SeriesKey, rating: Rating, time: TimeGrid) -> None:
+        if self.is_sizing and isinstance(value, list) and len(value) == time.periods_in(24) < time.size:
+            weighted = isinstance(size := self.tables.get("size"), Mapping) and "day_weight" in size
+            value = [value[slot] for slot in time.slots_of_day(by_clock=not weighted)]
         try:
             reading = read_series(value, time, self.folder, power=mark.power)
         except InputError as error:
@@ -208,4 +255,7 @@ class _Loader:
             self.problems.append(f"{path}: it must be known at the gate. Give a number, a list or a file's column.")
         self.notes[path] = reading.notes
         for file, digest in reading.files.items():
-            self.hashes[Path(os.path.relpath(file, self.folder)).as_posix()] = digest
+            self._record(file, digest)
+
+    def _record(self, file: Path, digest: str) -> None:
+        self.hashes[Path(os.path.relpath(file, self.folder)).as_posix()] = digest

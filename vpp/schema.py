@@ -78,17 +78,22 @@ def _clock_time(value: object) -> dt.time:
     return time
 
 
+def _whole(value: object, lowest: int, highest: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Real) or value % 1 != 0:
+        raise ValueError(f"{show(value)} is not a whole number.")
+    if value < lowest or not value <= highest:
+        raise ValueError(f"{show(value)} is outside the limits. Give {lowest:,} to {highest:,}.")
+    return int(float(value))
+
+
 def whole(lowest: int, highest: int) -> BeforeValidator:
     """Accept a whole number within limits."""
+    return BeforeValidator(lambda value: _whole(value, lowest, highest))
 
-    def check(value: object) -> int:
-        if isinstance(value, bool) or not isinstance(value, Real) or value % 1 != 0:
-            raise ValueError(f"{show(value)} is not a whole number.")
-        if value < lowest or not value <= highest:
-            raise ValueError(f"{show(value)} is outside the limits. Give {lowest:,} to {highest:,}.")
-        return int(float(value))
 
-    return BeforeValidator(check)
+def wholes(lowest: int, highest: int) -> BeforeValidator:
+    """Accept a list of whole numbers within limits."""
+    return _list_of(lambda value: _whole(value, lowest, highest), f"[{lowest}, {lowest + 1}]")
 
 
 def one_of(*choices: object) -> BeforeValidator:
@@ -163,9 +168,16 @@ def validate(kind: type[AnyTable], raw: object, path: str) -> AnyTable:
         table = kind.model_validate(raw)
     except ValidationError as error:
         raise InputError(*(_explain(kind, prefix, detail) for detail in error.errors())) from None
-    if conflicts := [prefix + conflict for conflict in table.conflicts()]:
+    if conflicts := [prefix + conflict for conflict in _conflicts(table)]:
         raise InputError(*conflicts)
     return table
+
+
+def _conflicts(table: Table) -> Iterator[str]:
+    yield from table.conflicts()
+    for key, value in table:
+        if isinstance(value, Table):
+            yield from (f"{key}.{conflict}" for conflict in _conflicts(value))
 
 
 def _table_in(annotation: Any) -> type[Table] | None:
@@ -176,7 +188,7 @@ def _table_in(annotation: Any) -> type[Table] | None:
 
 
 def _explain(kind: Any, prefix: str, detail: Mapping[str, Any]) -> str:
-    keys = [str(key) for key in detail["loc"]]
+    keys = [str(key) for key in detail["loc"] if key != "[key]"]
     where = (prefix + ".".join(keys)).rstrip(".")
     for key in keys if detail["type"] == "model_type" else keys[:-1]:
         if key in kind.model_fields:
@@ -188,6 +200,8 @@ def _explain(kind: Any, prefix: str, detail: Mapping[str, Any]) -> str:
             return f"{where}: this key is required. Add it."
         case "model_type":
             return f"{where}: {show(detail['input'])} is not a table. Its keys: {', '.join(kind.model_fields)}."
+        case "dict_type":
+            return f"{where}: {show(detail['input'])} is not a table. Write it like {{ name = 1 }}."
         case "value_error":
             return f"{where}: {detail['ctx']['error']}"
         case _:

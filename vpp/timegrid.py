@@ -87,9 +87,16 @@ class TimeGrid:
         """Round a duration up to whole periods, forgiving the error of binary fractions."""
         return max(0, math.ceil(hours / self.step_h - 1e-9))
 
+    def slots_of_day(self, *, by_clock: bool) -> list[int]:
+        """Give each period's place within its day: by the local clock, or in blocks of 24 hours."""
+        if by_clock:
+            return ((60 * self.starts.hour + self.starts.minute) // self.step_minutes).tolist()
+        return [period % self.periods_in(24) for period in self.periods]
+
     def name(self, period: int) -> str:
         """Name a period, given by its index, in a message."""
-        return f"period {self.skipped + period + 1} ({self.starts[period]:%H:%M})"
+        start = self.starts[period]
+        return f"period {self.skipped + period + 1} ({start:{'' if start.date() == self.day else '%Y-%m-%d '}%H:%M})"
 
     def explain_size(self) -> str:
         """Say why a series needs as many values as it does."""

@@ -27,6 +27,15 @@ def check_bids(books: Books, bids: pd.DataFrame) -> None:
         books.faults += [f"The bid of period {t + 1} breaks {rule}." for rule, kept in rules.items() if not kept]
 
 
+def check_connection(books: Books) -> None:
+    """Check what the plant sends to the grid, and book the CO2's price."""
+    import_mw, export_mw = _grid_limits(books)
+    books.within("The grid limits", books.power, -import_mw, export_mw)
+    books.equal("The price", books.column("market", "price"), books.series("market.price"))
+    books.equal("The power balance", books.column("market", "export_mw"), books.power)
+    books.money["co2"] -= books.case.market.co2_price_per_t * books.co2_t
+
+
 def check_settlement(books: Books, bids: pd.DataFrame) -> None:
     """Clear the bids at each scenario's price, balance the power, and book the market's money."""
     price, rule = books.series("market.price"), books.case.imbalance
@@ -34,11 +43,8 @@ def check_settlement(books: Books, bids: pd.DataFrame) -> None:
     for t, (prices, quantities) in enumerate(_curves(books, bids)):
         position[:, t] = quantities[(price[:, t, None] >= prices[1:]).sum(axis=1)]
     shortfall, surplus = np.maximum(position - books.power, 0), np.maximum(books.power - position, 0)
-    import_mw, export_mw = _grid_limits(books)
-    books.within("The grid limits", books.power, -import_mw, export_mw)
-    books.equal("The price", books.column("market", "price"), price)
+    check_connection(books)
     books.equal("The cleared position", books.column("market", "position_mw"), position)
-    books.equal("The power balance", books.column("market", "export_mw"), books.power)
     books.equal("The shortfall", books.column("market", "shortfall_mw"), shortfall)
     books.equal("The surplus", books.column("market", "surplus_mw"), surplus)
 
@@ -54,7 +60,6 @@ def check_settlement(books: Books, bids: pd.DataFrame) -> None:
     books.money["shortfall"] -= paid * shortfall * books.step_h
     books.money["surplus"] += earned * surplus * books.step_h
     books.money["deviation"] -= rule.deviation_cost * (shortfall + surplus) * books.step_h
-    books.money["co2"] -= books.case.market.co2_price_per_t * books.co2_t
 
 
 def _curves(books: Books, bids: pd.DataFrame) -> list[tuple[Array, Array]]:

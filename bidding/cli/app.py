@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from bidding.cli import batches, daily, operation, paths, series
+from bidding.cli import batches, daily, operation, paths, series, sizing
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -35,6 +35,7 @@ for command in (
     batches.sweep,
     operation.operate,
     batches.backtest,
+    sizing.size,
     series.series,
 ):
     app.command()(command)

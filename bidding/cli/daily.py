@@ -17,12 +17,14 @@ def example(
 
     import vpp
     from bidding.cli import text
+    from vpp.loading import read_toml
 
     if name is None:
         print(*text.aligned(vpp.list_examples().items(), indent=""), sep="\n")
     else:
         case = vpp.copy_example(name, folder or name)
-        print(f"Copied to {case.parent}. Next: vpp bid {shlex.quote(str(case))}")
+        command = "size" if "size" in read_toml(case) else "bid"
+        print(f"Copied to {case.parent}. Next: vpp {command} {shlex.quote(str(case))}")
 
 
 def check(case_file: o.CaseFile, day: o.Day = None, settings: o.Settings = None, quiet: o.Quiet = False) -> None:
@@ -30,9 +32,14 @@ def check(case_file: o.CaseFile, day: o.Day = None, settings: o.Settings = None,
     import scenarios as generator
     from bidding.cli import text
 
-    case = o.load(case_file, day, settings)
-    paths = generator.build(case)
-    print(*text.case_lines(case), "", text.scenario_line(paths), *text.notes(paths.notes), sep="\n")
+    case = o.load(case_file, day, settings, sizing=True)
+    if case.sizing is None:
+        paths = generator.build(case)
+        print(*text.case_lines(case), "", text.scenario_line(paths), *text.notes(paths.notes), sep="\n")
+    else:
+        from bidding.cli.sizing_text import check_lines
+
+        print(*check_lines(case, case.sizing), sep="\n")
     print("\nThe case is valid.")
 
 

@@ -39,8 +39,11 @@ def overrides(day: str | None, settings: list[str] | None) -> dict[str, Any]:
     return changes if day is None else {**changes, "time.day": day}
 
 
-def load(file: Path, day: str | None, settings: list[str] | None) -> "Case":
+def load(file: Path, day: str | None, settings: list[str] | None, *, sizing: bool = False) -> "Case":
     """Load a case as the command line changes it."""
     import vpp
 
-    return vpp.load_case(file, overrides(day, settings))
+    case = vpp.load_case(file, overrides(day, settings))
+    if not sizing:
+        case.refuse_sizing()
+    return case

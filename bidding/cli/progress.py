@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from bidding.methods.search import Progress
+from bidding.words import describe_search
 
 _LOG_SECONDS = 5.0
 
@@ -69,11 +70,4 @@ class _Log:
 
 def describe(progress: Progress) -> str:
     """Word the state of a solve."""
-    parts = [progress.stage]
-    if math.isfinite(progress.objective):
-        parts.append(f"best {progress.objective:,.2f}")
-    if math.isfinite(progress.bound):
-        parts.append(f"bound {progress.bound:,.2f}")
-    if math.isfinite(progress.gap):
-        parts.append(f"gap {progress.gap:.4%}")
-    return ", ".join(parts)
+    return describe_search(*progress, progress.gap)

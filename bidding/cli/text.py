@@ -70,15 +70,20 @@ def case_lines(case: Case) -> list[str]:
     ]
     lines = [title(case), *aligned(rows), "", "Assets"]
     lines += aligned((asset.path, asset.describe()) for asset in case.assets.values()) or ["  none"]
-    series = []
+    return [*lines, *series_lines(case, "generated")]
+
+
+def series_lines(case: Case, history: str) -> list[str]:
+    """Show how each series was read; `history` says what becomes of one that has a past."""
+    rows = []
     for path, one in case.series.items():
-        series += [(path, _extent(one), one.origin), *(("", "", note) for note in case.notes[path])]
-    return [*lines, "", "Series", *aligned(series)]
+        rows += [(path, _extent(one) or history, one.origin), *(("", "", note) for note in case.notes[path])]
+    return ["", "Series", *aligned(rows)]
 
 
-def _extent(series: Series) -> str:
+def _extent(series: Series) -> str | None:
     if isinstance(series.source, History):
-        return "generated"
+        return None
     lowest, highest = series.source.values.min(), series.source.values.max()
     return f"{lowest:g}" if lowest == highest else f"{lowest:g} to {highest:g}"
 

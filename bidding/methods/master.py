@@ -3,7 +3,7 @@
 import numpy as np
 
 from bidding.methods.recourse import OVERLAP_MW
-from bidding.model.program import Constraints, Index, Program
+from bidding.model.program import Constraints, Index, Program, tangents
 from bidding.model.risk import Objective
 from bidding.solvers.problem import Problem
 from vpp.series import Array
@@ -107,10 +107,9 @@ class Master:
         return bool(held.size)
 
     def _add_tangents(self, columns: Index, held: Index, which: Index, at: Array) -> None:
-        """Add square ≥ 2 × at × base − at² × on: the perspective form, which is tight for a fractional `on` too."""
         squares = self.program.squares
         row = np.column_stack([columns[held, part[which]] for part in (squares.square, squares.base, squares.on)])
-        self.problem.add_rows(0, np.inf, row, np.column_stack([np.ones(len(at)), -2 * at, at**2]))
+        self.problem.add_rows(0, np.inf, row, tangents(at))
 
     def _add_rows(self, constraints: Constraints, scenarios: Index, columns: Index) -> Index:
         body = constraints.body

@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Self
 
 from pyomo.core import Block as PyomoBlock
 from pyomo.core import ConcreteModel, quicksum
 
-from bidding.model.market import add_bids, add_settlement
+from bidding.model.market import add_bids, add_connection, add_settlement
 from bidding.model.steps import BidSpace
 from scenarios import ScenarioSet
+from vpp.assets import Asset
 from vpp.case import Case
 from vpp.errors import InputError
 from vpp.ledger import POWER, Block, Ledger, Relation
@@ -22,9 +24,36 @@ class Model:
     pyomo: Block
     ledger: Ledger
 
+    @classmethod
+    def empty(cls, case: Case, values: Mapping[str, Array]) -> Self:
+        """Make the blocks of the assets and of the market, with no equations yet."""
+        model: Block = ConcreteModel()
+        model.plan, model.dispatch = PyomoBlock(), PyomoBlock()
+        for stage in (model.plan, model.dispatch):
+            stage.asset, stage.market = PyomoBlock(list(case.assets)), PyomoBlock()
+        return cls(model, Ledger(case.time, values, case.assets))
+
+    def add(self, asset: Asset) -> None:
+        """Write an asset's equations."""
+        plan, ledger = self.pyomo.plan.asset[asset.name], self.ledger
+        ledger.meter = POWER if asset.site is None else f"site.{asset.site}"
+        asset.commit(plan, ledger)
+        asset.dispatch(self.pyomo.dispatch.asset[asset.name], plan, ledger)
+        ledger.meter = POWER
+
+    def close_balances(self) -> None:
+        """Let the flows of each balance add up to zero."""
+        dispatch: Block = self.pyomo.dispatch
+        flows = self.ledger.flows
+
+        @dispatch.Constraint(list(flows), self.ledger.time.periods)
+        def balance(_: Block, name: str, t: int) -> Relation:
+            return quicksum(flow[t] for flow in flows[name]) == 0
+
 
 def series_values(case: Case, paths: ScenarioSet) -> dict[str, Array]:
     """Give every series of a case: a row for each scenario, or a single row if it is known."""
+    case.refuse_sizing()
     known = {path: one.source.values[None] for path, one in case.series.items() if isinstance(one.source, Known)}
     if paths.time.labels != case.time.labels or set(paths.values) != set(case.series) - set(known):
         raise InputError("These scenarios belong to another day or plant. Make them with scenarios.build(case).")
@@ -33,30 +62,17 @@ def series_values(case: Case, paths: ScenarioSet) -> dict[str, Array]:
 
 def build_model(case: Case, values: Mapping[str, Array], bids: BidSpace | Array) -> Model:
     """Write the equations. `bids` is what to choose from, or each scenario's position if that is settled."""
-    ledger = Ledger(case.time, values, case.assets)
-    model: Block = ConcreteModel()
-    plan: Block = PyomoBlock()
-    dispatch: Block = PyomoBlock()
-    model.plan, model.dispatch = plan, dispatch
-    for stage in (plan, dispatch):
-        stage.asset, stage.market = PyomoBlock(list(case.assets)), PyomoBlock()
-
-    for name, asset in case.assets.items():
-        ledger.meter = POWER if asset.site is None else f"site.{asset.site}"
-        asset.commit(plan.asset[name], ledger)
-        asset.dispatch(dispatch.asset[name], plan.asset[name], ledger)
-    ledger.meter = POWER
-
+    model = Model.empty(case, values)
+    plan, dispatch, ledger = model.pyomo.plan, model.pyomo.dispatch, model.ledger
+    for asset in case.assets.values():
+        model.add(asset)
     if isinstance(bids, BidSpace):
         position = add_bids(plan.market, dispatch.market, ledger, bids)
     else:
         position = ledger.parameter(dispatch.market, "position", bids).__getitem__
+    add_connection(dispatch.market, ledger, case.grid)
     add_settlement(dispatch.market, ledger, case, position)
-
-    @dispatch.Constraint(list(ledger.flows), case.time.periods)
-    def balance(_: Block, name: str, t: int) -> Relation:
-        return quicksum(flow[t] for flow in ledger.flows[name]) == 0
-
+    model.close_balances()
     if ledger.co2_t:
         ledger.pay("co2", lambda t: case.market.co2_price_per_t * quicksum(each[t] for each in ledger.co2_t))
-    return Model(model, ledger)
+    return model

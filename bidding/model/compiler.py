@@ -83,6 +83,12 @@ def compile_model(model: Model, scenarios: int) -> Program:
     )
 
 
+def owners(model: Model, kind: Any) -> list[str | None]:
+    """Name the asset of each compiled column (`Var`) or row (`Constraint`), the plan's first."""
+    stages = model.pyomo.plan, model.pyomo.dispatch
+    return [member.parent_block().index() for stage in stages for member in _members(stage, kind)]
+
+
 def _members(block: Block, kind: Any) -> list[Component]:
     return list(block.component_data_objects(kind))
 

@@ -11,7 +11,7 @@ from bidding.model.steps import BidSpace
 from vpp.case import Case
 from vpp.ledger import POWER, Block, ByPeriod, Either, Ledger, Relation
 from vpp.series import Array
-from vpp.settings import Imbalance
+from vpp.settings import Grid, Imbalance
 
 
 def imbalance_prices(rule: Imbalance, values: Mapping[str, Array]) -> tuple[Array, Array]:
@@ -57,16 +57,21 @@ def add_bids(plan: Block, block: Block, ledger: Ledger, space: BidSpace) -> ByPe
     return positions.__getitem__
 
 
+def add_connection(block: Block, ledger: Ledger, grid: Grid) -> None:
+    """Send the plant's net power to the grid."""
+    least = None if grid.import_limit_mw is None else -grid.import_limit_mw
+    block.export = Var(ledger.time.periods, bounds=(least, grid.export_limit_mw))
+    ledger.flow(POWER, lambda t: -block.export[t])
+
+
 def add_settlement(block: Block, ledger: Ledger, case: Case, position: ByPeriod) -> None:
-    """Send the plant's net power to the grid, sell the position, and settle the difference."""
+    """Sell the position, and settle what the connection's flow differs from it."""
     periods, step_h = ledger.time.periods, ledger.time.step_h
     price = ledger.parameter(block, "price", ledger.values["market.price"])
     paid, earned = imbalance_prices(case.imbalance, ledger.values)
     shortfall_price = ledger.parameter(block, "shortfall_price", paid)
     surplus_price = ledger.parameter(block, "surplus_price", earned)
 
-    most_imported = case.grid.import_limit_mw
-    block.export = Var(periods, bounds=(None if most_imported is None else -most_imported, case.grid.export_limit_mw))
     block.shortfall = Var(periods, bounds=(0, None))
     block.surplus = Var(periods, bounds=(0, None))
     ledger.eithers += [Either(block.shortfall[t], block.surplus[t], cancels=True) for t in periods]
@@ -78,7 +83,6 @@ def add_settlement(block: Block, ledger: Ledger, case: Case, position: ByPeriod)
     def deviation_mwh(t: int) -> Any:
         return step_h * (block.shortfall[t] + block.surplus[t])
 
-    ledger.flow(POWER, lambda t: -block.export[t])
     ledger.earn("day_ahead", lambda t: price[t] * step_h * position(t))
     ledger.pay("shortfall", lambda t: shortfall_price[t] * step_h * block.shortfall[t])
     ledger.earn("surplus", lambda t: surplus_price[t] * step_h * block.surplus[t])

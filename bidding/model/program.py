@@ -95,6 +95,11 @@ class Squares(NamedTuple):
         return points[..., self.base] ** 2 / np.maximum(points[..., self.on], 1e-9)
 
 
+def tangents(at: Array) -> Array:
+    """Give the factors of square − 2 × at × base + at² × on ≥ 0: the perspective form, tight for any `on`."""
+    return np.column_stack([np.ones(len(at)), -2 * at, at**2])
+
+
 class Pairs(NamedTuple):
     """The columns of variables that must not both be positive."""
 

@@ -125,6 +125,7 @@ def load_study(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None
     except InputError as error:
         raise InputError(*error.problems, source=file.name) from None
     base = load_case(file.parent / header.case, overrides)
+    base.refuse_sizing()
     variants, problems = [Variant(BASE, BASE, {}, {})], list[str]()
     for sweep in sweeps:
         try:

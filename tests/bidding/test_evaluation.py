@@ -1,7 +1,7 @@
 import json
 
 import pytest
-from pytest import approx  # noqa: PT013
+from pytest import approx
 
 import bidding
 import vpp

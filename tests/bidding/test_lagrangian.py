@@ -2,7 +2,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from pytest import approx  # noqa: PT013
+from pytest import approx
 from sklearn.isotonic import IsotonicRegression
 
 import bidding

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from pytest import approx  # noqa: PT013
+from pytest import approx
 
 import bidding
 import vpp

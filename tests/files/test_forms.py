@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from pytest import approx  # noqa: PT013
+from pytest import approx
 
 from vpp.errors import InputError
 from vpp.files import SERIES_KEYS, columns, read_series

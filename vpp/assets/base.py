@@ -6,6 +6,7 @@ from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
 from pydantic import PrivateAttr
 
+from vpp.assets.investment import Candidate, Yearly
 from vpp.ledger import Block, Ledger
 from vpp.schema import Table, Text
 from vpp.series import Array
@@ -59,6 +60,8 @@ class Asset(Table):
 
     kind: ClassVar[str]
     site: Text | None = None
+    candidate: Candidate | None = None
+    yearly: Yearly | None = None
     _name: str = PrivateAttr("")
 
     @property

@@ -82,6 +82,9 @@ class Site(Asset):
             for name, values in zip(("paid", "earned", "co2"), prices, strict=True)
         )
         most_in, most_out = (mw.tolist() for mw in self._metered_range(ledger.assets, ledger.values))
+        if self.candidate is not None:
+            # Sizing scales these bounds with the connection, so they must not be those of the assets behind it.
+            most_in, most_out = [self.import_limit_mw] * len(periods), [self.export_limit_mw] * len(periods)
         block.bought = Var(periods, bounds=lambda _, t: (0, most_in[t]))
         block.sold = Var(periods, bounds=lambda _, t: (0, most_out[t]))
         never_pays = not self.export_prices and bool((prices[0] >= prices[1]).all())

@@ -114,7 +114,12 @@ def is_dated(path: Path, options: Options) -> bool:
 
 def read_table(path: Path) -> Table:
     """Read a file that is not a series."""
-    return _table(_version(path))[0]
+    return read_listing(path)[0]
+
+
+def read_listing(path: Path, sheet: str | None = None) -> tuple[Table, str]:
+    """Read a file that is not a series, and give its SHA-256 too."""
+    return _table(_version(path, sheet))
 
 
 def _version(path: Path, sheet: str | None = None, series: str | None = None) -> _Version:

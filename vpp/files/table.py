@@ -79,6 +79,10 @@ def count_heading_rows(rows: Sequence[Row]) -> int:
     """Count the rows above the data: titles, the header and a row of units."""
     sample = [cells[:40] for _, cells in rows[:SAMPLE_ROWS]]
     marks = [[is_data(cell) for cell in cells] for cells in sample]
+    # The rows of a catalogue begin with words and may have empty cells, so its header is found by what it says.
+    for index, cells in enumerate(sample[:-1]):
+        if _is_catalogue_header(cells) and any(marks[index + 1]) and not _is_units(sample[index + 1]):
+            return index + 1
     tail = marks[len(marks) // 2 :]
     votes = [sum(row[column] for row in tail if column < len(row)) for column in range(40)]
     if not any(votes):
@@ -144,6 +148,11 @@ def make_table(
 def _is_numbered_header(cells: Sequence[Cell]) -> bool:
     """Tell the 0, 1, 2 and so on with which pandas heads the columns of an array."""
     return len(cells) > 3 and [as_text(cell) for cell in cells] == [str(n) for n in range(len(cells))]
+
+
+def _is_catalogue_header(cells: Sequence[Cell]) -> bool:
+    texts = [as_text(cell).lower() for cell in cells]
+    return "name" in texts and any(re.fullmatch(r"[a-z]+(?:[ _][a-z]+)?[ _]mwh?|candidate\.\w+", t) for t in texts)
 
 
 def _is_units(cells: Sequence[Cell]) -> bool:

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from bidding.output.report.words import clock
+from bidding.output.report.words import clock, number
 from vpp.series import Array
 from vpp.timegrid import TimeGrid
 
@@ -103,6 +103,26 @@ def band(name: str, x: Values, low: Array, high: Array, colour: str, shape: str 
         line(name, x, low, colour, shape=shape, width=0, key=None, hoverinfo="skip"),
         line(name, x, high, colour, shape=shape, width=0, key=Key(name, colour, "area"), **upper),
     ]
+
+
+def breakdown(items: Sequence[tuple[str, float]], currency: str, above: str = TEAL, below: str = RUST) -> Chart:
+    """Draw signed amounts as bars, with their total last."""
+    names, amounts = [name for name, _ in items], np.array([amount for _, amount in items])
+    colours = [*(above if amount > 0 else below for amount in amounts[:-1]), INK]
+    rows, decimals = list(range(len(items))), 0 if abs(amounts).max() >= 1000 else 2
+    trace = bars("Amount", amounts, rows, orientation="h", marker={"color": colours}, hoverinfo="skip")
+    figures = [
+        {"text": number(amount, decimals), "y": row, "x": 1, "xref": "paper", "xshift": 76, "xanchor": "right"}
+        for row, amount in enumerate(amounts)
+    ]
+    layout = {
+        "xaxis": {"showticklabels": False, "showline": False, "ticks": "", "zeroline": True},
+        "yaxis": row_axis(names),
+        "annotations": [{**figure, "showarrow": False, "font": {"color": INK}} for figure in figures],
+        "margin": {"r": 80, "b": 8},
+        "bargap": 0.35,
+    }
+    return Chart("Breakdown", [trace], currency, layout, height=20 + 26 * len(items))
 
 
 def tint(colour: str, strength: float) -> str:

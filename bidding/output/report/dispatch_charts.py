@@ -60,7 +60,7 @@ def _layers(case: Case) -> list[tuple[str, Layer]]:
     return layers
 
 
-def dispatch_charts(case: Case, views: list[View]) -> list[list[Block]]:
+def dispatch_charts(case: Case, views: list[View], *, bids: bool = True) -> list[list[Block]]:
     """Draw each view on the same scales, so that switching between them shows what differs."""
     x, axis, layers = clock(case.time), charts.time_axis(case.time), _layers(case)
     powers = [layer.column for _, layer in layers]
@@ -70,7 +70,7 @@ def dispatch_charts(case: Case, views: list[View]) -> list[list[Block]]:
     views = [_scaled(view, factor) for view in views]
     stacks = np.array([[layer.sign * view(layer.column) for _, layer in layers] for view in views])
     stacks = stacks.reshape(len(views), len(layers), len(x))
-    positions = np.array([view("market.position_mw") for view in views])
+    positions = np.array([view("market.position_mw" if bids else "market.export_mw") for view in views])
     extent = np.array([stacks.clip(max=0).sum(axis=1), stacks.clip(min=0).sum(axis=1), positions])
     price_layout = {"xaxis": axis, "yaxis": {"range": charts.padded(prices.min(), prices.max(), 0.1), "nticks": 5}}
     power_layout = {"xaxis": axis, "yaxis": {"range": charts.padded(extent.min(), extent.max())}}
@@ -84,10 +84,8 @@ def dispatch_charts(case: Case, views: list[View]) -> list[list[Block]]:
         if trades:
             price_line = charts.line("Price", x, price, charts.BLUE, shape="hvh")
             blocks.append(Chart("Day-ahead price", [price_line], f"{case.currency}/MWh", price_layout, height=140))
-            power += [
-                charts.line("Position", x, position, shape="hvh"),
-                charts.line("Net delivery", x, view("market.export_mw"), shape="hvh", dash="dot", width=1.5),
-            ]
+            power += [charts.line("Position", x, position, shape="hvh")] if bids else []
+            power.append(charts.line("Net delivery", x, view("market.export_mw"), shape="hvh", dash="dot", width=1.5))
         if power:
             blocks.append(Chart("Power", power, unit, power_layout, height=340))
         details = _meters(case, view, unit) + _storage(case, view, unit, factor) + _loads(case, view, unit)

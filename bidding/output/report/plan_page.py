@@ -11,11 +11,10 @@ from bidding.output.report.dispatch_section import commitment_section, dispatch_
 from bidding.output.report.fans import fan_section, quantiles
 from bidding.output.report.outcomes import by_scenario, imbalance_mwh, scenario_profits
 from bidding.output.report.page import Block, Columns, Headline, Page, Section, Table
-from bidding.output.report.words import day_facts, number, percent
+from bidding.output.report.words import day_facts, item_name, number, percent
 from bidding.plan import Plan
 
 _METHODS = {"ef": "extensive form", "ph": "progressive hedging", "benders": "Benders decomposition"}
-_ITEMS = {"day_ahead": "Day-ahead market", "start_stop": "Starts and stops", "co2": "CO₂"}
 
 
 def plan_page(plan: Plan) -> str:
@@ -74,13 +73,13 @@ def _profit_section(plan: Plan) -> Section:
     currency, profits = plan.case.currency, scenario_profits(plan)
     total = "Expected profit" if len(profits) > 1 else "Profit"
     items = [
-        (_ITEMS.get(item, item.replace("_", " ").capitalize()), amount)
+        (item_name(item), amount)
         for item, amount in sorted(plan.breakdown.items(), key=lambda pair: -pair[1])
         if abs(amount) >= 0.005
     ]
     items.append((total, plan.expected_profit))
     rows = [[name, number(amount)] for name, amount in items]
-    blocks: list[Block] = [_breakdown(items, currency)]
+    blocks: list[Block] = [charts.breakdown(items, currency)]
     tables: list[Block] = [Table("The breakdown as a table", ["Item", currency], rows, folded=True)]
     if np.ptp(profits) < 0.005:
         return Section("Profit", "What is earned and what is paid.", blocks + tables)
@@ -90,25 +89,6 @@ def _profit_section(plan: Plan) -> Section:
     tables.insert(0, Table("The distribution as a table", ["Scenario", currency], rows, folded=True))
     lead = "Over the scenarios that the bids were chosen for. To try them on fresh ones, run vpp evaluate."
     return Section("Profit", lead, [Columns([_distribution(plan), *blocks]), Columns(tables)])
-
-
-def _breakdown(items: list[tuple[str, float]], currency: str) -> Chart:
-    names, amounts = [name for name, _ in items], np.array([amount for _, amount in items])
-    colours = [*(charts.TEAL if amount > 0 else charts.RUST for amount in amounts[:-1]), charts.INK]
-    rows, decimals = list(range(len(items))), 0 if abs(amounts).max() >= 1000 else 2
-    bars = charts.bars("Amount", amounts, rows, orientation="h", marker={"color": colours}, hoverinfo="skip")
-    figures = [
-        {"text": number(amount, decimals), "y": row, "x": 1, "xref": "paper", "xshift": 76, "xanchor": "right"}
-        for row, amount in enumerate(amounts)
-    ]
-    layout = {
-        "xaxis": {"showticklabels": False, "showline": False, "ticks": "", "zeroline": True},
-        "yaxis": charts.row_axis(names),
-        "annotations": [{**figure, "showarrow": False, "font": {"color": charts.INK}} for figure in figures],
-        "margin": {"r": 80, "b": 8},
-        "bargap": 0.35,
-    }
-    return Chart("Breakdown", [bars], currency, layout, height=20 + 26 * len(items))
 
 
 def _distribution(plan: Plan) -> Chart:

@@ -13,6 +13,8 @@ from vpp.timegrid import TimeGrid
 
 _UNITS = {"_mw": "MW", "_m_per_s": "m/s", "_temperature_c": "°C", "_kg_per_mwh": "kg/MWh"}
 
+_ITEMS = {"day_ahead": "Day-ahead market", "start_stop": "Starts and stops", "co2": "CO₂"}
+
 
 def number(value: float, decimals: int = 2) -> str:
     """Write a number with thousands marked, a true minus sign, and no sign on zero."""
@@ -66,3 +68,8 @@ def unit_of(case: Case, path: str) -> str:
 def power_unit(largest_mw: float) -> tuple[str, float]:
     """Give the unit in which powers up to this one can be read at two decimals, and how many of it make a MW."""
     return ("kW", 1000) if 0 < largest_mw < 0.1 else ("MW", 1)
+
+
+def item_name(item: str) -> str:
+    """Name an item of a profit or a cost."""
+    return _ITEMS.get(item, item.replace("_", " ").capitalize())

@@ -1,0 +1,188 @@
+"""The report of a sizing run."""
+
+import calendar
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bidding.output.report import Block, Chart, Columns, Headline, Note, Page, Picker, Section, Table, charts
+from bidding.output.report.dispatch_charts import View, dispatch_charts
+from bidding.output.report.words import item_name, number, percent
+from bidding.sizing.fleet import Fleet
+from bidding.sizing.offer import plant
+from bidding.words import describe_built, describe_objective, describe_year
+from vpp.assets import Renewable, Thermal
+from vpp.assets.heat import Chiller, SolarHeat, Source
+from vpp.series import Array
+from vpp.timegrid import TimeGrid
+
+_MOST_DAYS = 40
+
+
+def fleet_page(fleet: Fleet) -> str:
+    """Show what to build, what it costs, what less CO2 would cost, and how the fleet runs."""
+    case, (sizing, year, _, _) = fleet.case, fleet._basis
+    decimals = 0 if abs(fleet.annual_cost) >= 10_000 else 2
+    proof = f"gap {fleet.gap:.3%}" if math.isfinite(fleet.gap) else "no bound proven"
+    headlines = [
+        Headline("Annual cost", number(fleet.annual_cost, decimals), case.currency, f"{fleet.status}, {proof}"),
+        Headline("Investment", number(fleet.investment, decimals), case.currency, "at the outset"),
+    ]
+    if fleet.co2_t or "co2" in sizing.size.criteria:
+        headlines.append(Headline("CO₂", number(fleet.co2_t, 0 if fleet.co2_t >= 100 else 2), "t", "a year"))
+    if sizing.size.environmental_cost:
+        headlines.append(
+            Headline("Environmental cost", number(fleet.environmental_cost, decimals), case.currency, "a year")
+        )
+    items = [(item_name(item), v) for item, v in fleet.breakdown.items() if abs(v) >= 0.005]
+    breakdown = charts.breakdown([*items, ("Annual cost", fleet.annual_cost)], case.currency, charts.RUST, charts.TEAL)
+    sections = [
+        Section("The fleet", f"Build {describe_built(fleet.built)}.", [_assets(fleet, decimals)]),
+        Section("A year", "Income counts as a negative cost.", [breakdown, *_months(fleet)]),
+        Section(
+            "Cost against CO₂",
+            "To get one of these, minimise cost with size.max_co2_t at its CO₂.",
+            _frontier(fleet, decimals),
+        ),
+        Section("Days", "Each is run knowing all of it in advance, and trades at the day-ahead price.", _days(fleet)),
+    ]
+    facts = [describe_year(year), describe_objective(sizing.size)]
+    return Page("What to build", case.name, facts, fleet.warnings, headlines, sections).html()
+
+
+def _assets(fleet: Fleet, decimals: int) -> Table:
+    table = fleet.assets.sort_values("candidate", ascending=False, kind="stable")
+    unit, factor = ("k", 1000) if table["size_mw"].max() < 0.1 else ("M", 1)
+
+    def cell(value: float, digits: int) -> str:
+        return "" if math.isnan(value) else number(value, digits)
+
+    rows = [
+        (
+            row["asset"],
+            row["kind"].replace("_", " "),
+            f"{row['units']:,.4g}" if row["candidate"] else "",
+            cell(factor * row["size_mw"], 3),
+            *(cell(row[key], decimals) for key in ("capital", "upkeep", "running_cost", "annual_cost")),
+            cell(factor * row["energy_mwh"], 0),
+            cell(row["running_hours"], 0),
+            "" if math.isnan(row["capacity_factor"]) else percent(row["capacity_factor"]),
+        )
+        for row in table.to_dict("records")
+        if row["kind"] != "market" or row["annual_cost"]
+    ]
+    header = ["Asset", "Kind", "New units", f"{unit}W", "Capital", "Upkeep", "Running", "Annual cost", f"{unit}Wh"]
+    return Table(f"By asset, in {fleet.case.currency} a year", [*header, "Hours", "Capacity factor"], rows, 2)
+
+
+def _column(fleet: Fleet, name: str) -> Array:
+    return fleet.dispatch[name].to_numpy(float)
+
+
+def _months(fleet: Fleet) -> list[Block]:
+    """Show where each month's power and heat come from, if the days tell of all months."""
+    _, year, options, units = fleet._basis
+    months, hours = year.months.ravel(), year.hours.ravel()
+    if len(set(months.tolist())) < 12 or not year.by_month:
+        return []
+    sources: dict[str, dict[str, Array]] = {"Power": {}}
+    for name in units:
+        unit = options[name].unit
+        if isinstance(unit, Renewable | Thermal):
+            sources["Power"][name] = _column(fleet, f"{name}.output_mw")
+        if unit.kind == "site" and not getattr(unit, "market", True):
+            sources["Power"][f"{name} import"] = _column(fleet, f"{name}.import_mw")
+        if isinstance(unit, Source | SolarHeat):
+            network, column = (unit.cold, "cold_mw") if isinstance(unit, Chiller) else (unit.heat, "heat_mw")
+            sources.setdefault(f"Network: {network}", {})[name] = _column(fleet, f"{name}.{column}")
+        if unit.kind == "heat":
+            sources.setdefault(f"Network: {name}", {})["dumped"] = -_column(fleet, f"{name}.dumped_mw")
+    sources["Power"]["bought"] = (-_column(fleet, "market.export_mw")).clip(min=0)
+    used = dict.fromkeys(name for flows in sources.values() for name, mw in flows.items() if abs(mw).max() > 1e-7)
+    shades = [charts.tint(colour, strength) for strength in (1, 0.5) for colour in charts.PALETTE]
+    colours = {name: shades[rank % len(shades)] for rank, name in enumerate(used)}
+    x, drawn = list(calendar.month_abbr)[1:], []
+    for title, flows in sources.items():
+        energies = {
+            name: np.bincount(months, hours * mw, 13)[1:].astype(float)
+            for name, mw in flows.items()
+            if abs(mw).max() > 1e-7
+        }
+        if energies:
+            unit_name, factor = ("kWh", 1000) if max(map(max, energies.values())) < 1 else ("MWh", 1)
+            traces = [charts.bars(name, x, factor * mwh, colours[name]) for name, mwh in energies.items()]
+            drawn.append(
+                Chart(
+                    title if len(traces) > 1 else f"{title}, from {next(iter(energies))}",
+                    traces,
+                    unit_name,
+                    height=220,
+                )
+            )
+    return [Columns(drawn)] if len(drawn) > 1 else [*drawn]
+
+
+def _frontier(fleet: Fleet, decimals: int) -> list[Block]:
+    if not (fleets := fleet.frontier):
+        return []
+    currency, built = fleet.case.currency, [describe_built(each.built) for each in fleets]
+    co2, cost = np.array([(each.co2_t, each.annual_cost) for each in fleets]).T
+    hover: dict[str, Any] = {
+        "hovertext": built,
+        "hovertemplate": "%{x:,.2f} t, %{y:,.2f}<br>%{hovertext}<extra></extra>",
+    }
+    traces = [
+        charts.line("Frontier", co2, cost, charts.BLUE, mode="lines+markers", **hover),
+        charts.dots("The chosen fleet", [fleet.co2_t], [fleet.annual_cost], size=16, hoverinfo="skip"),
+    ]
+    layout = {"xaxis": {"title": {"text": "CO₂, t a year"}}, "hovermode": "closest"}
+    prices = ["", *(number(price, 0) for price in -np.diff(cost) / np.diff(co2))]
+    rows = [
+        (words, number(each.annual_cost, decimals), number(each.co2_t), price)
+        for words, each, price in zip(built, fleets, prices, strict=True)
+    ]
+    header = ["Build", "Annual cost", "CO₂, t", f"{currency} a further t"]
+    return [Chart("Annual cost", traces, currency, layout, height=320), Table("The fleets", header, rows)]
+
+
+def _days(fleet: Fleet) -> list[Block]:
+    """Draw the days that count most, or of a whole year each month's middle day and the peaks."""
+    _, year, options, units = fleet._basis
+    time = (
+        year.time
+        if year.time.size * year.time.step_h <= 24
+        else TimeGrid.of(year.time.day, "UTC", year.time.step_minutes)
+    )
+    if not units:
+        return []
+    if time is year.time:
+        order = np.argsort(
+            [-np.inf if "peak" in label else -w for label, w in zip(year.labels, year.weights, strict=True)]
+        )
+        shown = sorted(order[:_MOST_DAYS].tolist())
+        firsts = {f"{year.labels[day]}, for {year.weights[day]:.3g} days": day * time.size for day in shown}
+    else:
+        firsts = _telling_days(fleet, time.size)
+
+    def view(first: int) -> View:
+        return lambda column: _column(fleet, column)[first : first + time.size]
+
+    case = replace(plant(fleet.case, options, units, year.span)[0], time=time)
+    drawn = dispatch_charts(case, [view(first) for first in firsts.values()], bids=False)
+    blocks: list[Block] = [Picker("Day", dict(zip(firsts, drawn, strict=True)))] if len(drawn) > 1 else drawn[0]
+    return [*blocks, Note("dispatch.csv holds every period.")]
+
+
+def _telling_days(fleet: Fleet, size: int) -> dict[str, int]:
+    starts, assets = fleet.case.time.starts, fleet.assets
+    midnights = np.flatnonzero(
+        (starts.hour == 0) & (starts.minute == 0) & (np.arange(len(starts)) + size <= len(starts))
+    )
+    reasons = {first: "" for first in midnights.tolist() if starts[first].day == 15 or len(midnights) < 15}
+    for kind, column in (("load", "demand_mw"), ("heat", "served_mw")):
+        for name in assets["asset"][assets["kind"] == kind][:4]:
+            peak = _column(fleet, f"{name}.{column}").argmax()
+            reasons[int(midnights[midnights <= peak][-1])] = f", the peak of {name}"
+    return {f"{starts[first]:%Y-%m-%d}{reasons[first]}": first for first in sorted(reasons)}

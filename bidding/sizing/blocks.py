@@ -1,0 +1,80 @@
+"""The compiled equations of a sizing case's days, with every candidate at its largest."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from pyomo.core import Constraint, Var, quicksum
+
+from bidding.model.build import Model
+from bidding.model.compiler import compile_model, owners
+from bidding.model.market import add_connection
+from bidding.model.program import Index, Program
+from bidding.sizing.offer import Option, plant
+from scenarios.year import Year
+from vpp.assets import Asset, Thermal
+from vpp.case import Case
+from vpp.checks import KnownKey
+from vpp.ledger import Ledger, Term
+from vpp.series import Array
+from vpp.sizing.units import is_switched
+
+MARKET = "market"
+
+
+class Days(NamedTuple):
+    """Days that share one program, in which they are the scenarios. Its items are named `item.owner`."""
+
+    numbers: Index
+    program: Program
+    column_owners: list[str | None]
+    row_owners: list[str | None]
+
+
+def compile_days(case: Case, options: Mapping[str, Option], units: Mapping[str, float], year: Year) -> Iterator[Days]:
+    """Build one model for all days that have the same outages, as those change which rows there are."""
+    largest, values = plant(case, options, units, year.values)
+    assets = {name: _for_model(asset, options[name]) for name, asset in largest.assets.items()}
+    largest = replace(largest, time=year.time, assets=assets)
+    marks = ((f"{asset.path}.{key}", mark) for asset in assets.values() for key, mark in asset.series_keys().items())
+    shaping = [values[path] for path, mark in marks if isinstance(mark, KnownKey) and path in values]
+    _, kinds = np.unique(np.hstack([np.zeros((len(year), 1)), *shaping]), axis=0, return_inverse=True)
+    for kind in np.unique(kinds):
+        numbers = np.flatnonzero(kinds == kind)
+        model = _build(largest, {path: rows[numbers] for path, rows in values.items()})
+        yield Days(numbers, compile_model(model, len(numbers)), owners(model, Var), owners(model, Constraint))
+
+
+def _for_model(asset: Asset, option: Option) -> Asset:
+    changes: dict[str, object] = {"candidate": option.unit.candidate}
+    if isinstance(asset, Thermal) and not is_switched(option.unit):
+        changes |= {"must_run": True, "initial_on": True}
+    return asset.model_copy(update=changes)
+
+
+def _build(case: Case, values: Mapping[str, Array]) -> Model:
+    """Trade at the day-ahead price, without bids, and keep the money and the CO2 apart by asset."""
+    model = Model.empty(case, values)
+    ledger, market = model.ledger, model.pyomo.dispatch.market
+    accounts: dict[str, list[list[Term]]] = {}
+    for asset in case.assets.values():
+        model.add(asset)
+        _price_co2(ledger, asset.name, case.market.co2_price_per_t)
+        accounts |= {f"{item}.{asset.name}": terms for item, terms in ledger.money.items()}
+        ledger.money.clear()
+    ledger.money |= accounts
+    add_connection(market, ledger, case.grid)
+    price = ledger.parameter(market, "price", values["market.price"])
+    ledger.earn(f"day_ahead.{MARKET}", lambda t: price[t] * case.time.step_h * market.export[t])
+    ledger.report(MARKET, price=lambda t: price[t], export_mw=lambda t: market.export[t])
+    model.close_balances()
+    return model
+
+
+def _price_co2(ledger: Ledger, name: str, price: float) -> None:
+    if ledger.co2_t:
+        ledger.report(name, co2_t=lambda t: quicksum(each[t] for each in ledger.co2_t))
+        ledger.co2_t.clear()
+        if price:
+            ledger.pay("co2", lambda t: price * ledger.columns[f"{name}.co2_t"][t])

@@ -1,0 +1,86 @@
+"""From a sizing case to an audited fleet."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+from bidding.audit.fleet import audit_fleet
+from bidding.sizing.accounts import Accounts
+from bidding.sizing.diagnosis import diagnose
+from bidding.sizing.fleet import Fleet
+from bidding.sizing.objectives import Choice, Chooser
+from bidding.sizing.offer import options_of
+from bidding.sizing.operations import Operations
+from bidding.sizing.reading import read_fleet
+from bidding.sizing.search import NoFleetError, Options
+from bidding.solving import check_arguments
+from scenarios.year import year_of
+from vpp.case import Case
+from vpp.errors import InputError, TimeLimitError
+
+
+def size(
+    case: Case,
+    gap: float = 1e-4,
+    *,
+    time_limit: float | None = None,
+    solver: str = "highs",
+    progress: Callable[[str], None] | None = None,
+) -> Fleet:
+    """Choose which candidates to build, and how many units of each.
+
+    Args:
+        case: One with a `size` table or candidates.
+        gap: The relative distance from the optimum that must be proven.
+        time_limit: Seconds after which the search ends, and the best fleet so far is returned.
+        solver: Any mixed-integer solver that Pyomo has installed.
+        progress: Called with a line on how the search stands.
+
+    Raises:
+        InputError: The case asks nothing about building, or an argument is wrong.
+        InfeasibleError: No fleet meets every limit.
+        TimeLimitError: No fleet was found in time.
+        AuditError: The fleet failed its independent check.
+    """
+    started, show = time.monotonic(), progress or (lambda _: None)
+    check_arguments("auto", gap, time_limit, solver, None)
+    show("building the model")
+    accounts = formulate(case)
+    deadline = math.inf if time_limit is None else started + time_limit
+    chooser, warnings = Chooser(accounts, Options(gap, deadline, solver, show)), list(accounts.operations.year.notes)
+
+    def audited(choice: Choice) -> Fleet:
+        show("auditing")
+        fleet = read_fleet(accounts, choice)
+        audit_fleet(fleet)
+        return fleet
+
+    try:
+        fleet = audited(chooser.choose())
+    except NoFleetError:
+        raise diagnose(chooser.tightener, case.time) from None
+    frontier: tuple[Fleet, ...] = ()
+    if points := accounts.size.frontier_points:
+        try:
+            frontier = tuple(map(audited, chooser.frontier(points)))
+        except TimeLimitError:
+            warnings.append("The time limit left no time for the frontier.")
+    cause = "the time limit came first" if time_limit is not None else "the search could get no closer"
+    if fleet.status != "optimal":
+        warnings.append(f"The gap of {gap:.4%} is not proven in every step: {cause}.")
+    if any(each.status != "optimal" for each in frontier):
+        warnings.append(f"Some fleets of the frontier are not proven to be the cheapest: {cause}.")
+    settings = {"gap": gap, "time_limit": time_limit, "solver": solver}
+    seconds = time.monotonic() - started
+    return replace(fleet, frontier=frontier, warnings=tuple(warnings), settings=settings, seconds=seconds)
+
+
+def formulate(case: Case) -> Accounts:
+    """Choose the days and build the problem, which also checks what only the model knows."""
+    if (sizing := case.sizing) is None:
+        raise InputError(
+            f"{case.name} asks nothing about what to build. Add a [size] table and a candidate table to an asset, "
+            "as in `vpp example hot-water`."
+        )
+    return Accounts(case, sizing, Operations(case, options_of(case, sizing.size), year_of(case, sizing)))

@@ -1,0 +1,140 @@
+"""Objectives as sequences of minimisations: single criteria, weighted sums, goals, and the frontier."""
+
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from bidding.sizing.accounts import Accounts
+from bidding.sizing.linear import Linear, total
+from bidding.sizing.search import NoFleetError, Options, Search
+from bidding.sizing.tightening import Tightener
+from vpp.errors import InputError, SolverError, TimeLimitError
+from vpp.series import Array
+from vpp.sizing.tables import ZERO_GOAL
+
+_ZERO = 1e-6
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A true point, and how good it is."""
+
+    point: Array
+    value: float
+    bound: float
+    proven: bool
+    """Whether every step towards it reached the gap."""
+    goals: Mapping[str, float] = field(default_factory=dict)
+
+
+class Chooser:
+    """Solves the case's objective, and then any other question on the same problem."""
+
+    def __init__(self, accounts: Accounts, options: Options) -> None:
+        self.accounts, self.operations, self.options = accounts, accounts.operations, options
+        self.criteria, self.tightener = accounts.criteria, Tightener(accounts)
+        self._optima: dict[str, Choice] = {}
+
+    def choose(self) -> Choice:
+        """Minimise the case's objective."""
+        size = self.accounts.size
+        if size.objective in ("goal", "normalised_goal"):
+            return self._nearest_goals(size.criteria, normalised=size.objective != "goal")
+        if size.objective in self.criteria:
+            first = self._optimum(size.objective)
+            return first if size.objective == "cost" else self._cheapest(first, self.criteria[size.objective])
+        blend = self._blend(size.criteria)
+        first = self._minimise(blend, "least weighted sum")
+        return first if "cost" in size.criteria else self._cheapest(first, blend)
+
+    def frontier(self, points: int) -> list[Choice]:
+        """Give the cheapest fleets under evenly spaced caps on CO2, from the cheapest of all to the cleanest."""
+        cost, co2 = self.criteria["cost"], self.criteria["co2"]
+        cheapest = self._optimum("cost")
+        if co2(cheapest.point) - (least := self._optimum("co2", cheapest.point)).value <= _ZERO:
+            return [cheapest]
+        fleets, start = [cheapest], least.point
+        for rank, cap in enumerate(np.linspace(least.value, co2(cheapest.point), points)[:-1], start=1):
+            with self._capped(co2, cap):
+                fleets.append(
+                    self._minimise(cost, f"frontier {rank} of {points - 1}", start, share=1 / (points - rank))
+                )
+            start = fleets[-1].point
+        kept: list[Choice] = []
+        for fleet in sorted(fleets, key=lambda each: (round(each.value, 6), co2(each.point))):
+            if not kept or co2(fleet.point) < co2(kept[-1].point) - _ZERO:
+                kept.append(fleet)
+        return kept
+
+    def _blend(self, weights: Mapping[str, float]) -> Linear:
+        return total(self.criteria[name] * weight for name, weight in weights.items())
+
+    def _optimum(self, name: str, start: Array | None = None, share: float = 1) -> Choice:
+        if name not in self._optima:
+            self._optima[name] = self._minimise(self.criteria[name], f"least {name}", start, share)
+        return self._optima[name]
+
+    def _cheapest(self, first: Choice, goal: Linear) -> Choice:
+        """Among the fleets that are as good as the first, find the cheapest. Without that, idle plant is free."""
+        with self._capped(goal, first.value):
+            second = self._minimise(self.criteria["cost"], "least cost for that", first.point)
+        return replace(first, point=second.point, value=goal(second.point), proven=first.proven and second.proven)
+
+    def _nearest_goals(self, weights: Mapping[str, float], *, normalised: bool) -> Choice:
+        """Minimise the weighted excess over the goals, which by default are the criteria's own optima."""
+        operations, given = self.operations, self.accounts.size.goals
+        missing = [name for name in weights if name not in given]
+        optima = {name: self._optimum(name, share=1 / (len(missing) - k + 1)) for k, name in enumerate(missing)}
+        goals = {name: given[name] if name in given else optima[name].value for name in weights}
+        if normalised:
+            if zeros := [name for name, goal in goals.items() if abs(goal) <= _ZERO]:
+                raise InputError(
+                    *(f"size.objective: the goal for {name} is its own optimum. {ZERO_GOAL}" for name in zeros)
+                )
+            weights = {name: weight / abs(goals[name]) for name, weight in weights.items()}
+        # Each criterion counts as at least its goal. The gap is then a share of the sum, not of a small excess.
+        levels = {name: self.accounts.add_level(self.criteria[name], goal) for name, goal in goals.items()}
+        scale = 1 / min(weights.values()) if normalised else 1
+        attained = total(levels[name] * (scale * weight) for name, weight in weights.items())
+        start = next((optimum.point for optimum in optima.values()), None)
+        if start is not None:
+            start = np.append(start, np.zeros(len(operations.lower) - len(start)))
+        choice = self._minimise(attained, "nearest to the goals", start)
+        met = [name for name in weights if self.criteria[name](choice.point) < goals[name] + _ZERO]
+        if met and given:
+            # A goal that is met leaves its criterion free, so do as well as the others allow.
+            with self._capped(attained, choice.value):
+                best = self._minimise(self._blend(weights) * scale, "least sum within the goals", choice.point)
+            choice = replace(choice, point=best.point, value=attained(best.point), proven=choice.proven and best.proven)
+        if "cost" not in weights:
+            choice = self._cheapest(choice, attained)
+        proven = choice.proven and all(optimum.proven for optimum in optima.values())
+        return Choice(choice.point, choice.value / scale, choice.bound / scale, proven, goals)
+
+    def _minimise(self, goal: Linear, stage: str, start: Array | None = None, share: float = 1) -> Choice:
+        """Run one search, within a share of the time that is left."""
+        now = time.monotonic()
+        options = replace(self.options, deadline=now + share * (self.options.deadline - now))
+        search = Search(self.tightener, goal, [goal, *self.criteria.values()], options, stage)
+        try:
+            found = search.run(start)
+        except NoFleetError:
+            if start is None:
+                raise
+            found = search.found
+        if found.point is None:
+            if time.monotonic() >= options.deadline:
+                raise TimeLimitError("No fleet was found within the time limit. Allow more time, or use fewer days.")
+            raise SolverError("The search ended without a fleet. Look for numbers that differ by many magnitudes.")
+        return Choice(found.point, found.value, min(found.bound, found.value), found.gap <= search.gap)
+
+    @contextmanager
+    def _capped(self, expression: Linear, cap: float) -> Iterator[None]:
+        row = np.array([self.operations.limit(expression, cap + 1e-10 * abs(cap))])
+        try:
+            yield
+        finally:
+            self.operations.problem.bound_rows(row, np.array([-np.inf]), np.array([np.inf]))

@@ -1,0 +1,225 @@
+"""Minimises one expression of the sizing problem, to a gap that is proven for the true model."""
+
+import math
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bidding.methods.search import relative_gap
+from bidding.model.program import Index
+from bidding.sizing.cutting import Planes
+from bidding.sizing.linear import Linear
+from bidding.sizing.tightening import Tightener
+from bidding.solvers.problem import Effort, Solution
+from bidding.words import describe_search
+from vpp.series import Array
+
+_SMALLEST_GAP = 1e-9
+_ROUGH_GAP = 0.01
+_LONG_PERIODS, _FEW_CHOICES, _MOST_TRIALS = 1500, 40, 400
+
+
+class NoFleetError(Exception):
+    """The problem has no solution."""
+
+
+@dataclass(frozen=True)
+class Found:
+    """The best true point so far, its value, and what no fleet can undercut."""
+
+    point: Array | None = None
+    value: float = math.inf
+    bound: float = -math.inf
+
+    @property
+    def gap(self) -> float:
+        """The most that a better fleet could save, as a share of the value."""
+        return relative_gap(-self.value, -self.bound)
+
+
+@dataclass(frozen=True)
+class Options:
+    """How hard, how long and with what to search."""
+
+    gap: float
+    deadline: float
+    solver: str
+    progress: Callable[[str], None]
+
+
+class Search:
+    """One minimisation. `convex` lists the expressions whose squares must be accurate: the goal's, and any cap's."""
+
+    def __init__(
+        self, tightener: Tightener, goal: Linear, convex: Sequence[Linear], options: Options, stage: str
+    ) -> None:
+        self.tightener, self.operations, self.problem = tightener, tightener.operations, tightener.operations.problem
+        self.goal, self.convex, self.options, self.stage = goal, convex, options, stage
+        self.gap = max(options.gap, _SMALLEST_GAP)
+        self.found, self.choices = Found(), tightener.accounts.choices
+
+    def run(self, start: Array | None) -> Found:
+        """Search from a true point that is known to be allowed, or from none."""
+        operations, goal = self.operations, self.goal
+        self.problem.set_gains(np.arange(len(operations.lower)), 0)
+        self.problem.set_gains(goal.columns, -goal.factors)
+        self._report(self.found)
+        if start is not None:
+            self._keep(start)
+        elif math.isfinite(self.options.deadline):
+            # So that there is a fleet whatever the time limit then cuts short.
+            for sizes in (operations.lower, operations.upper):
+                if self.found.point is None:
+                    self._try(self.choices, sizes[self.choices], _ROUGH_GAP)
+        if self._is_long:
+            self._cut()
+        self._relax()
+        while not self._done(self.found):
+            rows, solution = self.problem.highs.getNumRow(), self._solve_whole(0.9 * self.gap)
+            if solution.status == "infeasible":
+                raise NoFleetError
+            self._prove(-solution.bound)
+            if solution.values.size:
+                self._add_tangents(solution.values)
+                self._repair(self.tightener.add_binaries(solution.values))
+            if solution.status == "stopped" or self.problem.highs.getNumRow() == rows:
+                break
+        return self.found
+
+    def _done(self, found: Found) -> bool:
+        return found.gap <= self.gap or time.monotonic() >= self.options.deadline
+
+    def _report(self, found: Found) -> None:
+        self.options.progress(describe_search(self.stage, found.value, found.bound, found.gap))
+
+    def _prove(self, bound: float) -> None:
+        self.found = replace(self.found, bound=max(self.found.bound, bound))
+        self._report(self.found)
+
+    def _keep(self, point: Array) -> None:
+        point = self.tightener.true_point(point)
+        if (value := self.goal(point)) < self.found.value:
+            self.found = replace(self.found, point=point, value=value)
+            self._report(self.found)
+
+    def _add_tangents(self, point: Array) -> bool:
+        added = [
+            self.tightener.add_tangents(point, each, 0.05 * self.gap * max(1, abs(each(point)))) for each in self.convex
+        ]
+        return any(added)
+
+    def _relax(self) -> None:
+        """Tighten the linear problem before any branching. Without whole numbers, that solves it."""
+        while not self._done(self.found):
+            solution = self.problem.relax(self.options.deadline)
+            if solution.status == "infeasible":
+                raise NoFleetError
+            if solution.status == "stopped":
+                return
+            self._prove(-solution.bound)
+            if self._add_tangents(solution.values):
+                continue
+            point = self.tightener.add_binaries(solution.values)
+            if not self.operations.integers.size:
+                if self.options.solver == "highs":
+                    self._keep(point)
+                return
+            if len(point) == len(solution.values):
+                self._try_shortlist(point)
+                return
+
+    def _solve_whole(self, gap: float) -> Solution:
+        integers, effort = self.operations.integers, Effort(gap, self.options.deadline)
+        if self.options.solver != "highs":
+            from bidding.solvers.external import solve_externally
+
+            return solve_externally(self.problem, integers, effort, self.options.solver)
+
+        def watch(objective: float, bound: float) -> bool:
+            state = replace(self.found, bound=max(self.found.bound, -bound))
+            self._report(replace(state, value=min(state.value, -objective)))
+            return state.gap <= self.gap
+
+        best = self.found.point
+        # The solver completes the start, also for the binaries that were added since.
+        known = integers[integers < (0 if best is None else len(best))]
+        start = (known, best[known]) if best is not None and known.size else None
+        return self.problem.solve(integers, effort, start, watch)
+
+    def _repair(self, point: Array, held: ArrayLike = ()) -> None:
+        """Hold a solution's whole numbers, and solve again until the rest is true. This may pass the time limit."""
+        while True:
+            integers = self.operations.integers
+            point[integers] = point[integers].round()
+            columns = np.union1d(integers, held).astype(np.intp)
+            with self._holding(columns, point[columns]):
+                solution = self.problem.relax()
+            if solution.status != "solved":
+                return
+            tangents = self._add_tangents(solution.values)
+            point = self.tightener.add_binaries(solution.values)
+            if len(point) == len(solution.values) and not tangents:
+                self._keep(point)
+                return
+
+    def _try_shortlist(self, relaxed: Array) -> None:
+        """Choose among the candidates that the linear problem uses. With a good fleet, the solver rules many out."""
+        unused = self.choices[relaxed[self.choices] < 1e-9]
+        if 2 * unused.size > self.choices.size:
+            self._try(unused, np.zeros(unused.size), self.gap)
+
+    def _try(self, held: Index, sizes: Array, gap: float) -> None:
+        """Solve with some sizes held."""
+        if self._done(self.found):
+            return
+        with self._holding(held, sizes):
+            solution = self.problem.solve(self.operations.integers, Effort(gap, self.options.deadline))
+        if solution.values.size:
+            self._repair(self.tightener.add_binaries(solution.values), held)
+
+    @property
+    def _is_long(self) -> bool:
+        """Whether there are so many periods, and so few choices, that trying sizes beats solving for them."""
+        free = (self.operations.lower < self.operations.upper)[self.choices].sum()
+        periods = self.operations.year.hours.size
+        return self.options.solver == "highs" and 0 < free <= _FEW_CHOICES and periods >= _LONG_PERIODS
+
+    def _cut(self) -> None:
+        """Try sizes on the linear problem until their planes prove the gap. What it leaves open is solved for."""
+        operations, choices = self.operations, self.choices
+        planes = Planes(operations, choices, self.tightener.accounts.criteria["cost"])
+        sizes = centre = (operations.upper if self.found.point is None else self.found.point)[choices]
+        best = Found(bound=self.found.bound)
+        for _ in range(_MOST_TRIALS):
+            with self._holding(choices, sizes):
+                solution = self.problem.relax(self.options.deadline)
+                if solution.status == "solved":
+                    planes.add_plane(sizes, -solution.objective)
+                elif solution.status == "stopped" or not planes.add_wall(sizes):
+                    break
+            if solution.status == "solved":
+                if self._add_tangents(solution.values):
+                    continue
+                if -solution.objective < best.value:
+                    best, centre = Found(solution.values, -solution.objective), sizes
+            best = replace(best, bound=max(self.found.bound, planes.lowest()))
+            self.found = replace(self.found, bound=best.bound)
+            self._report(best)
+            if best.gap <= 0.9 * self.gap or not (sizes := planes.nearest(centre, best.value, best.bound)).size:
+                break
+        if best.point is not None and np.isin(operations.integers, choices).all():
+            self._repair(self.tightener.add_binaries(best.point), choices)
+        elif best.point is not None:
+            self._try(choices, centre, 0.1 * self.gap)
+
+    @contextmanager
+    def _holding(self, columns: Index, values: Array) -> Iterator[None]:
+        self.problem.bound_columns(columns, values, values)
+        try:
+            yield
+        finally:
+            self.problem.bound_columns(columns, self.operations.lower[columns], self.operations.upper[columns])

@@ -1,0 +1,79 @@
+"""Picks real days that stand for a year, by k-means."""
+
+import warnings
+from collections.abc import Collection, Mapping, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vpp.series import Array
+
+Index = NDArray[np.intp]
+
+_MOST_CHANGE = 3.0
+"""No weight is multiplied or divided by more than this to meet the yearly means."""
+
+
+def pick_days(
+    series: Sequence[tuple[Array, float]],
+    groups: Index,
+    days_in: Mapping[int, float],
+    number: int,
+    kept: Collection[int],
+    seed: int,
+) -> tuple[Index, Array]:
+    """Give the chosen days in order, and their weights.
+
+    Args:
+        series: Each with a row a day, and the mean that it must keep.
+        groups: Each day's group. A day stands only for others of its group.
+        days_in: How many days each group must stand for.
+        number: How many clusters to make in all.
+        kept: Days that stand for themselves, beside the clusters.
+        seed: For k-means.
+    """
+    varying = [(values, mean) for values, mean in series if np.ptp(values, axis=0).any()]
+    features = np.hstack([values / values.std() for values, _ in varying]) if varying else np.zeros((len(groups), 1))
+    sizes = dict.fromkeys(kept, 1)
+    for rank, group in enumerate(sorted(days_in)):
+        members = np.setdiff1d(np.flatnonzero(groups == group), list(kept))
+        share = (number + rank) // len(days_in)
+        sizes |= {int(members[day]): size for day, size in _medoids(features[members], share, seed).items()}
+    chosen = np.array(sorted(sizes), np.intp)
+    weights = np.array([sizes[day] * days_in[groups[day]] / (groups == groups[day]).sum() for day in chosen.tolist()])
+    means = np.array([(values.mean(axis=1) - mean) / abs(values).mean() for values, mean in varying])
+    free = ~np.isin(chosen, list(kept))
+    return chosen, _calibrated(weights, free, groups[chosen], means.reshape(-1, len(groups))[:, chosen])
+
+
+def _medoids(features: Array, number: int, seed: int) -> dict[int, int]:
+    """Give the member nearest each cluster's mean, and the cluster's size."""
+    from sklearn.cluster import KMeans
+    from sklearn.exceptions import ConvergenceWarning
+
+    if len(features) <= number:
+        return dict.fromkeys(range(len(features)), 1)
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # There may be fewer distinct days.
+        fit = KMeans(number, n_init=10, random_state=seed).fit(features)
+    distances = np.linalg.norm(features - fit.cluster_centers_[fit.labels_], axis=1)
+    clusters = [np.flatnonzero(fit.labels_ == label) for label in np.unique(fit.labels_)]
+    return {int(members[distances[members].argmin()]): len(members) for members in clusters}
+
+
+def _calibrated(weights: Array, free: NDArray[np.bool_], groups: Index, deviations: Array) -> Array:
+    """Change the weights as little as possible so that each series keeps its mean (Deville and Särndal).
+
+    A cluster's central day is not its mean, so without this a year's energy can be off by several percent.
+    """
+    from scipy.optimize import lsq_linear
+
+    if not free.any():
+        return weights
+    base, memberships = weights[free], np.unique(groups[free])[:, None] == groups[free]
+    rows = np.vstack([np.diag(np.sqrt(base)), 100 * deviations[:, free] * base, 1e3 * memberships * base])
+    misses = -100 * deviations @ weights
+    targets = np.concatenate([np.zeros(len(base)), misses, np.zeros(len(memberships))])
+    changed = base * (1 + lsq_linear(rows, targets, (1 / _MOST_CHANGE - 1, _MOST_CHANGE - 1), method="bvls").x)
+    calibrated = weights.copy()
+    calibrated[free] = changed * ((memberships @ base / (memberships @ changed)) @ memberships)
+    return calibrated
