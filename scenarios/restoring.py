@@ -42,7 +42,8 @@ def _ranks(drawn: Array, values: Array) -> Array:
     """Place values among the drawn ones of their period, from −1 below all to 1 above all."""
     periods = zip(np.sort(drawn, axis=0).T, values.T, strict=True)
     places = [rising.searchsorted(each, "left") + rising.searchsorted(each, "right") for rising, each in periods]
-    return np.array(places).T / len(drawn) - 1
+    ranks: Array = np.array(places).T / len(drawn) - 1
+    return ranks
 
 
 def with_expected_differences(case: Case, sample: ScenarioSet, values: Mapping[str, Array]) -> dict[str, Array]:
