@@ -48,8 +48,11 @@ class Decisions:
         return np.column_stack(cleared)
 
 
-def decisions_of(source: Plan | str | os.PathLike[str], case: Case) -> Decisions:
-    """Take the decisions of a plan, or of a folder that holds one, and check that they fit the case."""
+def decisions_of(source: Plan | str | os.PathLike[str], case: Case, *, held: bool = True) -> Decisions:
+    """Take the decisions of a plan, or of a folder that holds one, and check that they fit the case.
+
+    A commitment that will not be `held` need not be one that the units can keep, as after a new outage.
+    """
     units = [name for name, asset in case.assets.items() if isinstance(asset, Thermal)]
     if isinstance(source, Plan):
         if missing := [name for name in units if name not in source.commitment]:
@@ -62,7 +65,7 @@ def decisions_of(source: Plan | str | os.PathLike[str], case: Case) -> Decisions
         commitment = _read(folder / "commitment.csv", units) if units else period_frame(case.time)
         decisions = Decisions(bids.sort_values(["period", "price"]), commitment.sort_values("period"), seed)
     problems = [*_time_problems("bids.csv", decisions.bids, case), *_bid_problems(decisions.bids)]
-    problems += _commitment_problems(decisions.commitment, case)
+    problems += _commitment_problems(decisions.commitment, case, held)
     if problems:
         raise InputError(*problems[:20], source="The plan")
     return decisions
@@ -129,7 +132,7 @@ def _bid_problems(bids: pd.DataFrame) -> Iterator[str]:
             yield f"{where}: the quantity falls at the price {price:g}. Selling is positive, so it may only rise."
 
 
-def _commitment_problems(commitment: pd.DataFrame, case: Case) -> list[str]:
+def _commitment_problems(commitment: pd.DataFrame, case: Case, held: bool) -> list[str]:
     if problems := list(_time_problems("commitment.csv", commitment, case)):
         return problems
     if len(commitment) != case.time.size:
@@ -139,7 +142,7 @@ def _commitment_problems(commitment: pd.DataFrame, case: Case) -> list[str]:
             on = commitment[name].to_numpy(float)
             if (wrong := np.flatnonzero((on != 0) & (on != 1))).size:
                 problems.append(f"commitment.csv: {name} is {on[wrong[0]]:g} in period {wrong[0] + 1}. Write 0 or 1.")
-            else:
+            elif held:
                 faults = commitment_faults(unit, on, case)
                 if isinstance(unit, Chp):
                     faults += warm_up_faults(unit, on, case.time.step_h)

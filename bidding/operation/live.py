@@ -69,7 +69,7 @@ def operate_step(
     gap: float = 1e-4,
 ) -> Step:
     """Plan the period that a state, or a state file, is at. The other arguments are those of `operate`."""
-    decisions, sample = decisions_of(bids, case), scenarios.draw(case)
+    decisions, sample = decisions_of(bids, case, held=not recommit), scenarios.draw(case)
     try:
         given = validate(_StateFile, state if isinstance(state, Mapping) else _read(Path(state)), "")
         if problems := list(_problems(case, given)):

@@ -73,7 +73,7 @@ def operate(
         gap: For each step's commitment.
         progress: Called with the periods done, and all.
     """
-    decisions, (actual, notes) = decisions_of(bids, case), outcome(case, scenario)
+    decisions, (actual, notes) = decisions_of(bids, case, held=not recommit), outcome(case, scenario)
     controller = make_controller(case, decisions, actual[PRICE], window, recommit, gap)
     schedules = run_day(controller, Outlook(case, scenarios.draw(case), actual[PRICE]), actual, progress)
     return settled(case, decisions.bids, actual, [(schedule, 1) for schedule in schedules], notes)

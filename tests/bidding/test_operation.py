@@ -172,3 +172,13 @@ def test_command_replays_and_steps(run, tmp_path, show):
     run("operate", file, "--bids", "out", "--state", "now.json", "--out", "live")
     assert pd.read_csv(tmp_path / "live/setpoints.csv")["farm.output_mw"].tolist() == [12.5]
     assert json.loads((tmp_path / "live/state.json").read_text())["earlier"] == {"wind.farm.output_mw": [12.5]}
+
+
+def test_an_outage_after_the_gate_is_operated_by_recommitting():
+    unit = {"max_mw": 2, "min_mw": 1, "cost": {"linear": 10}}
+    plan = bidding.solve(case([50, 50], thermal={"gas": unit}))
+    tripped = case([50, 50], thermal={"gas": {**unit, "available_mw": [2, 0]}})
+    with pytest.raises(vpp.InputError, match="in an outage"):
+        bidding.operate(tripped, plan)
+    # Both hours are sold, one is made, and the other is bought back at 1.4 × 50.
+    assert bidding.operate(tripped, plan, recommit=True).profit == approx(200 - 20 - 140)

@@ -83,6 +83,8 @@ class Storage(Asset):
         def final_level(b: Block, t: int) -> Relation:
             return b.energy[t] >= self._soc_final * self.capacity_mwh
 
+        if not lossless and self.charge_mw and self.discharge_mw and (ledger.values["market.price"] < 0).any():
+            self._tighten(block, time, kept, inflow, highest)
         ledger.eithers += [Either(block.charge[t], block.discharge[t], lossless) for t in time.periods]
         ledger.flow(self.balance, lambda t: block.discharge[t] - block.charge[t])
         ledger.pay("wear", lambda t: self.wear_cost * time.step_h * block.discharge[t])
@@ -98,6 +100,24 @@ class Storage(Asset):
             Limit(block.energy, "lower", self.path, "its level stays {} MWh below soc_min", 100),
             Limit(block.final_level, "lower", self.path, "its level stays {} MWh below soc_final", 100, target=True),
         ]
+
+    def _tighten(self, block: Block, time: TimeGrid, kept: ByPeriod, inflow: ByPeriod, highest: float) -> None:
+        """Add rows that hold anyway for a store that does one thing at a time.
+
+        At a negative price the relaxation would waste energy by doing both, and leave the solver much to branch on.
+        """
+
+        @block.Constraint(time.periods)
+        def converter_is_shared(b: Block, t: int) -> Relation:
+            return b.charge[t] / self.charge_mw + b.discharge[t] / self.discharge_mw <= 1
+
+        @block.Constraint(time.periods)
+        def discharge_is_in_stock(b: Block, t: int) -> Relation:
+            return kept(t) + (inflow(t) - b.discharge[t] / self.discharge_efficiency) * time.step_h >= 0
+
+        @block.Constraint(time.periods)
+        def charge_has_room(b: Block, t: int) -> Relation:
+            return kept(t) + b.charge[t] * self.charge_efficiency * time.step_h <= highest
 
     def state(self) -> State:
         """Give the level at the start."""

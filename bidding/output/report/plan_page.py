@@ -1,6 +1,7 @@
 """The report of `vpp bid`: what a trader looks at before sending the bids."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from bidding.output.report.charts import Chart
 from bidding.output.report.dispatch_section import commitment_section, dispatch_section
 from bidding.output.report.fans import fan_section, quantiles
 from bidding.output.report.outcomes import by_scenario, imbalance_mwh, scenario_profits
-from bidding.output.report.page import Block, Columns, Headline, Page, Section, Table
+from bidding.output.report.page import Block, Columns, Headline, Note, Page, Section, Table
 from bidding.output.report.words import day_facts, item_name, number, percent
 from bidding.plan import Plan
 
@@ -20,7 +21,9 @@ _METHODS = {"ef": "extensive form", "ph": "progressive hedging", "benders": "Ben
 def plan_page(plan: Plan) -> str:
     """Give the content of `report.html`."""
     case = plan.case
-    warnings = list(plan.warnings)
+    origins = (plan.paths.sample or plan.paths).notes
+    warnings = [warning for warning in plan.warnings if warning not in origins]
+    fans = fan_section(case, plan.paths)
     if plan.status != "optimal":
         warnings.insert(0, f"This plan is feasible, but not proven optimal: {_gap(plan)}.")
     facts = [*day_facts(case, plan.paths), f"{plan.status.capitalize()}, {_gap(plan)}"]
@@ -29,7 +32,7 @@ def plan_page(plan: Plan) -> str:
         _profit_section(plan),
         commitment_section(plan),
         dispatch_section(plan),
-        fan_section(case, plan.paths),
+        replace(fans, blocks=[*fans.blocks, *map(Note, origins)]),
         _run_section(plan),
     ]
     return Page("Day-ahead bids", case.name, facts, warnings, _headlines(plan), sections).html()
