@@ -1,6 +1,7 @@
 """Making a few generated paths stand for the whole sample, so that bids do not follow the luck of their selection."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 
 import numpy as np
 
@@ -29,20 +30,32 @@ def expected_price(case: Case, sample: ScenarioSet, path: str, day_ahead: Array)
     # A matrix product would round differently with the number of threads.
     mean: Array = np.einsum("s,st->t", weights, differences)
     if side and mean.any() and {path, "market.price"} <= set(generated(case, sample)):
-        effects = _ranks(prices, prices) * mean
+        rising, ranks = _ranked_prices(sample)
+        effects = ranks * mean
         spread = np.einsum("s,st,st", weights, effects, effects)
         slope = np.einsum("s,st,st", weights, effects, differences - mean) / (spread or 1.0)
-        mean = mean * (1 + np.clip(slope, -MOST_LEAN, MOST_LEAN) * _ranks(prices, day_ahead))
+        mean = mean * (1 + np.clip(slope, -MOST_LEAN, MOST_LEAN) * (ranks if day_ahead is prices else _ranks(rising, day_ahead)))
     # No difference must be exactly none, or the sign of a rounding error would decide a bet.
     expected: Array = day_ahead + mean.round(9)
     return expected
 
 
-def _ranks(drawn: Array, values: Array) -> Array:
-    """Place values among the drawn ones of their period, from −1 below all to 1 above all."""
-    periods = zip(np.sort(drawn, axis=0).T, values.T, strict=True)
-    places = [rising.searchsorted(each, "left") + rising.searchsorted(each, "right") for rising, each in periods]
-    ranks: Array = np.array(places).T / len(drawn) - 1
+@lru_cache(maxsize=1)
+def _ranked_prices(sample: ScenarioSet) -> tuple[Array, Array]:
+    """Give each period's drawn day-ahead prices in rising order, and the rank of each as it was drawn."""
+    prices = sample.values["market.price"]
+    order = prices.argsort(axis=0)
+    rising, ranks = np.take_along_axis(prices, order, axis=0), np.empty(prices.shape)
+    # Searching for sorted values is several times as fast.
+    np.put_along_axis(ranks, order, _ranks(rising, rising), axis=0)
+    return rising, ranks
+
+
+def _ranks(rising: Array, values: Array) -> Array:
+    """Place values among the sorted drawn ones of their period, from −1 below all to 1 above all."""
+    periods = zip(np.ascontiguousarray(rising.T), values.T, strict=True)
+    places = [drawn.searchsorted(each, "left") + drawn.searchsorted(each, "right") for drawn, each in periods]
+    ranks: Array = np.array(places).T / len(rising) - 1
     return ranks
 
 

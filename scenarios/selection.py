@@ -48,7 +48,8 @@ class Cloud:
         as others are chosen, so an old gain bounds the new one and few need computing again (Minoux, 1978).
         """
         candidates = self._candidates(keep)
-        distances_of, weights = self._table(candidates), self.weights.astype(np.float32)
+        distances_of = self._fewest[1] if len(candidates) == len(self._fewest[0]) else self._table(candidates)
+        weights = self.weights.astype(np.float32)
         chosen = [self.centre]
         nearest = self._distances(np.array(chosen))[0].astype(np.float32)
         gains = np.full(len(candidates), np.inf)
@@ -101,9 +102,15 @@ class Cloud:
     @cached_property
     def centre(self) -> int:
         """The single point that stands best for all."""
-        candidates = self._candidates(1)
-        costs = [_expected(self._distances(block), self.weights) for block in self._blocks(candidates)]
+        candidates, distances_of = self._fewest
+        costs = [_expected(distances_of(block), self.weights) for block in self._blocks(np.arange(len(candidates)))]
         return int(candidates[np.concatenate(costs).argmin()])
+
+    @cached_property
+    def _fewest(self) -> tuple[Indices, Callable[[Indices], Singles]]:
+        """The candidates for a single choice, which mostly serve for more too, and their distances."""
+        candidates = self._candidates(1)
+        return candidates, self._table(candidates)
 
     def is_searched_whole(self) -> bool:
         """Tell whether every point with a probability is a candidate."""
