@@ -68,7 +68,7 @@ def world() -> Any:
     except (ImportError, RuntimeError) as error:
         raise InputError(
             f"Started on {size} ranks, but mpi4py cannot be loaded ({str(error).splitlines()[0]}). "
-            "Install it with: pip install 'vpp-bidding[mpi]', and load your site's MPI or pip install mpich."
+            "Install it with: pip install mpi4py, and load your site's MPI or pip install mpich."
         ) from None
     if MPI.COMM_WORLD.size != size:
         raise InputError(

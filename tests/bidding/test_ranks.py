@@ -153,7 +153,7 @@ def test_ctrl_c_at_the_launcher_ends_the_job(mpiexec, tmp_path):
 
 def test_missing_mpi4py_says_what_to_install(script):
     done = script("import sys; sys.modules['mpi4py'] = None; from bidding import cli; cli.main()", "bid", "wind.toml")
-    assert (done.returncode, done.stderr.count("pip install 'vpp-bidding[mpi]'")) == (2, 1)
+    assert (done.returncode, done.stderr.count("pip install mpi4py")) == (2, 1)
 
 
 def test_script_gets_the_same_plan_on_every_rank_and_writes_once(script, tmp_path):
