@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from scenarios.typical_days import pick_days
 from vpp.assets import Load
+from vpp.assets.storage import Storage
 from vpp.case import Case
 from vpp.errors import InputError, count
 from vpp.series import Array, History, Series
@@ -66,6 +67,18 @@ class Year:
 
 def year_of(case: Case, sizing: Sizing) -> Year:
     """Take the given days, pick typical ones, or keep every period."""
+    year = _stretches(case, sizing)
+    drained = [
+        f"{store.path} may end emptier than it starts, and so gets that energy for free "
+        f"{year.weights.sum():,.0f} times a year. Remove its soc_final."
+        for store in case.assets.values()
+        if isinstance(store, Storage) and store.soc_final is not None and store.soc_final < store.soc_initial
+        if year.weights.sum() >= 2
+    ]
+    return replace(year, notes=(*year.notes, *drained))
+
+
+def _stretches(case: Case, sizing: Sizing) -> Year:
     time, given = case.time, sizing.size.day_weight is not None
     span = {path: _over_span(series, time) for path, series in case.series.items()}
     weights, months = span.pop("size.day_weight", None), np.array(span.pop("size.month", time.starts.month), np.intp)
@@ -81,9 +94,9 @@ def year_of(case: Case, sizing: Sizing) -> Year:
     whole = Year(time, np.arange(time.size)[None], np.ones(1), ("all periods",), span, months)
     one_day = TimeGrid.of(time.day, "UTC", time.step_minutes)
     if sizing.size.typical_days is not None:
-        return _typical(case, sizing, sizing.size.typical_days, replace(whole, time=one_day))
+        return _made_up(_typical(case, sizing, sizing.size.typical_days, replace(whole, time=one_day)), time)
 
-    for path, values in span.items():
+    for path, values in _used(span).items():
         if (gaps := np.flatnonzero(np.isnan(values))).size:
             raise InputError(
                 f"{path}: it has no value in {count(gaps.size, 'period')}, from {time.name(int(gaps[0]))}. "
@@ -97,10 +110,20 @@ def year_of(case: Case, sizing: Sizing) -> Year:
         return replace(
             whole, time=one_day, periods=periods[numbers], weights=weights[periods[numbers, 0]], labels=labels
         )
-    if (length_h := time.size * time.step_h) >= 8760:
-        return whole
+    return _made_up(whole, time)
+
+
+def _made_up(year: Year, span: TimeGrid) -> Year:
+    """Repeat a shorter span, since what is built is paid for a whole year."""
+    if (length_h := span.size * span.step_h) >= 8760:
+        return year
     note = f"The {length_h:,g} hours of the case count {8760 / length_h:,.4g} times, to make up a year."
-    return replace(whole, weights=np.array([8760 / length_h]), notes=(note,))
+    return replace(year, weights=year.weights * (8760 / length_h), notes=(*year.notes, note))
+
+
+def _used(span: Mapping[str, Array]) -> dict[str, Array]:
+    """Leave out the imbalance prices, which are only passed on to the fleet's case."""
+    return {path: values for path, values in span.items() if not path.startswith("imbalance.")}
 
 
 def charge_path(name: str) -> str:
@@ -120,23 +143,28 @@ def _over_span(series: Series, time: TimeGrid) -> Array:
 
 def _typical(case: Case, sizing: Sizing, number: int, year: Year) -> Year:
     """Pick among the days that have 24 hours and no gap, within each month where months are billed."""
-    starts, size = case.time.starts, year.time.size
+    starts, size, span = case.time.starts, year.time.size, _used(year.span)
     _, firsts, lengths = np.unique(starts.date, return_index=True, return_counts=True)
-    complete = ~np.isnan(np.sum(list(year.span.values()), axis=0))
+    complete = ~np.isnan(np.sum(list(span.values()), axis=0))
     usable = np.array([n == size and complete[i : i + n].all() for i, n in zip(firsts, lengths, strict=True)])
     monthly = any(charge.per == "month" for charge in sizing.peak_charges.values())
-    groups = year.span_months[firsts] if monthly else np.zeros(len(firsts), np.intp)
-    if (bare := np.setdiff1d(groups, groups[usable])).size:
-        where = f"month {bare[0]}" if monthly else "the year"
-        raise InputError(f"size.typical_days: {where} has no day on which every series is complete. Fill the gaps.")
+    months = year.span_months[firsts]
+    groups = months if monthly else np.zeros(len(firsts), np.intp)
+    if bare := np.setdiff1d(months, months[usable]).tolist():
+        lacking = [path for path, values in span.items() if np.isnan(values[np.isin(year.span_months, bare)]).any()]
+        raise InputError(
+            f"size.typical_days: {', '.join(month_name[month] for month in bare)} cannot be stood for, as no day is "
+            f"complete in {', '.join(lacking) or 'time.periods'}. Fill the gaps, or start the year on another "
+            f"time.day than {case.time.day}."
+        )
     if number < (least := len(set(groups.tolist()))):
         raise InputError(f"size.typical_days: monthly peak charges need one for each month. Give {least} or more.")
 
     days = firsts[usable, None] + np.arange(size)
-    series = {path: values[days] for path, values in year.span.items()}
+    series = {path: values[days] for path, values in span.items()}
     days_in = {group: lengths[groups == group].sum() / size for group in set(groups.tolist())}
     peaks = _peak_days(case, sizing, series, groups[usable])
-    means = {path: float(np.nanmean(values)) for path, values in year.span.items()}
+    means = {path: float(np.nanmean(values)) for path, values in span.items()}
     targets = [(series[path], means[path]) for path in series]
     chosen, weights = pick_days(targets, groups[usable], days_in, number, peaks, case.scenarios.seed)
     dates = pd.DatetimeIndex(starts[days[chosen, 0]]).strftime("%Y-%m-%d")

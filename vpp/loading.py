@@ -239,9 +239,8 @@ class _Loader:
             self._read_one(f"{path}.{key}", value, mark, rating, self.time)
 
     def _read_one(self, path: str, value: object, mark: SeriesKey, rating: Rating, time: TimeGrid) -> None:
-        if self.is_sizing and isinstance(value, list) and len(value) == time.periods_in(24) < time.size:
-            weighted = isinstance(size := self.tables.get("size"), Mapping) and "day_weight" in size
-            value = [value[slot] for slot in time.slots_of_day(by_clock=not weighted)]
+        if self.is_sizing:
+            value = self._for_year(value, time)
         try:
             reading = read_series(value, time, self.folder, power=mark.power)
         except InputError as error:
@@ -256,6 +255,15 @@ class _Loader:
         self.notes[path] = reading.notes
         for file, digest in reading.files.items():
             self._record(file, digest)
+
+    def _for_year(self, value: object, time: TimeGrid) -> object:
+        """Repeat a day's list, and leave out a history's forecasts, whose gaps do not matter to sizing."""
+        if isinstance(value, list) and len(value) == time.periods_in(24) < time.size:
+            weighted = isinstance(size := self.tables.get("size"), Mapping) and "day_weight" in size
+            return [value[slot] for slot in time.slots_of_day(by_clock=not weighted)]
+        if isinstance(value, Mapping) and "actual" in value:
+            return {key: part for key, part in value.items() if key not in ("forecast", "quantiles")}
+        return value
 
     def _record(self, file: Path, digest: str) -> None:
         self.hashes[Path(os.path.relpath(file, self.folder)).as_posix()] = digest

@@ -62,6 +62,7 @@ def audit_fleet(fleet: Fleet) -> None:
         *_unit_limits(fleet),
         *_margins(fleet, case, span),
         *_running_limits(fleet, case),
+        *_shifts(fleet, case),
     ]
     for name, value, most in limits:
         if most is not None and not value <= most + TOLERANCE + 1e-6 * abs(most):
@@ -91,7 +92,7 @@ def _book_building(fleet: Fleet, case: Case, costs: dict[str, float]) -> float:
         terms, mw = options[name].terms, size_mw(case.assets[name])
         paid = terms.capital_cost * number + terms.capital_cost_per_mw * mw + terms.fixed_charge * (number > 0)
         rate, years = size.interest if terms.interest is None else terms.interest, terms.life_years or 1
-        costs["capital"] += paid * rate * (1 + 1 / ((1 + rate) ** years - 1)) if rate else paid / years
+        costs["capital"] += paid * rate / (1 - (1 + rate) ** -years) if rate > 1e-9 else paid / years
         costs["upkeep"] += terms.upkeep_per_year * number + terms.upkeep_per_mw_year * mw
         costs["standby"] += 12 * size.standby_fee_per_mw_month * generating_mw(case.assets[name])
         investment += paid
@@ -150,6 +151,15 @@ def _margins(fleet: Fleet, case: Case, span: dict[str, Array]) -> Limits:
             source.heat_ratio * source.max_mw if isinstance(source, Chp) else size_mw(source) for source in sources
         )
         yield f"size.heat_margins.{name}", (1 + margin) * np.nanmax(span.get(f"heat.{name}.demand_mw", 0)), firm
+
+
+def _shifts(fleet: Fleet, case: Case) -> Limits:
+    time = fleet._basis.year.time
+    for load in case.assets.values():
+        if isinstance(load, Load):
+            by_date = pd.DataFrame(_column(fleet, f"{load.name}.shifted_mw").T).groupby(time.starts.date).sum()
+            owed = load.initial_shifted_mwh + time.step_h * by_date.cumsum().to_numpy()
+            yield f"{load.path}, shifted past the end of a day", abs(owed).max(), 0
 
 
 def _running_limits(fleet: Fleet, case: Case) -> Limits:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
+from scipy import sparse
 
 from bidding.model.program import Index
 from bidding.sizing.blocks import MARKET
@@ -53,6 +54,7 @@ class Accounts:
         }
         self._limit_fleet()
         self._limit_running()
+        self._limit_shifting()
 
     @property
     def choices(self) -> Index:
@@ -173,6 +175,18 @@ class Accounts:
             return []
         least, most = self.operations.lower[columns] @ needs, self.operations.upper[columns] @ needs
         return sorted({int(least.argmax()), *np.flatnonzero(most > least.max()).tolist()})
+
+    def _limit_shifting(self) -> None:
+        """Have shifted energy return on its own day. A load's rows ask that only of the last of many days."""
+        operations, time = self.operations, self.operations.year.time
+        _, day_of = np.unique(time.starts.date, return_inverse=True)
+        if not (earlier := int(day_of[-1])):
+            return
+        by_day = sparse.csr_array((np.full(time.size, time.step_h), (day_of, np.arange(time.size))))[:earlier]
+        for name, (unit, _, _) in operations.options.items():
+            if isinstance(unit, Load) and unit.flex_up and unit.flex_down:
+                ahead = operations.terms(operations.units[name], unit.initial_shifted_mwh * (np.arange(earlier) == 0))
+                operations.add_rows(by_day @ operations.result(f"{name}.shifted_mw") + ahead, 0, 0)
 
     def _limit_running(self) -> None:
         operations, hours = self.operations, self.operations.year.hours

@@ -59,7 +59,7 @@ def size(
     try:
         fleet = audited(chooser.choose())
     except NoFleetError:
-        raise diagnose(chooser.tightener, case.time) from None
+        raise diagnose(chooser.tightener, case.time, deadline) from None
     frontier: tuple[Fleet, ...] = ()
     if points := accounts.size.frontier_points:
         try:
@@ -70,7 +70,7 @@ def size(
     if fleet.status != "optimal":
         warnings.append(f"The gap of {gap:.4%} is not proven in every step: {cause}.")
     if any(each.status != "optimal" for each in frontier):
-        warnings.append(f"Some fleets of the frontier are not proven to be the cheapest: {cause}.")
+        warnings.append(f"The frontier is not proven, so cheaper or cleaner fleets may exist: {cause}.")
     settings = {"gap": gap, "time_limit": time_limit, "solver": solver}
     seconds = time.monotonic() - started
     return replace(fleet, frontier=frontier, warnings=tuple(warnings), settings=settings, seconds=seconds)

@@ -1,5 +1,7 @@
 """Says why no fleet will do: a limit of the year, or one of a day that even the largest fleet breaks."""
 
+from time import monotonic
+
 import numpy as np
 
 from bidding.methods.diagnosis import least_breaches
@@ -11,9 +13,9 @@ from vpp.timegrid import TimeGrid
 _SHOWN = 8
 
 
-def diagnose(tightener: Tightener, time: TimeGrid) -> InfeasibleError:
-    """Give the error. The problem is of no use afterwards."""
-    faults = _yearly_faults(tightener) or _daily_faults(tightener, time)
+def diagnose(tightener: Tightener, time: TimeGrid, deadline: float) -> InfeasibleError:
+    """Give the error, with the causes found by the deadline. The problem is of no use afterwards."""
+    faults = _yearly_faults(tightener, deadline) or _daily_faults(tightener, time, deadline)
     advice = (
         "Loosen the limits named, allow shedding (lost_load_cost), or let more be built: "
         "max_units, size.budget and size.max_fleet_mw cap each candidate."
@@ -21,7 +23,7 @@ def diagnose(tightener: Tightener, time: TimeGrid) -> InfeasibleError:
     return InfeasibleError("\n  ".join(["No fleet meets every limit of the case.", *faults[:_SHOWN]]) + f"\n{advice}")
 
 
-def _yearly_faults(tightener: Tightener) -> list[str]:
+def _yearly_faults(tightener: Tightener, deadline: float) -> list[str]:
     operations, limits = tightener.operations, tightener.accounts.limits
     problem, first = operations.problem, len(operations.lower)
     problem.set_gains(np.arange(first), 0)
@@ -29,12 +31,13 @@ def _yearly_faults(tightener: Tightener) -> list[str]:
         # In proportion to the row's own size, so that money does not outweigh megawatts.
         _, _, factors = problem.highs.getRowEntries(row)
         problem.highs.addCol(-1 / np.abs(factors).max(initial=1e-3), 0, np.inf, 1, np.array([row]), np.array([-1.0]))
-    slacks = problem.solve(operations.integers, Effort(1e-6, nodes=2000)).values[first:] if limits else np.empty(0)
+    effort = Effort(1e-6, deadline, nodes=2000)
+    slacks = problem.solve(operations.integers, effort).values[first:] if limits else np.empty(0)
     found = zip(limits.values(), slacks, strict=False)
     return list(dict.fromkeys(complaint.replace("{}", f"{slack:,.6g}") for complaint, slack in found if slack > 1e-7))
 
 
-def _daily_faults(tightener: Tightener, time: TimeGrid) -> list[str]:
+def _daily_faults(tightener: Tightener, time: TimeGrid, deadline: float) -> list[str]:
     year = tightener.operations.year
     for days in tightener.operations.days:
         for row, day in enumerate(days.numbers.tolist()):
@@ -42,6 +45,6 @@ def _daily_faults(tightener: Tightener, time: TimeGrid) -> list[str]:
             def name(_: int, period: int, day: int = day) -> str:
                 return time.name(int(year.periods[day, period]))
 
-            if breaches := least_breaches(days.program, np.array([row])):
+            if monotonic() < deadline and (breaches := least_breaches(days.program, np.array([row]))):
                 return ["Even with every candidate at its largest:", *(breach.describe(name) for breach in breaches)]
     return []

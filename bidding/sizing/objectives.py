@@ -43,21 +43,22 @@ class Chooser:
         size = self.accounts.size
         if size.objective in ("goal", "normalised_goal"):
             return self._nearest_goals(size.criteria, normalised=size.objective != "goal")
+        blend, priced = self._blend(size.criteria), "cost" in size.criteria
+        share = 1 if priced else 1 / 2
         if size.objective in self.criteria:
-            first = self._optimum(size.objective)
-            return first if size.objective == "cost" else self._cheapest(first, self.criteria[size.objective])
-        blend = self._blend(size.criteria)
-        first = self._minimise(blend, "least weighted sum")
-        return first if "cost" in size.criteria else self._cheapest(first, blend)
+            first = self._optimum(size.objective, share=share)
+        else:
+            first = self._minimise(blend, "least weighted sum", share=share)
+        return first if priced else self._cheapest(first, blend)
 
     def frontier(self, points: int) -> list[Choice]:
         """Give the cheapest fleets under evenly spaced caps on CO2, from the cheapest of all to the cleanest."""
         cost, co2 = self.criteria["cost"], self.criteria["co2"]
-        cheapest = self._optimum("cost")
-        if co2(cheapest.point) - (least := self._optimum("co2", cheapest.point)).value <= _ZERO:
-            return [cheapest]
-        fleets, start = [cheapest], least.point
-        for rank, cap in enumerate(np.linspace(least.value, co2(cheapest.point), points)[:-1], start=1):
+        cheapest = self._optimum("cost", share=1 / (points + 1))
+        least = self._optimum("co2", cheapest.point, share=1 / points)
+        fleets, start, most = [cheapest], least.point, co2(cheapest.point)
+        caps = np.linspace(least.value, most, points)[:-1].tolist() if most - least.value > _ZERO else []
+        for rank, cap in enumerate(caps, start=1):
             with self._capped(co2, cap):
                 fleets.append(
                     self._minimise(cost, f"frontier {rank} of {points - 1}", start, share=1 / (points - rank))
@@ -67,7 +68,8 @@ class Chooser:
         for fleet in sorted(fleets, key=lambda each: (round(each.value, 6), co2(each.point))):
             if not kept or co2(fleet.point) < co2(kept[-1].point) - _ZERO:
                 kept.append(fleet)
-        return kept
+        # A search that was cut short may have left no fleet of its own here.
+        return [*kept[:-1], replace(kept[-1], proven=all(each.proven for each in (least, *fleets)))]
 
     def _blend(self, weights: Mapping[str, float]) -> Linear:
         return total(self.criteria[name] * weight for name, weight in weights.items())
@@ -102,7 +104,7 @@ class Chooser:
         start = next((optimum.point for optimum in optima.values()), None)
         if start is not None:
             start = np.append(start, np.zeros(len(operations.lower) - len(start)))
-        choice = self._minimise(attained, "nearest to the goals", start)
+        choice = self._minimise(attained, "nearest to the goals", start, share=1 if "cost" in weights else 1 / 2)
         met = [name for name in weights if self.criteria[name](choice.point) < goals[name] + _ZERO]
         if met and given:
             # A goal that is met leaves its criterion free, so do as well as the others allow.
@@ -115,7 +117,7 @@ class Chooser:
         return Choice(choice.point, choice.value / scale, choice.bound / scale, proven, goals)
 
     def _minimise(self, goal: Linear, stage: str, start: Array | None = None, share: float = 1) -> Choice:
-        """Run one search, within a share of the time that is left."""
+        """Run one search, within a share of the time that is left, or all of it if that finds no fleet."""
         now = time.monotonic()
         options = replace(self.options, deadline=now + share * (self.options.deadline - now))
         search = Search(self.tightener, goal, [goal, *self.criteria.values()], options, stage)
@@ -126,6 +128,8 @@ class Chooser:
                 raise
             found = search.found
         if found.point is None:
+            if options.deadline <= time.monotonic() < self.options.deadline:
+                return self._minimise(goal, stage)
             if time.monotonic() >= options.deadline:
                 raise TimeLimitError("No fleet was found within the time limit. Allow more time, or use fewer days.")
             raise SolverError("The search ended without a fleet. Look for numbers that differ by many magnitudes.")

@@ -6,7 +6,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from vpp.assets import Asset
+from vpp.assets.heat import HeatNetwork, Source
 from vpp.assets.investment import Candidate
+from vpp.assets.reserve import Reserve
 from vpp.case import Case
 from vpp.series import Array, Known, Series
 from vpp.sizing.checks import has_separate_units, named_by, unit_name
@@ -67,11 +69,31 @@ def _separate(option: Option) -> Iterator[Option]:
 
 
 def needed(options: Mapping[str, Option], units: Mapping[str, float]) -> dict[str, float]:
-    """Keep the assets that have units, and at no size those that they name."""
+    """Keep the assets that have units, and at no size those without which they would mean something else."""
     kept = {name for name in options if units[name] > 0}
-    while more := {other for name in kept for other in named_by(options[name].unit)} - kept:
+    while more := set(_implied(options, kept)) - kept:
         kept |= more
     return {name: units[name] for name in options if name in kept}
+
+
+def _implied(options: Mapping[str, Option], kept: set[str]) -> Iterator[str]:
+    assets = {name: option.unit for name, option in options.items()}
+    for name, asset in assets.items():
+        if name not in kept:
+            if isinstance(asset, Source) and (
+                kept & {*asset.stand_ins} or (asset.min_heat_share and asset.feeds in kept)
+            ):
+                yield name
+            continue
+        yield from named_by(asset)
+        if isinstance(asset, Reserve):
+            holders = [unit.name for unit in assets.values() if asset.counts(unit)]
+            yield from holders[:1] if kept.isdisjoint(holders) else ()
+        if isinstance(asset, HeatNetwork):
+            sources = asset.sources(assets)
+            counted = kept - {boiler for source in sources for boiler in source.stand_ins}
+            shares = [source.max_heat_share for source in sources if source.name in counted]
+            yield from (source.name for source in sources if shares and sum(shares) < 1 - 1e-9)
 
 
 def plant(

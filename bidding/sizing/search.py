@@ -20,6 +20,8 @@ from vpp.series import Array
 
 _SMALLEST_GAP = 1e-9
 _ROUGH_GAP = 0.01
+_CAP_ERROR = 1e-7
+"""The share by which tangents may underrate capped CO2. A limit must hold whatever the gap."""
 _LONG_PERIODS, _FEW_CHOICES, _MOST_TRIALS = 1500, 40, 400
 
 
@@ -107,9 +109,10 @@ class Search:
             self._report(self.found)
 
     def _add_tangents(self, point: Array) -> bool:
-        added = [
-            self.tightener.add_tangents(point, each, 0.05 * self.gap * max(1, abs(each(point)))) for each in self.convex
-        ]
+        shares = [(each, 0.05 * self.gap) for each in self.convex]
+        if (accounts := self.tightener.accounts).size.max_co2_t is not None:
+            shares.append((accounts.criteria["co2"], _CAP_ERROR))
+        added = [self.tightener.add_tangents(point, each, share * max(1, abs(each(point)))) for each, share in shares]
         return any(added)
 
     def _relax(self) -> None:

@@ -60,7 +60,7 @@ class Tightener:
         """Add tangents where a point underrates its squares so that `goal` is off by more than `tolerance`."""
         squares, factors = self.operations.squares, goal.dense(len(point))
         missing = squares.true_values(point) - point[squares.square]
-        missed = factors[squares.square] * missing * (missing > 2e-7) * (point[squares.on] > 1e-6)
+        missed = factors[squares.square] * missing * (missing > 2e-7) * (point[squares.on] > 1e-9)
         if missed.sum() <= tolerance:
             return False
         which = np.flatnonzero(missed > tolerance / missed.size)
@@ -77,7 +77,8 @@ class Tightener:
         units = np.arange(operations.one)
         integers = operations.integers[operations.integers < len(point)]
         point[integers] = point[integers].round()
-        point[units] = np.where(point[units] < 1e-9 * operations.upper[units], 0, point[units])
+        noise = 1e-9 * operations.upper[units].clip(max=100)
+        point[units] = np.where(point[units] < noise, 0, point[units])
         overlaps = operations.cancelling.overlaps(point)
         for side in operations.cancelling:
             point[side] -= overlaps

@@ -5,6 +5,9 @@ from collections.abc import Iterator
 
 from vpp.schema import Amount, Flag, Positive, Share, Table
 
+MAX_UNITS = 100_000
+"""A candidate's rows are shares of its largest size. Beyond this, a few units are within the solver's tolerance."""
+
 
 class Candidate(Table):
     """What one unit of an asset, as it is written, costs to build, and how many there may be."""
@@ -24,6 +27,8 @@ class Candidate(Table):
         """Keep the numbers of units in order, and spread no cost over an unknown life."""
         if self.min_units > self.max_units:
             yield f"min_units: {self.min_units:g} is above max_units ({self.max_units:g}). Lower it."
+        if self.max_units > MAX_UNITS:
+            yield f"max_units: {self.max_units:g} is above {MAX_UNITS:,}. Lower it, or write a larger unit."
         for key in ("min_units", "max_units"):
             if self.whole and getattr(self, key) % 1:
                 yield f"{key}: {getattr(self, key):g} is not a whole number. Round it, or set whole = false."

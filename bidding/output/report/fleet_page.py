@@ -92,6 +92,8 @@ def _months(fleet: Fleet) -> list[Block]:
         unit = options[name].unit
         if isinstance(unit, Renewable | Thermal):
             sources["Power"][name] = _column(fleet, f"{name}.output_mw")
+        if unit.kind == "hydro":
+            sources["Power"][name] = _column(fleet, f"{name}.discharge_mw")
         if unit.kind == "site" and not getattr(unit, "market", True):
             sources["Power"][f"{name} import"] = _column(fleet, f"{name}.import_mw")
         if isinstance(unit, Source | SolarHeat):
@@ -99,7 +101,8 @@ def _months(fleet: Fleet) -> list[Block]:
             sources.setdefault(f"Network: {network}", {})[name] = _column(fleet, f"{name}.{column}")
         if unit.kind == "heat":
             sources.setdefault(f"Network: {name}", {})["dumped"] = -_column(fleet, f"{name}.dumped_mw")
-    sources["Power"]["bought"] = (-_column(fleet, "market.export_mw")).clip(min=0)
+    imported = -_column(fleet, "market.export_mw")
+    sources["Power"] |= {"bought": imported.clip(min=0), "sold": imported.clip(max=0)}
     used = dict.fromkeys(name for flows in sources.values() for name, mw in flows.items() if abs(mw).max() > 1e-7)
     shades = [charts.tint(colour, strength) for strength in (1, 0.5) for colour in charts.PALETTE]
     colours = {name: shades[rank % len(shades)] for rank, name in enumerate(used)}
@@ -111,7 +114,7 @@ def _months(fleet: Fleet) -> list[Block]:
             if abs(mw).max() > 1e-7
         }
         if energies:
-            unit_name, factor = ("kWh", 1000) if max(map(max, energies.values())) < 1 else ("MWh", 1)
+            unit_name, factor = ("kWh", 1000) if np.abs(list(energies.values())).max() < 1 else ("MWh", 1)
             traces = [charts.bars(name, x, factor * mwh, colours[name]) for name, mwh in energies.items()]
             drawn.append(
                 Chart(
