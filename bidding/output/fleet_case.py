@@ -15,6 +15,7 @@ from vpp.schema import Table
 from vpp.series import Array
 from vpp.settings import CASE_FORMAT
 from vpp.sizing.units import scaled_keys
+from vpp.timegrid import TimeGrid
 
 SERIES_FILE = "fleet-series.csv"
 _HEADING = f"""\
@@ -45,12 +46,14 @@ def fleet_case(fleet: Fleet) -> tuple[str, pd.DataFrame]:
                 keys[key] = {"file": SERIES_FILE, "column": name, **({"unit": "MW"} if mark.power else {})}
         return keys
 
-    clock = {"day": starts[year.periods[0, 0]].date(), "zone": str(starts.tz), "step_minutes": time.step_minutes}
+    day, zone = starts[year.periods[0, 0]].date(), str(starts.tz)
+    clock = {"day": day, "zone": zone, "step_minutes": time.step_minutes, "gate": time.gate.time()}
+    short = time.size < TimeGrid.of(day, zone, time.step_minutes).size
     tables: dict[str, Any] = {
         "name": f"{case.name}: the chosen fleet",
         "format": CASE_FORMAT,
         "currency": case.currency,
-        "time": {**clock, "gate": time.gate.time(), **({"periods": time.size} if time.size * time.step_h < 24 else {})},
+        "time": {**clock, "periods": time.size} if short else clock,
     }
     for key in ("market", "imbalance", "bids", "nordpool", "risk", "grid"):
         kind = SETTINGS[key]

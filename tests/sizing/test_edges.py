@@ -138,3 +138,29 @@ def test_no_cause_is_sought_after_the_time_limit(sizing_case):
     case = sizing_case([0], load=town(1), grid=ISLAND)
     assert "load.town" in str(diagnosis.diagnose(Tightener(formulate(case)), case.time, math.inf))
     assert "load.town" not in str(diagnosis.diagnose(Tightener(formulate(case)), case.time, 0))
+
+
+@pytest.mark.parametrize(
+    ("day", "zone", "periods", "first_day_h"),
+    [("2025-10-26", "Europe/Berlin", 24, 24), ("2025-09-07", "America/Santiago", 71, 23)],
+)
+def test_a_span_from_a_clock_change_is_written_and_can_be_bid(day, zone, periods, first_day_h, tmp_path):
+    price = list(range(periods))
+    fleet = bidding.size(year_case(1, price, time={"day": day, "zone": zone, "periods": periods}))
+    fleet.write(tmp_path)
+    assert bid_cost(fleet, tmp_path) == approx(sum(price[:first_day_h]))
+
+
+def catalogue(folder, row):
+    (folder / "c.csv").write_text(f"name,max_mw,candidate.upkeep_per_year\nsmall,1,1e9\n{row}\n", "utf-8")
+    return {"c": {"kind": "thermal", "file": str(folder / "c.csv")}}
+
+
+@pytest.mark.parametrize("mark", ["n/a", "NaN"])
+def test_a_price_that_is_not_known_is_not_zero(size, mark, tmp_path):
+    with pytest.raises(vpp.InputError, match=f"line 3: candidate.upkeep_per_year is '{mark}'"):
+        size([50], catalogue=catalogue(tmp_path, f"large,2,{mark}"))
+
+
+def test_a_name_may_be_pasted_with_a_no_break_space(size, tmp_path):
+    assert size([50], catalogue=catalogue(tmp_path, "GT\N{NO-BREAK SPACE}2,2,5")).built == {"GT 2": 1}

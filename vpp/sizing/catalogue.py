@@ -63,8 +63,14 @@ class Catalogue(Table):
         for key, place in places.items():
             texts = cells.texts(place)
             if key in _NAMING_KEYS:
-                columns[key] = [text or None for text in texts]
-            elif {text.lower() for text in texts} <= {*_FLAGS, *MISSING}:
+                columns[key] = [text.replace("\N{NO-BREAK SPACE}", " ") or None for text in texts]
+            elif unknown := [row for row, text in enumerate(texts) if text and text.lower() in MISSING]:
+                # The default of a cost is 0, so a price that is not known would make the candidate free.
+                raise InputError(
+                    f"{cells.where(unknown[0])}: {key} is '{texts[unknown[0]]}'. "
+                    "Give a value, or empty the cell for the key's default."
+                )
+            elif {text.lower() for text in texts} <= {*_FLAGS, ""}:
                 columns[key] = [_FLAGS.get(text.lower()) for text in texts]
         numeric = {key: place for key, place in places.items() if key not in columns}
         try:

@@ -180,9 +180,8 @@ def _days(fleet: Fleet) -> list[Block]:
 
 def _telling_days(fleet: Fleet, size: int) -> dict[str, int]:
     starts, assets = fleet.case.time.starts, fleet.assets
-    midnights = np.flatnonzero(
-        (starts.hour == 0) & (starts.minute == 0) & (np.arange(len(starts)) + size <= len(starts))
-    )
+    _, midnights = np.unique(starts.date, return_index=True)
+    midnights = midnights[midnights + size <= len(starts)]
     reasons = {first: "" for first in midnights.tolist() if starts[first].day == 15 or len(midnights) < 15}
     for kind, column in (("load", "demand_mw"), ("heat", "served_mw")):
         for name in assets["asset"][assets["kind"] == kind][:4]:
