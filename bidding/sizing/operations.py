@@ -13,7 +13,6 @@ from bidding.sizing.offer import Option, needed
 from bidding.sizing.stack import Matrix, Stack, stack_days, tightened
 from bidding.solvers.problem import Problem
 from scenarios.year import Year
-from vpp.assets import Site, Thermal
 from vpp.case import Case
 from vpp.series import Array
 
@@ -116,14 +115,8 @@ class Operations:
         self._results = sparse.csr_array(stack.results @ lift + constants)
         self._results.eliminate_zeros()
 
-        # Taking an overlap off a store lowers its output, on which a least capacity factor or a site's income may rest.
-        assets = [option.unit for option in self.options.values()]
-        paid = {name for site in assets if isinstance(site, Site) for name in site.export_prices}
-        pushed = [
-            bool(each.yearly and each.yearly.min_capacity_factor)
-            or (each.name in paid and not isinstance(each, Thermal))
-            for each in assets
-        ]
+        # Taking an overlap off a store lowers its output, which a least capacity factor does not leave free.
+        pushed = [bool(o.unit.yearly and o.unit.yearly.min_capacity_factor) for o in self.options.values()]
         cancels = ~np.array([*pushed, False])[stack.owners[stack.cancelling.first]]
         self.cancelling = Pairs(*(place[side[cancels]] for side in stack.cancelling))
         sides = zip(stack.exclusive, stack.cancelling, strict=True)

@@ -107,3 +107,11 @@ def test_operation_follows_a_car_that_leaves_and_returns():
     plant = case([30, 10, 5, 90, 20], vehicle={"car": keys}, site={"home": {"import_price": 1}})
     day = bidding.operate(plant, bidding.solve(plant), window=1)
     assert day.profit == approx(30 - 3 * 11 + 2 * 90 - 4 * 21)
+
+
+@pytest.mark.parametrize("prices", [{"export_prices": {"bess": 80}}, {"export_price": 80, "export_prices": {"sun": 0}}])
+def test_a_lossless_battery_cannot_pass_power_through_to_earn_its_own_tariff(prices):
+    # It stores the first hour's MWh and sells it in the second for 80 more. The second hour's earns 10 alone.
+    sun = {"sun": {"capacity_mw": 1, "output_mw": 1, "site": "s"}}
+    plan = solve([10, 10], site={"s": prices}, battery=battery(site="s", soc_initial=0), solar=sun)
+    assert plan.expected_profit == approx(100)

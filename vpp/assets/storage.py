@@ -85,7 +85,8 @@ class Storage(Asset):
 
         if not lossless and self.charge_mw and self.discharge_mw and (ledger.values["market.price"] < 0).any():
             self._tighten(block, time, kept, inflow, highest)
-        ledger.eithers += [Either(block.charge[t], block.discharge[t], lossless) for t in time.periods]
+        cancels = lossless and not self.is_paid_by_source(ledger.assets)
+        ledger.eithers += [Either(block.charge[t], block.discharge[t], cancels) for t in time.periods]
         ledger.flow(self.balance, lambda t: block.discharge[t] - block.charge[t])
         ledger.pay("wear", lambda t: self.wear_cost * time.step_h * block.discharge[t])
         if self.holding_cost:

@@ -140,7 +140,8 @@ class Vehicle(Asset):
 
         lossless = self.charge_efficiency * self.discharge_efficiency == 1
         if self.discharge_mw:
-            ledger.eithers += [Either(block.charge[t], block.discharge[t], lossless) for t in plugged]
+            cancels = lossless and not self.is_paid_by_source(ledger.assets)
+            ledger.eithers += [Either(block.charge[t], block.discharge[t], cancels) for t in plugged]
         ledger.flow(POWER, lambda t: block.discharge[t] - block.charge[t])
         ledger.pay("wear", lambda t: self.wear_cost * time.step_h * block.discharge[t])
         ledger.report(
