@@ -34,7 +34,8 @@ def expected_price(case: Case, sample: ScenarioSet, path: str, day_ahead: Array)
         effects = ranks * mean
         spread = np.einsum("s,st,st", weights, effects, effects)
         slope = np.einsum("s,st,st", weights, effects, differences - mean) / (spread or 1.0)
-        mean = mean * (1 + np.clip(slope, -MOST_LEAN, MOST_LEAN) * (ranks if day_ahead is prices else _ranks(rising, day_ahead)))
+        places = ranks if day_ahead is prices else _ranks(rising, day_ahead)
+        mean = mean * (1 + np.clip(slope, -MOST_LEAN, MOST_LEAN) * places)
     # No difference must be exactly none, or the sign of a rounding error would decide a bet.
     expected: Array = day_ahead + mean.round(9)
     return expected
