@@ -47,6 +47,8 @@ def test_island_whose_peak_only_one_scenario_has_commits_for_it(monkeypatch):
 
 
 def test_gap_that_overlap_leaves_open_is_not_called_proven(monkeypatch):
+    # The store's tighter rows would close the gap of so small a case.
+    monkeypatch.setattr("vpp.assets.storage.Storage._tighten", lambda *_: None)
     monkeypatch.setattr(benders, "_HELD_COLUMNS", 0)
     plan = bidding.solve(vpp.load_case(SMALL / "battery-negative-price.toml"), method="benders")
     assert plan.status == "feasible"
