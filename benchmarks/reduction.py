@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import timing
+from threadpoolctl import threadpool_limits
 
 import bidding
 import scenarios
@@ -57,11 +58,12 @@ def losses(case, keeps, seeds, gap):
 
 
 def fastest(job, repeats=3):
-    """Give a job's least processor time, which leaves imports out, and its result."""
+    """Give a job's least processor time, and its result. NumPy gets one thread, as in the `vpp` command."""
     seconds = []
     for _ in range(repeats):
         started = time.process_time()
-        result = job()
+        with threadpool_limits(1):
+            result = job()
         seconds.append(time.process_time() - started)
     return min(seconds), result
 

@@ -14,7 +14,7 @@ from vpp.series import Array
 Indices: TypeAlias = NDArray[np.intp]
 Singles: TypeAlias = NDArray[np.float32]
 
-MAX_PAIRS = 20_000_000
+MAX_PAIRS = 10_000_000
 """Candidates × points. In a larger cloud only some points may be chosen, though all are served."""
 MAX_STORED = 100_000_000
 """Distances that are stored, at four bytes each. More are computed again whenever they are needed."""
