@@ -62,6 +62,7 @@ def anchors(page):
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in sections(page)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(text(page))])
 def test_examples_run(page, run, tmp_path):
     shutil.copytree(ROOT / "vpp/examples", tmp_path / "vpp/examples", ignore=shutil.ignore_patterns("*.py*"))

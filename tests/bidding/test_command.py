@@ -79,7 +79,14 @@ def test_failure_has_its_status_and_leaves_nothing(run, tmp_path, arguments, sta
 def test_interrupt_ends_with_130_and_no_bids(tmp_path):
     settings = ["--set", "scenarios.keep=1000", "--method", "ef"]
     command = [sys.executable, "-m", "bidding", "bid", EXAMPLES / "wind-farm/case.toml", *settings]
-    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
+
+    def heed_interrupts():
+        """A shell starts background jobs with the signal ignored, and their children inherit that."""
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    with subprocess.Popen(
+        command, cwd=tmp_path, stderr=subprocess.PIPE, text=True, preexec_fn=heed_interrupts
+    ) as process:
         process.stderr.readline()
         process.send_signal(signal.SIGINT)
         assert (process.stderr.read(), process.wait()) == ("Interrupted.\n", 130)

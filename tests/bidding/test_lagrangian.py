@@ -50,6 +50,7 @@ def test_plan_and_bound_bracket_the_optimum_of_each_small_case(path):
 
 
 @pytest.mark.parametrize("example", ["chp", "trading"])
+@pytest.mark.slow
 def test_plan_and_bound_bracket_the_optimum_of_an_example(example):
     brackets_the_extensive_form(vpp.load_case(EXAMPLES / example))
 

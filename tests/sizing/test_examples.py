@@ -109,6 +109,7 @@ def test_district_heat_solves_every_hour_of_a_year_within_two_gigabytes(tmp_path
     assert (hours["stand_in.heat_mw"] <= np.minimum(0.5 * capacity, capacity - hours["engine.heat_mw"]) + 1e-4).all()
 
 
+@pytest.mark.slow
 def test_the_commands_lead_from_the_example_to_bids(run, tmp_path):
     assert "Next: vpp size" in run("example", "hot-water").stdout
     assert "Run vpp size" in run("bid", "hot-water", status=2).stderr
