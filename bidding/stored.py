@@ -83,7 +83,7 @@ def _summary(folder: Path) -> dict[str, Any]:
 
 
 def _read(path: Path, names: list[str]) -> pd.DataFrame:
-    table = read_table(path)
+    table, _ = read_table(path)
     headings = ["period", *(as_text(name) if as_text(name) in table.header else name for name in names)]
     values, _ = read_numbers(table, find_columns(table, headings), None, frozenset(_start_column(table)))
     frame = pd.DataFrame(values, columns=["period", *names])

@@ -8,7 +8,7 @@ from bidding.model.risk import Objective
 from bidding.solvers.problem import Problem
 from vpp.series import Array
 
-_FIRST_TANGENTS = 4
+FIRST_TANGENTS = 4
 
 
 class Master:
@@ -62,7 +62,7 @@ class Master:
         self.rows = np.vstack([self.rows, self._add_rows(program.dispatch_rows, scenarios, columns)])
         squares = program.squares
         held, which = np.indices((len(scenarios), len(squares.base))).reshape(2, -1)
-        for at in np.linspace(squares.lower, squares.upper, _FIRST_TANGENTS):
+        for at in np.linspace(squares.lower, squares.upper, FIRST_TANGENTS):
             self._add_tangents(columns, held, which, at[which])
         return columns
 

@@ -16,7 +16,7 @@ from vpp.series import Array
 
 DECIMALS = 9
 """Plans are rounded to this before they are priced, so that what is written is what was priced."""
-_SMALLEST_GAP = 1e-9
+SMALLEST_GAP = 1e-9
 _MOST_SEGMENTS = 48
 
 
@@ -85,11 +85,11 @@ class Search:
 
     def suffices(self, bound: float) -> bool:
         """Say whether the best plan is within the gap of this bound."""
-        return relative_gap(self.value, bound) <= max(self.options.gap, _SMALLEST_GAP)
+        return relative_gap(self.value, bound) <= max(self.options.gap, SMALLEST_GAP)
 
     def allowance(self, objective: float) -> float:
         """Give the gap in money, for an objective of about this size."""
-        return max(self.options.gap, _SMALLEST_GAP) * max(1, abs(objective))
+        return max(self.options.gap, SMALLEST_GAP) * max(1, abs(objective))
 
     def segments_for(self, outcome: Outcome, segments: int | None) -> int | None:
         """Give the segments that the gap needs, judged by an estimate with these. None stands for exact squares."""

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bidding.methods.search import relative_gap
+from bidding.methods.search import SMALLEST_GAP, relative_gap
 from bidding.model.program import Index
 from bidding.sizing.cutting import Planes
 from bidding.sizing.linear import Linear
@@ -18,7 +18,6 @@ from bidding.solvers.problem import Effort, Solution
 from bidding.words import describe_search
 from vpp.series import Array
 
-_SMALLEST_GAP = 1e-9
 _ROUGH_GAP = 0.01
 _CAP_ERROR = 1e-7
 """The share by which tangents may underrate capped CO2. A limit must hold whatever the gap."""
@@ -61,7 +60,7 @@ class Search:
     ) -> None:
         self.tightener, self.operations, self.problem = tightener, tightener.operations, tightener.operations.problem
         self.goal, self.convex, self.options, self.stage = goal, convex, options, stage
-        self.gap = max(options.gap, _SMALLEST_GAP)
+        self.gap = max(options.gap, SMALLEST_GAP)
         self.found, self.choices = Found(), tightener.accounts.choices
 
     def run(self, start: Array | None) -> Found:

@@ -2,14 +2,13 @@
 
 import numpy as np
 
+from bidding.methods.master import FIRST_TANGENTS
 from bidding.methods.recourse import OVERLAP_MW
 from bidding.model.program import Index, tangents
 from bidding.sizing.accounts import Accounts
 from bidding.sizing.linear import Linear
 from vpp.series import Array
 from vpp.sizing.units import RUNNING_MW
-
-_FIRST_TANGENTS = 4
 
 
 class Tightener:
@@ -20,7 +19,7 @@ class Tightener:
         self._parted = np.zeros(len(self.operations.exclusive.first), bool)
         self._uncounted = list(accounts.timed)
         squares = self.operations.squares
-        for at in np.linspace(squares.lower, squares.upper, _FIRST_TANGENTS):
+        for at in np.linspace(squares.lower, squares.upper, FIRST_TANGENTS):
             self._add_tangents(np.arange(len(at)), at)
 
     def add_binaries(self, point: Array) -> Array:

@@ -112,12 +112,7 @@ def is_dated(path: Path, options: Options) -> bool:
     return bool(_layout(_version(path, options.sheet, options.series), options.time_column).date)
 
 
-def read_table(path: Path) -> Table:
-    """Read a file that is not a series."""
-    return read_listing(path)[0]
-
-
-def read_listing(path: Path, sheet: str | None = None) -> tuple[Table, str]:
+def read_table(path: Path, sheet: str | None = None) -> tuple[Table, str]:
     """Read a file that is not a series, and give its SHA-256 too."""
     return _table(_version(path, sheet))
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from vpp import limits
 from vpp.assets import KINDS
 from vpp.errors import InputError
-from vpp.files.columns import find_columns, read_listing
+from vpp.files.columns import find_columns, read_table
 from vpp.files.numbers import read_numbers
 from vpp.files.table import MISSING
 from vpp.files.table import Table as Cells
@@ -34,7 +34,7 @@ class Catalogue(Table):
 
     def read(self, folder: Path) -> tuple[dict[str, dict[str, Any]], str]:
         """Give each row's table by its name, and the file's SHA-256."""
-        cells, digest = read_listing(self.path(folder), self.sheet)
+        cells, digest = read_table(self.path(folder), self.sheet)
         if len(cells.lines) > limits.MAX_ASSETS:
             raise InputError(f"{cells.name} has more rows than the limit of {limits.MAX_ASSETS:,} assets.")
         columns = self._columns(cells)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple, TypeVar
 
 from vpp.assets import Asset, Thermal
+from vpp.assets.thermal.unit import CURVES
 
 AnyAsset = TypeVar("AnyAsset", bound=Asset)
 
@@ -41,7 +42,6 @@ MEASURES = {
 
 RUNNING_MW = 1e-7
 """Above this, an asset counts as running."""
-_CURVES = ("cost", "fuel_mw", "co2_kg")
 _AMOUNTS = ("start_cost", "stop_cost", "warm_up_cost_per_h", "warm_up_co2_kg_per_h")
 
 
@@ -60,7 +60,7 @@ def is_switched(asset: Asset) -> bool:
     """Say whether it matters when a unit is on. One that is not loses nothing by being on throughout."""
     if not isinstance(asset, Thermal):
         return False
-    idle = (getattr(asset, key).shape(asset.min_mw, asset.max_mw).no_load for key in _CURVES)
+    idle = (getattr(asset, key).shape(asset.min_mw, asset.max_mw).no_load for key in CURVES)
     costs = asset.min_mw, asset.start_cost, asset.stop_cost, asset.cold_start_costs, getattr(asset, "warm_up_h", 0)
     limits = asset.ramp_up_mw_per_h, asset.ramp_down_mw_per_h, asset.startup_limit_mw, asset.shutdown_limit_mw
     timed = asset.min_up_h or asset.min_down_h or asset.must_run
@@ -84,7 +84,7 @@ def scaled(asset: AnyAsset, units: float) -> AnyAsset:
 def _scaled(keys: Mapping[str, Any], units: float) -> dict[str, Any]:
     table = dict(keys)
     for key, value in keys.items():
-        if key in _CURVES:
+        if key in CURVES:
             table[key] = _scaled_curve(value, units)
         elif key == "visits":
             table[key] = [_scaled(visit, units) for visit in value]

@@ -16,7 +16,7 @@ from vpp.schema import Amount, SeriesKey
 from vpp.series import Array
 from vpp.timegrid import TimeGrid
 
-_CURVES = ("cost", "fuel_mw", "co2_kg")
+CURVES = ("cost", "fuel_mw", "co2_kg")
 
 
 class Thermal(Committed):
@@ -34,7 +34,7 @@ class Thermal(Committed):
     def conflicts(self) -> Iterator[str]:
         """Check the curves, and that fuel has both an amount and a price."""
         yield from super().conflicts()
-        for key in _CURVES:
+        for key in CURVES:
             yield from (f"{key}.{problem}" for problem in getattr(self, key).problems(self.min_mw, self.max_mw))
         burns = any(self._shapes[1])
         if burns and self.fuel_price is None:
@@ -52,7 +52,7 @@ class Thermal(Committed):
 
     @property
     def _shapes(self) -> list[Shape]:
-        return [getattr(self, key).shape(self.min_mw, self.max_mw) for key in _CURVES]
+        return [getattr(self, key).shape(self.min_mw, self.max_mw) for key in CURVES]
 
     @property
     def _knees(self) -> list[float]:
