@@ -1,6 +1,5 @@
 """Choosing a few points to stand for many, in memory that does not grow with the square of their number."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -68,21 +67,21 @@ class Cloud:
             nearest = np.minimum(nearest, distances_of(gains.argmax(0, keepdims=True))[0])
         return np.sort(chosen)
 
-    def kmeans(self, keep: int, seed: int) -> Indices:
-        """Cluster the points, and choose from each cluster the member nearest its mean."""
+    def kmeans(self, keep: int, seed: int, starts: int = 1) -> Indices:
+        """Cluster the points, and choose from each cluster the member nearest its mean. The best of `starts` counts."""
         likely = np.flatnonzero(self.weights)
-        if keep == 1 or len(likely) <= keep or not self.points.any():
+        if keep == 1 or not len(likely):
             return self.forward(keep)
+        points = self.points[likely]
+        distinct = np.unique(points, axis=0, return_index=True)[1]
+        if len(distinct) <= keep:  # k-means would part duplicates by its rounding errors.
+            return np.sort(likely[distinct])
 
         from sklearn.cluster import KMeans
-        from sklearn.exceptions import ConvergenceWarning
         from threadpoolctl import threadpool_limits
 
-        points = self.points[likely]
-        model = KMeans(keep, n_init=1, random_state=np.random.RandomState(np.random.PCG64(seed)))
-        with threadpool_limits(1), warnings.catch_warnings():
-            # Duplicates may leave fewer clusters than asked for, which loses nothing.
-            warnings.simplefilter("ignore", ConvergenceWarning)
+        model = KMeans(keep, n_init=starts, random_state=np.random.RandomState(np.random.PCG64(seed)))
+        with threadpool_limits(1):  # Its sums round differently with the number of threads.
             labels = model.fit_predict(points, sample_weight=self.weights[likely])
         order = np.argsort(((points - model.cluster_centers_[labels]) ** 2).sum(axis=1), kind="stable")
         return np.sort(likely[order[np.unique(labels[order], return_index=True)[1]]])

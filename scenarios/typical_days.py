@@ -1,14 +1,12 @@
 """Picks real days that stand for a year, by k-means."""
 
-import warnings
 from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
+from scenarios.selection import Cloud, Indices, on_lattice
 from vpp.series import Array
-
-Index = NDArray[np.intp]
 
 _MOST_CHANGE = 3.0
 """No weight is multiplied or divided by more than this to meet the yearly means."""
@@ -16,12 +14,12 @@ _MOST_CHANGE = 3.0
 
 def pick_days(
     series: Sequence[tuple[Array, float]],
-    groups: Index,
+    groups: Indices,
     days_in: Mapping[int, float],
     number: int,
     kept: Collection[int],
     seed: int,
-) -> tuple[Index, Array]:
+) -> tuple[Indices, Array]:
     """Give the chosen days in order, and their weights.
 
     Args:
@@ -34,7 +32,7 @@ def pick_days(
     """
     varying = [(values, mean) for values, mean in series if np.ptp(values, axis=0).any()]
     features = np.hstack([values / values.std() for values, _ in varying]) if varying else np.zeros((len(groups), 1))
-    sizes = dict.fromkeys(kept, 1)
+    sizes = dict.fromkeys(kept, 1.0)
     for rank, group in enumerate(sorted(days_in)):
         members = np.setdiff1d(np.flatnonzero(groups == group), list(kept))
         share = (number + rank) // len(days_in)
@@ -46,21 +44,16 @@ def pick_days(
     return chosen, _calibrated(weights, free, groups[chosen], means.reshape(-1, len(groups))[:, chosen])
 
 
-def _medoids(features: Array, number: int, seed: int) -> dict[int, int]:
-    """Give the member nearest each cluster's mean, and the cluster's size."""
-    from sklearn.cluster import KMeans
-    from sklearn.exceptions import ConvergenceWarning
-
+def _medoids(features: Array, number: int, seed: int) -> dict[int, float]:
+    """Give the member nearest each cluster's mean, and how many days are nearest to it."""
     if len(features) <= number:
         return dict.fromkeys(range(len(features)), 1)
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # There may be fewer distinct days.
-        fit = KMeans(number, n_init=10, random_state=seed).fit(features)
-    distances = np.linalg.norm(features - fit.cluster_centers_[fit.labels_], axis=1)
-    clusters = [np.flatnonzero(fit.labels_ == label) for label in np.unique(fit.labels_)]
-    return {int(members[distances[members].argmin()]): len(members) for members in clusters}
+    cloud = Cloud(on_lattice(features), np.ones(len(features)))
+    chosen = cloud.kmeans(number, seed, starts=10)
+    return dict(zip(chosen.tolist(), cloud.hand_over(chosen)[0].tolist(), strict=True))
 
 
-def _calibrated(weights: Array, free: NDArray[np.bool_], groups: Index, deviations: Array) -> Array:
+def _calibrated(weights: Array, free: NDArray[np.bool_], groups: Indices, deviations: Array) -> Array:
     """Change the weights as little as possible so that each series keeps its mean (Deville and Särndal).
 
     A cluster's central day is not its mean, so without this a year's energy can be off by several percent.

@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from scenarios.selection import Indices
 from scenarios.typical_days import pick_days
 from vpp.assets import Load
 from vpp.assets.storage import Storage
@@ -18,7 +18,6 @@ from vpp.series import Array, History, Series
 from vpp.sizing.tables import Sizing
 from vpp.timegrid import TimeGrid
 
-Index = NDArray[np.intp]
 _NOTED_ERROR = 0.02
 
 
@@ -28,14 +27,14 @@ class Year:
 
     time: TimeGrid
     """The periods of one stretch."""
-    periods: Index
+    periods: Indices
     """The case's periods that each stretch is made of, a row each."""
     weights: Array
     """How often each stretch comes in a year."""
     labels: tuple[str, ...]
     span: Mapping[str, Array]
     """Every series over all the case's periods, with NaN for gaps. A peak charge is 0 outside its hours."""
-    span_months: Index
+    span_months: Indices
     notes: tuple[str, ...] = ()
     by_month: bool = True
     """Whether each period stands only for others of its own month."""
@@ -54,7 +53,7 @@ class Year:
         return np.repeat(self.weights[:, None] * self.time.step_h, self.time.size, axis=1)
 
     @property
-    def months(self) -> Index:
+    def months(self) -> Indices:
         """The month of each period of each stretch."""
         return self.span_months[self.periods]
 
@@ -181,7 +180,7 @@ def _typical(case: Case, sizing: Sizing, number: int, year: Year) -> Year:
     return replace(year, periods=days[chosen], weights=weights, labels=labels, notes=tuple(notes), by_month=monthly)
 
 
-def _peak_days(case: Case, sizing: Sizing, series: Mapping[str, Array], groups: Index) -> set[int]:
+def _peak_days(case: Case, sizing: Sizing, series: Mapping[str, Array], groups: Indices) -> set[int]:
     """Find the days that decide capacity: of each network's peak, of the power's, and of each billed peak."""
 
     def power(site: str | None, kinds: tuple[str, ...], key: str) -> Array:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
+from threadpoolctl import threadpool_limits
 
 import bidding
 import vpp
@@ -102,10 +103,13 @@ def test_typical_days_are_real_days_that_keep_the_peak_and_the_energy(seed):
     assert year.weights @ values.sum(axis=1) == approx(demand.sum(), rel=1e-3)
 
 
-def test_two_kinds_of_day_are_found_with_their_counts():
+@pytest.mark.parametrize("threads", [1, 2, 5])
+def test_two_kinds_of_day_are_found_with_their_counts(threads):
     price = pd.Series(np.where(HOURS.day_of_week < 5, 80, 20), HOURS)
     case = year_case(1, price, size={"typical_days": 5})
-    year = year_of(case, case.sizing)
+    with threadpool_limits(threads):
+        year = year_of(case, case.sizing)
+    assert len(year) == 2
     # 2025 has 104 weekend days. Its two clock changes, both on Sundays, are shared out among the others.
     assert dict(zip(year.values["market.price"][:, 0], year.weights, strict=True)) == approx(
         {80: 261, 20: 104}, abs=1.5
