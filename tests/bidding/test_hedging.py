@@ -129,11 +129,12 @@ def test_one_process_needs_no_mpi4py_and_prints_nothing():
 
 def test_pyomo_plugins_are_loaded_only_when_a_script_asks_for_them():
     script = """
-import sys, bidding.methods.hedging
+import sys, bidding, vpp
+bidding.solve(vpp.load_case(sys.argv[1]), method="ph")
 assert "pyomo.environ" not in sys.modules
 from mpisppy.spopt import pyo
 assert "cbc" in pyo.SolverFactory
 import pyomo.environ
 assert pyomo.environ.__file__
 """
-    subprocess.run([sys.executable, "-c", script], check=True)
+    subprocess.run([sys.executable, "-c", script, SMALL / "wind-weighted.toml"], check=True)

@@ -51,7 +51,8 @@ class Engine(PH):  # type: ignore[misc]
 
     def start(self) -> float:
         """Let each bundle plan for itself, and give the bound that this proves."""
-        self.PH_Prep()
+        # There is nothing to attach, and deferring it would load all of Pyomo's plugins.
+        self.PH_Prep(defer_attach=False)
         bound = float(self.Iter0())
         self._fill_unreached_steps()
         self.Compute_Xbar()
@@ -113,6 +114,9 @@ class Engine(PH):  # type: ignore[misc]
 
     def attach_PH_to_objective(self, *_: object) -> None:  # noqa: N802
         """Leave the prices and the pull to the bundles."""
+
+    def _restore_original_fixedness(self) -> None:
+        """Leave fixing to the bundles too. mpi-sppy's own would load all of Pyomo's plugins."""
 
     def _prox_is_quadratic(self) -> bool:
         return False
