@@ -1,15 +1,17 @@
 """Measure a sweep on one core and on two: python benchmarks/batches.py."""
 
-from pathlib import Path
+from functools import partial
 
-from timing import heading, row, vpp
+from timing import ROOT, heading, middle_pair, row, vpp
 
-STUDY = Path(__file__).parents[1] / "vpp" / "examples" / "reference" / "study.toml"
+STUDY = ROOT / "vpp" / "examples" / "reference" / "study.toml"
 
 if __name__ == "__main__":
     heading()
     # At its tabulated size the plant's quadratic costs matter, and each run takes longer.
     sizes = [f"--set=thermal.g{n}.max_mw={mw}" for n, mw in enumerate((15, 15, 12, 18), start=1)]
     for name, changes in (("The reference study", []), ("The same with 60 MW of units", sizes)):
-        one, two = (vpp("sweep", STUDY, *changes, "--jobs", jobs).seconds for jobs in (1, 2))
-        row(name, "1.7 times on two cores", f"{one / two:.2f} times: {two:.1f} s against {one:.1f} s", one / two >= 1.7)
+        one, two, spread = middle_pair(*(partial(vpp, "sweep", STUDY, *changes, "--jobs", jobs) for jobs in (1, 2)))
+        ratio = one.seconds / two.seconds
+        measured = f"{ratio:.2f} times ({spread}): {two.seconds:.1f} s against {one.seconds:.1f} s"
+        row(name, "1.7 times on two cores", measured, ratio >= 1.7)

@@ -7,10 +7,11 @@ import argparse
 import shutil
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 from cases import generate
-from timing import heading, row, timed, vpp
+from timing import heading, middle_pair, row, timed, vpp
 
 HERE = Path(__file__).parent
 TARGETS = ("s200", "s50", "s1000", "s10000", "curves", "ph", "ph1000")
@@ -58,12 +59,14 @@ def main(folder, targets, patience, overtime, cpu):
         measure, target = f"Progressive hedging, {int(name[1:]):,} scenarios", "0.5%; 1.5 times on two ranks"
         mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
         command = "bid", folder / f"{name}.toml", "--method", "ph", "--gap", 0.005, "--jobs", 1
-        if not (one := vpp(*command, launcher=[mpiexec, "-n", 1], limit=LONGEST)).proven:
-            return row(measure, target, failure(one), met=False)
-        if not (two := vpp(*command, launcher=[mpiexec, "-n", 2], limit=overtime * one.seconds)).proven:
-            return row(measure, target, failure(two), met=False)
+        one, two, spread = middle_pair(
+            *(partial(vpp, *command, launcher=[mpiexec, "-n", size], limit=LONGEST) for size in (1, 2))
+        )
+        for run in (one, two):
+            if not run.proven:
+                return row(measure, target, failure(run), met=False)
         ratio, gap = one.seconds / two.seconds, max(one.summary["gap"], two.summary["gap"])
-        measured = f"{gap:.2%}; {ratio:.2f} times: {two.seconds:.1f} s against {one.seconds:.1f} s"
+        measured = f"{gap:.2%}; {ratio:.2f} times ({spread}): {two.seconds:.1f} s against {one.seconds:.1f} s"
         return row(measure, target, measured, ratio >= 1.5)
 
     jobs = {

@@ -1,5 +1,6 @@
 """Times whole processes, and prints targets as a table. Needs Linux or macOS."""
 
+import compileall
 import json
 import math
 import os
@@ -14,6 +15,7 @@ import time
 from dataclasses import dataclass, field
 from pathlib import Path
 
+ROOT = Path(__file__).parents[1]
 VPP = [sys.executable, "-m", "bidding"]
 
 
@@ -68,8 +70,20 @@ def vpp(*arguments, launcher=(), limit=None, cpu=False):
     return run
 
 
+def middle_pair(first, second, repeats=5):
+    """Run two commands in turn, and give the pair whose ratio of times is the median, and the range of the ratios."""
+    pairs = sorted(((first(), second()) for _ in range(repeats)), key=_ratio)
+    return *pairs[repeats // 2], f"{_ratio(pairs[0]):.2f} to {_ratio(pairs[-1]):.2f}"
+
+
+def _ratio(pair):
+    return pair[0].seconds / pair[1].seconds
+
+
 def heading():
-    """Print the machine and the table's head."""
+    """Print the machine and the table's head. Compile the packages as installing does, so that no run pays for it."""
+    for package in ("vpp", "scenarios", "bidding"):
+        compileall.compile_dir(ROOT / package, quiet=1)
     print(f"{os.cpu_count()} cores, {platform.machine()}, {platform.system()}, Python {platform.python_version()}\n")
     print("| Measure | Target | Measured | Met |\n|---|---|---|---|")
 
