@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from timing import ROOT, heading, middle_pair, row, vpp
+from timing import ROOT, heading, pairs, row, speed_up, vpp
 
 STUDY = ROOT / "vpp" / "examples" / "reference" / "study.toml"
 
@@ -11,7 +11,5 @@ if __name__ == "__main__":
     # At its tabulated size the plant's quadratic costs matter, and each run takes longer.
     sizes = [f"--set=thermal.g{n}.max_mw={mw}" for n, mw in enumerate((15, 15, 12, 18), start=1)]
     for name, changes in (("The reference study", []), ("The same with 60 MW of units", sizes)):
-        one, two, spread = middle_pair(*(partial(vpp, "sweep", STUDY, *changes, "--jobs", jobs) for jobs in (1, 2)))
-        ratio = one.seconds / two.seconds
-        measured = f"{ratio:.2f} times ({spread}): {two.seconds:.1f} s against {one.seconds:.1f} s"
+        ratio, measured = speed_up(pairs(partial(vpp, "sweep", STUDY, *changes, "--jobs")))
         row(name, "1.7 times on two cores", measured, ratio >= 1.7)

@@ -7,11 +7,10 @@ import argparse
 import shutil
 import sys
 import tempfile
-from functools import partial
 from pathlib import Path
 
 from cases import generate
-from timing import heading, middle_pair, row, timed, vpp
+from timing import heading, pairs, row, speed_up, timed, vpp
 
 HERE = Path(__file__).parent
 TARGETS = ("s200", "s50", "s1000", "s10000", "curves", "ph", "ph1000")
@@ -59,15 +58,14 @@ def main(folder, targets, patience, overtime, cpu):
         measure, target = f"Progressive hedging, {int(name[1:]):,} scenarios", "0.5%; 1.5 times on two ranks"
         mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
         command = "bid", folder / f"{name}.toml", "--method", "ph", "--gap", 0.005, "--jobs", 1
-        one, two, spread = middle_pair(
-            *(partial(vpp, *command, launcher=[mpiexec, "-n", size], limit=LONGEST) for size in (1, 2))
-        )
-        for run in (one, two):
+        timings = pairs(lambda size: vpp(*command, launcher=[mpiexec, "-n", size], limit=LONGEST))
+        bids = [run for pair in timings for run in pair]
+        for run in bids:
             if not run.proven:
                 return row(measure, target, failure(run), met=False)
-        ratio, gap = one.seconds / two.seconds, max(one.summary["gap"], two.summary["gap"])
-        measured = f"{gap:.2%}; {ratio:.2f} times ({spread}): {two.seconds:.1f} s against {one.seconds:.1f} s"
-        return row(measure, target, measured, ratio >= 1.5)
+        ratio, measured = speed_up(timings)
+        gap = max(run.summary["gap"] for run in bids)
+        return row(measure, target, f"{gap:.2%}; {measured}", ratio >= 1.5)
 
     jobs = {
         "s200": lambda: against_textbook("s200", 1e-3, 40),

@@ -13,6 +13,7 @@ import tempfile
 import threading
 import time
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
@@ -57,8 +58,16 @@ def timed(command, limit=None, cpu=False):
     return Run(seconds, usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6), process.returncode == 0)
 
 
+@cache
+def _compile():
+    """Compile the packages as installing does, so that no run pays for it."""
+    for package in ("vpp", "scenarios", "bidding"):
+        compileall.compile_dir(ROOT / package, quiet=1)
+
+
 def vpp(*arguments, launcher=(), limit=None, cpu=False):
     """Time a `vpp` command with all its outputs, and read its summary if it writes one."""
+    _compile()
     with tempfile.TemporaryDirectory() as out:
         run = timed([*launcher, *VPP, *arguments, "--out", out, "--quiet"], limit, cpu)
         if (summary := Path(out, "summary.json")).exists():
@@ -70,20 +79,20 @@ def vpp(*arguments, launcher=(), limit=None, cpu=False):
     return run
 
 
-def middle_pair(first, second, repeats=5):
-    """Run two commands in turn, and give the pair whose ratio of times is the median, and the range of the ratios."""
-    pairs = sorted(((first(), second()) for _ in range(repeats)), key=_ratio)
-    return *pairs[repeats // 2], f"{_ratio(pairs[0]):.2f} to {_ratio(pairs[-1]):.2f}"
+def pairs(run):
+    """Time `run(1)` and `run(2)` in turn, five times over."""
+    return [(run(1), run(2)) for _ in range(5)]
 
 
-def _ratio(pair):
-    return pair[0].seconds / pair[1].seconds
+def speed_up(timings):
+    """Give the median ratio of pairs of runs, and its description with the range."""
+    ratios = sorted((one.seconds / two.seconds, one.seconds, two.seconds) for one, two in timings)
+    ratio, one, two = ratios[len(ratios) // 2]
+    return ratio, f"{ratio:.2f} times ({ratios[0][0]:.2f} to {ratios[-1][0]:.2f}): {two:.1f} s against {one:.1f} s"
 
 
 def heading():
-    """Print the machine and the table's head. Compile the packages as installing does, so that no run pays for it."""
-    for package in ("vpp", "scenarios", "bidding"):
-        compileall.compile_dir(ROOT / package, quiet=1)
+    """Print the machine and the table's head."""
     print(f"{os.cpu_count()} cores, {platform.machine()}, {platform.system()}, Python {platform.python_version()}\n")
     print("| Measure | Target | Measured | Met |\n|---|---|---|---|")
 
