@@ -84,9 +84,9 @@ class Copula:
 def _bridged(scores: Array, longest: int) -> Array:
     """Interpolate over short gaps, which would otherwise pass for a lack of correlation."""
     seen = np.flatnonzero(np.isfinite(scores))
-    between = np.arange(seen[0], seen[-1] + 1)
-    gaps = seen[seen.searchsorted(between)] - seen[seen.searchsorted(between, side="right") - 1] - 1
-    short = between[gaps <= longest]
+    missing = seen[0] + np.flatnonzero(~np.isfinite(scores[seen[0] : seen[-1]]))
+    after = seen.searchsorted(missing)
+    short = missing[seen[after] - seen[after - 1] - 1 <= longest]
     bridged = scores.copy()
     bridged[short] = np.interp(short, seen, scores[seen])
     return bridged

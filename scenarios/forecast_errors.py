@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scenarios.lags import window_means
-from scenarios.marginals import LEVELS, Marginals, normal_scores, quantiles_of
+from scenarios.marginals import Marginals, normal_scores, quantiles_of
 from scenarios.past import MIN_DAYS, Past
 from scenarios.records import history_notes, require_history
 from scenarios.regression import Design
@@ -43,17 +43,17 @@ def from_errors(
 
     dark = night(past, forecast, actual) if past.role == "solar" else np.zeros_like(usable)
     days = past.days
-    if len(np.unique(days[usable & ~dark])) >= MIN_DAYS // 2:
+    if np.count_nonzero(np.bincount(days[usable & ~dark])) >= MIN_DAYS // 2:
         usable &= ~dark
     rows = np.flatnonzero(usable)
     errors = np.where(usable, actual - forecast, np.nan)
     weights = past.weights(rows, HALF_LIFE_DAYS)
 
-    def design(features: list[Array]) -> Design:
-        table = np.column_stack(features)
-        return Design.of(table[rows], table[past.delivery], weights, days[rows])
+    both = past.with_delivery(rows)
 
-    both = np.append(rows, np.arange(len(usable))[past.delivery])
+    def design(features: list[Array]) -> Design:
+        return Design.of(features, both, weights, days[rows])
+
     centre_features, spread_features = _features(past, forecast, errors)
     centre = forecast[both]
     if not fitted:
@@ -71,17 +71,29 @@ def from_errors(
     # Levels of price and load drift, so equal forecasts of our own making are no better analogues than any others.
     share = 1 if fitted and past.role not in ("wind", "solar") else ANALOGUE_SHARE
     analogues = min(len(rows), round(max(LEAST_ANALOGUES_H / past.time.step_h, share * len(rows))))
-    quantiles = np.empty((past.time.size, len(LEVELS)))
-    for period, (middle, size) in enumerate(zip(centre[len(rows) :], spread[len(rows) :], strict=True)):
-        apart = np.abs(forecast[rows] - forecast[past.delivery][period])
-        # All ties count, or a constant forecast would draw on one end of its history alone.
-        nearest = apart <= np.partition(apart, analogues - 1)[analogues - 1]
-        quantiles[period] = middle + size * quantiles_of(shapes[nearest])
+    tables = _analogue_quantiles(shapes, forecast[rows], forecast[past.delivery], analogues)
+    quantiles = centre[len(rows) :, None] + spread[len(rows) :, None] * tables
     quantiles[dark[past.delivery]] = 0
 
     surprises = np.where(dark & np.isfinite(actual), 0.0, np.nan)
     surprises[rows] = normal_scores(shapes)
     return Marginals(quantiles.clip(past.lower, past.upper), surprises, notes)
+
+
+def _analogue_quantiles(shapes: Array, forecasts: Array, ahead: Array, analogues: int) -> Array:
+    """Tabulate, for each forecast ahead, the past shapes at the `analogues` most similar forecasts."""
+    if analogues == len(shapes):
+        return quantiles_of(np.sort(shapes))[None]
+    order, rising = shapes.argsort(), np.sort(forecasts)
+    shapes, forecasts = shapes[order], forecasts[order]
+    distinct, places = np.unique(ahead, return_inverse=True)
+    tables = []
+    for value in distinct:
+        # The most similar forecasts are a run of the sorted ones, which reaches as far as one of its ends.
+        reach = np.maximum(value - rising[: len(rising) - analogues + 1], rising[analogues - 1 :] - value).min()
+        # All ties count, or a constant forecast would draw on one end of its history alone.
+        tables.append(quantiles_of(shapes.compress(np.abs(forecasts - value) <= reach)))
+    return np.array(tables)[places]
 
 
 def _features(past: Past, forecast: Array, errors: Array) -> tuple[list[Array], list[Array]]:
@@ -92,19 +104,22 @@ def _features(past: Past, forecast: Array, errors: Array) -> tuple[list[Array], 
     def around(values: Array, hours: int) -> Array:
         return window_means(values, periods - hours * per_hour, periods + hours * per_hour + 1)
 
-    day_start = past.day_starts[past.day_starts.searchsorted(periods, side="right") - 1]
-    gate = day_start - (past.delivery.start - past.known)
+    day_start = past.day_starts[past.days]
+    gates = past.day_starts - (past.delivery.start - past.known)
     fading = np.exp(-(periods - day_start) / (12 * per_hour))
 
     def lately(values: Array, hours: int) -> Array:
-        return window_means(values, gate - hours * per_hour, gate, empty=float(np.nanmean(values)))
+        return window_means(values, gates - hours * per_hour, gates, empty=float(np.nanmean(values)))[past.days]
 
     def same_hour_lately(values: Array, days: int) -> Array:
         day = 24 * per_hour
-        latest = periods - ((periods - gate) // day + 1) * day
-        earlier = latest - day * np.arange(days)[:, None]
-        seen = np.where(earlier >= 0, values[earlier.clip(0)], np.nan)
-        means: Array = (np.nansum(seen, axis=0) + np.nanmean(values)) / (np.isfinite(seen).sum(axis=0) + 1)
+        latest = periods - ((periods - gates[past.days]) // day + 1) * day
+        # A row a day, so that running sums down the columns give every window of days at once.
+        padded = np.concatenate([np.full(days * day, np.nan), values, np.full(-len(values) % day, np.nan)])
+        seen = np.isfinite(padded).reshape(-1, day)
+        sums, counts = np.where(seen, padded.reshape(-1, day), 0).cumsum(axis=0).ravel(), seen.cumsum(axis=0).ravel()
+        first, last = latest.clip(0), (latest + days * day).clip(0)
+        means: Array = (sums[last] - sums[first] + np.nanmean(values)) / (counts[last] - counts[first] + 1)
         return means
 
     seen = forecast[np.isfinite(errors)]
@@ -112,7 +127,7 @@ def _features(past: Past, forecast: Array, errors: Array) -> tuple[list[Array], 
     level = (forecast - low) / ((high - low) or 1.0)
     knots = np.quantile(level[np.isfinite(errors)], np.linspace(0, 1, 7))
     curve = [np.interp(level, knots, peak) for peak in np.eye(len(knots))]
-    waves = [wave(2 * np.pi * past.clock_h / hours) for hours in (24, 12) for wave in (np.sin, np.cos)]
+    waves = past.waves
     swings = [around(forecast, hours) - forecast for hours in (1, 3, 12)]
     slope = window_means(forecast, periods + 1, periods + 1 + 2 * per_hour, empty=np.nan) - forecast
     slope = np.nan_to_num(slope)

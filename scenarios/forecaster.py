@@ -13,6 +13,7 @@ from scenarios.forecast_errors import DARK
 from scenarios.lags import Lags, mean_of, window_means
 from scenarios.past import MIN_DAYS, Past
 from scenarios.records import require_history
+from scenarios.regression import Ridge, folds_of, standardised
 from vpp.series import Array
 
 WARM_UP_DAYS = 7
@@ -43,11 +44,11 @@ def forecast(past: Past, actual: Array, drivers: Sequence[Array]) -> tuple[Array
     usable = warm & np.isfinite(actual - usual) & np.isfinite(unit)
     require_history(past, usable, "an actual value and earlier ones to forecast it from")
     rows = np.flatnonzero(usable)[-round(MAX_DAYS * 24 / past.time.step_h) :]
-    both = np.append(rows, np.arange(len(actual))[past.delivery])
+    both = past.with_delivery(rows)
 
-    features = _features(lags, lagged, usual, unit, drivers)[both]
+    table = standardised(_features(lags, lagged, usual, unit, drivers), both, len(rows), least_sd=1e-12)
     target = ((actual - usual) / unit)[rows]
-    predicted = _predict(features, target, past.weights(rows, HALF_LIFE_DAYS), past.days[rows])
+    predicted = _predict(table, target, past.weights(rows, HALF_LIFE_DAYS), past.days[rows])
     values = np.full(len(actual), np.nan)
     values[both] = usual[both] + unit[both] * predicted
     if past.role == "solar":
@@ -66,8 +67,8 @@ def _usual(lags: Lags, values: Array) -> tuple[Array, Array]:
     return usual, np.maximum(unit, 1e-6 * (np.nanmax(np.abs(values)) or 1.0))
 
 
-def _features(lags: Lags, actual: Array, usual: Array, unit: Array, drivers: Sequence[Array]) -> Array:
-    """Give a column a feature. All are departures from the usual, so a gap counts as zero."""
+def _features(lags: Lags, actual: Array, usual: Array, unit: Array, drivers: Sequence[Array]) -> list[Array]:
+    """Give the features. All are departures from the usual, so a gap counts as zero."""
     past = lags.past
     earlier = lags.same_time(actual, 28)
     week = lags.recent(actual, 7 * 24)
@@ -83,7 +84,7 @@ def _features(lags: Lags, actual: Array, usual: Array, unit: Array, drivers: Seq
         lags.recent(actual, 28 * 24) - week,
         *(last * lags.fading(hours) for hours in (3, 12, np.inf)),
     ]
-    waves = [wave(2 * np.pi * past.clock_h / hours) for hours in (24, 12) for wave in (np.sin, np.cos)]
+    waves = past.waves
     calendar: list[Array] = []
     if past.role not in ("wind", "solar"):
         weeks = lags.same_weekday(actual, 4)
@@ -97,8 +98,9 @@ def _features(lags: Lags, actual: Array, usual: Array, unit: Array, drivers: Seq
     regime = [np.arcsinh((usual - week) / unit), np.log(unit / lags.recent(unit, MAX_DAYS * 24))]
     for driver in drivers:
         columns += _driver_features(lags, driver, [*waves[:2], *regime])
-    table: Array = np.nan_to_num(np.column_stack([*columns, *calendar, *waves]))
-    return table
+    for column in columns:
+        column[np.isnan(column)] = 0
+    return [*columns, *calendar, *waves]
 
 
 def _driver_features(lags: Lags, driver: Array, conditions: list[Array]) -> list[Array]:
@@ -108,17 +110,16 @@ def _driver_features(lags: Lags, driver: Array, conditions: list[Array]) -> list
     usual = mean_of(earlier)
     change = driver - usual
     periods, per_hour = np.arange(len(driver)), round(1 / past.time.step_h)
-    first = past.day_starts[past.days]
-    end = np.append(past.day_starts[1:], len(driver))[past.days]
-    nearby = window_means(change, periods - 3 * per_hour, np.minimum(periods + 3 * per_hour + 1, end))
-    last = lags.recent(change, 1)
+    ends = np.append(past.day_starts[1:], len(driver))
+    nearby = window_means(change, periods - 3 * per_hour, np.minimum(periods + 3 * per_hour + 1, ends[past.days]))
+    last, week = lags.recent(change, 1), lags.recent(driver, 7 * 24)
     return [
         change,
         nearby,
-        window_means(change, first, end),
+        window_means(change, past.day_starts, ends)[past.days],
         *(earlier[:2] - usual),
-        lags.recent(driver, 24) - lags.recent(driver, 7 * 24),
-        usual - lags.recent(driver, 7 * 24),
+        lags.recent(driver, 24) - week,
+        usual - week,
         *(last * lags.fading(hours) for hours in (3, 12)),
         *(change * condition for condition in conditions),
         np.sqrt(driver.clip(0)) - mean_of(np.sqrt(earlier.clip(0))),
@@ -126,25 +127,17 @@ def _driver_features(lags: Lags, driver: Array, conditions: list[Array]) -> list
     ]
 
 
-def _predict(features: Array, target: Array, weights: Array, days: NDArray[np.intp]) -> Array:
-    """Predict the rows that have a target out of fold, and those after them from all."""
-    from sklearn.linear_model import Ridge
-
-    seen = len(target)
-    features = features.clip(features[:seen].min(axis=0), features[:seen].max(axis=0))
-    features = features / np.maximum(features[:seen].std(axis=0), 1e-9 * np.abs(features).max(axis=0) + 1e-12)
+def _predict(table: Array, target: Array, weights: Array, days: NDArray[np.intp]) -> Array:
+    """Predict the periods that have a target out of fold, and those after them from all."""
+    folds, penalties = folds_of(days, FOLDS), np.append(0, np.full(len(table) - 1, PENALTY_DAYS))[None]
     tamed = np.arcsinh(target / SPIKE)
     trusted = weights
     # Reweighting turns least squares into Huber's loss, which aims at the median.
     for _ in range(ROUNDS):
-        misses = np.abs(tamed - Ridge(PENALTY_DAYS).fit(features[:seen], tamed, trusted).predict(features[:seen]))
+        fitted = Ridge(table, trusted, folds).predict(tamed, penalties, out_of_fold=False)
+        misses = np.abs(tamed - fitted[: len(target)])
         trust = 1 / np.maximum(misses, np.median(misses) + 1e-6)
         trusted = weights * trust / trust.mean()
-    edges = [int(part[0]) for part in np.array_split(np.unique(days, return_index=True)[1], FOLDS)]
-    predicted = np.empty(len(features))
-    for first, end in zip([*edges, seen], [*edges[1:], seen, len(features)], strict=True):
-        others = np.r_[:first, end:seen]
-        model = Ridge(PENALTY_DAYS).fit(features[others], tamed[others], trusted[others])
-        predicted[first:end] = model.predict(features[first:end])
+    predicted = Ridge(table, trusted, folds).predict(tamed, penalties)
     departures: Array = SPIKE * np.sinh(predicted.clip(tamed.min(), tamed.max()))
     return departures

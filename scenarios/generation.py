@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from scenarios import forecaster
 from scenarios.dependence import joint_scores, regulation_scores
@@ -29,13 +30,9 @@ def generate(
     pasts: Sequence[Past], size: int, seed: int, known_price: Array | None = None
 ) -> tuple[dict[str, Array], tuple[str, ...]]:
     """Give `size` equally likely paths of each series, and notes on how they were made."""
-    if any(past.forecast is None and not past.quantiles and past.role != "imbalance_price" for past in pasts):
-        # The limit below reaches only libraries that are loaded, and SciPy brings a BLAS of its own.
-        import sklearn.linear_model  # noqa: F401
-
     price = next((past for past in pasts if past.role == "price"), None)
     # Threads would change the rounding of matrix products, and with it the paths of a seed.
-    with threadpool_limits(1, user_api="blas"):
+    with _thread_pools().limit(limits=1, user_api="blas"):
         levels, differences = _all_marginals(pasts, price, known_price)
         surprises = {past: marginals.surprises for past, marginals in levels.items()}
         scores, notes = joint_scores(surprises, size, seed)
@@ -46,6 +43,12 @@ def generate(
             assert day_ahead is not None
             values |= {past.path: day_ahead + each for past, each in drawn.items()}
     return values, (*(note for past in pasts for note in (levels.get(past) or differences[past]).notes), *notes)
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    """Search the loaded libraries once: only NumPy's BLAS is used here."""
+    return ThreadpoolController()
 
 
 def _drawn_differences(

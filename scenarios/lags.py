@@ -26,7 +26,8 @@ class Lags:
 
     def recent(self, values: Array, hours: int) -> Array:
         """Average the last hours before the gate."""
-        return window_means(values, self.gates - round(hours / self.past.time.step_h), self.gates, np.nan)
+        gates = self.gates[self.past.day_starts]
+        return window_means(values, gates - round(hours / self.past.time.step_h), gates, np.nan)[self.past.days]
 
     def fading(self, hours: float) -> Array:
         """Give a weight that falls from 1 at the start of each day, for what was last seen."""
@@ -35,11 +36,11 @@ class Lags:
 
     def same_time(self, values: Array, days: int) -> Array:
         """Give the latest known values at the same time of day: a row a day, the newest first."""
-        padded = np.append(values, np.nan)
-        places = [self._latest]
-        for _ in range(days - 1):
-            places.append(self._day_before[places[-1]])
-        return padded[np.array(places)]
+        padded, places = np.append(values, np.nan), self._latest
+        earlier = np.empty((days, len(values)))
+        for row in earlier:
+            row[:], places = padded[places], self._day_before[places]
+        return earlier
 
     def same_weekday(self, values: Array, weeks: int) -> Array:
         """Give the values of whole weeks before: a row a week, the newest first."""
@@ -64,13 +65,18 @@ class Lags:
 
 def window_means(values: Array, first: NDArray[np.intp], end: NDArray[np.intp], empty: float = 0.0) -> Array:
     """Average `values[first:end]` for each pair of limits, skipping gaps."""
-    first, end = first.clip(0, len(values)), end.clip(0, len(values))
-    sums, counts = np.append(0, np.nancumsum(values)), np.append(0, np.isfinite(values).cumsum())
-    found = counts[end] - counts[first]
-    return np.where(found > 0, (sums[end] - sums[first]) / np.maximum(found, 1), empty)
+    sums, counts = np.zeros(len(values) + 1), np.zeros(len(values) + 1, dtype=np.intp)
+    seen = np.isfinite(values)
+    np.where(seen, values, 0).cumsum(out=sums[1:])
+    seen.cumsum(out=counts[1:])
+    found = counts.take(end, mode="clip") - counts.take(first, mode="clip")
+    total = sums.take(end, mode="clip") - sums.take(first, mode="clip")
+    means: Array = np.divide(total, found, out=np.full(len(found), empty), where=found > 0)
+    return means
 
 
 def mean_of(rows: Array) -> Array:
     """Average each column over the rows that have a value; NaN if none has."""
-    found = np.isfinite(rows).sum(axis=0)
-    return np.where(found > 0, np.nansum(rows, axis=0) / np.maximum(found, 1), np.nan)
+    seen = np.isfinite(rows)
+    found = seen.sum(axis=0)
+    return np.where(found > 0, rows.sum(axis=0, where=seen) / np.maximum(found, 1), np.nan)

@@ -31,20 +31,25 @@ class Marginals:
         return np.column_stack([np.interp(drawn, SCORES, quantiles) for drawn, quantiles in periods])
 
 
-def quantiles_of(sample: Array) -> Array:
-    """Tabulate a sample at `LEVELS`. A fresh value falls below the i-th of n with chance i / (n + 1)."""
-    return np.interp(LEVELS * (len(sample) + 1), np.arange(1, len(sample) + 1), np.sort(sample))
+def quantiles_of(rising: Array) -> Array:
+    """Tabulate a sorted sample at `LEVELS`. A fresh value falls below the i-th of n with chance i / (n + 1)."""
+    places = (LEVELS * (len(rising) + 1) - 1).clip(0, len(rising) - 1)
+    below, above = rising[np.floor(places).astype(np.intp)], rising[np.ceil(places).astype(np.intp)]
+    quantiles: Array = below + places % 1 * (above - below)
+    return quantiles
 
 
 def slice_means(values: Array, probabilities: Array, widths: Array) -> Array:
     """Cut a distribution of rising values into slices that hold these probabilities, and give the mean of each."""
-    levels, sums, edges = (np.append(0, each.cumsum()) for each in (probabilities, probabilities * values, widths))
+    parts = probabilities, probabilities * values, widths
+    levels, sums, edges = (np.concatenate(([0.0], each.cumsum())) for each in parts)
     means: Array = np.diff(np.interp(edges, levels, sums)) / widths
     return means.clip(values[0], values[-1])
 
 
 def normal_scores(sample: Array) -> Array:
     """Give the standard normal value of each member's rank; equal members share their mean rank."""
-    ordered = np.sort(sample)
-    ranks = (ordered.searchsorted(sample, "left") + ordered.searchsorted(sample, "right") + 1) / 2
-    return np.interp(ranks / (len(sample) + 1), LEVELS, SCORES)
+    _, places, counts = np.unique(sample, return_inverse=True, return_counts=True)
+    ranks = counts.cumsum() - (counts - 1) / 2
+    scores: Array = np.interp(ranks / (len(sample) + 1), LEVELS, SCORES)[places]
+    return scores

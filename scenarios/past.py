@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
@@ -48,7 +48,7 @@ class Past:
     def hours(self) -> Array:
         """Each period's start in hours since 1970: on the market's clock, or in UTC for the weather."""
         follows_sun = self.role in ("wind", "solar")
-        return _hours(self.starts if follows_sun else self.starts.tz_convert(self.time.zone))
+        return self._hours_in("UTC" if follows_sun else self.time.zone)
 
     @cached_property
     def clock_h(self) -> Array:
@@ -56,15 +56,25 @@ class Past:
         return self.hours % 24
 
     @cached_property
+    def waves(self) -> list[Array]:
+        """The sine and the cosine of the time of day, over 24 hours and over 12."""
+        minutes, day = np.rint(60 * self.clock_h).astype(np.intp), np.arange(24 * 60) / 60
+        return [wave(2 * np.pi * day / hours)[minutes] for hours in (24, 12) for wave in (np.sin, np.cos)]
+
+    @cached_property
     def day_starts(self) -> NDArray[np.intp]:
         """Where each local day begins on the axis, up to and with the day of delivery."""
-        days = _hours(self.starts[: self.delivery.start + 1].tz_convert(self.time.zone)) // 24
+        days = np.floor(self._hours_in(self.time.zone)[: self.delivery.start + 1] / 24)
         return np.flatnonzero(np.diff(days, prepend=-np.inf) > 0)
 
     @cached_property
     def days(self) -> NDArray[np.intp]:
         """Each period's place in `day_starts`."""
-        return self.day_starts.searchsorted(np.arange(len(self.starts)), side="right") - 1
+        return np.arange(len(self.day_starts)).repeat(np.diff(self.day_starts, append=len(self.starts)))
+
+    def with_delivery(self, rows: NDArray[np.intp]) -> NDArray[np.intp]:
+        """Give some past periods, and then those of delivery."""
+        return np.append(rows, np.arange(self.delivery.start, len(self.starts)))
 
     def weights(self, rows: NDArray[np.intp], half_life_days: float) -> Array:
         """Weigh past periods, in days: the latest day counts as one, and older ones fade."""
@@ -75,6 +85,9 @@ class Past:
         """Put values from another series' axis on this one."""
         missing = max(0, len(self.starts) - len(other))
         return np.append(np.full(missing, np.nan), other)[-len(self.starts) :]
+
+    def _hours_in(self, zone: str) -> Array:
+        return _hours(self.starts[0], len(self.starts), self.time.step, zone)
 
 
 def at_gate(series: Series, history: History, time: TimeGrid) -> Past:
@@ -114,7 +127,10 @@ def at_gate(series: Series, history: History, time: TimeGrid) -> Past:
     )
 
 
-def _hours(times: pd.DatetimeIndex) -> Array:
-    """Count the hours that the times' own clock shows since 1970."""
-    minutes: Array = times.tz_localize(None).to_numpy().astype("datetime64[m]").astype(float)
-    return minutes / 60
+@lru_cache(maxsize=4)
+def _hours(first: pd.Timestamp, periods: int, step: pd.Timedelta, zone: str) -> Array:
+    """Count the hours that a zone's clock shows since 1970, on an axis that several series share."""
+    times = pd.date_range(first, periods=periods, freq=step).tz_convert(zone).tz_localize(None)
+    hours: Array = times.to_numpy().astype("datetime64[m]").astype(float) / 60
+    hours.flags.writeable = False
+    return hours

@@ -1,8 +1,10 @@
-"""Ridge regressions for the centre and the spread of forecast errors.
+"""Ridge regressions: for the built-in forecaster, and for the centre and the spread of forecast errors.
 
-They are written in NumPy because importing scikit-learn takes ten times as long as all the fitting.
+They are written in NumPy because importing scikit-learn takes longer than all the fitting, and because
+it would go through the whole history again for each fold and each penalty.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -19,40 +21,89 @@ LARGEST_SIZE = 0.99
 """No miss is expected to be larger than this quantile of the past ones."""
 
 
+def folds_of(days: NDArray[np.intp], number: int) -> list[slice]:
+    """Cut past periods, given by their days, into stretches of whole days."""
+    day_starts = np.flatnonzero(np.diff(days, prepend=-1))
+    edges = [*(int(part[0]) for part in np.array_split(day_starts, number)), len(days)]
+    return [slice(*edge) for edge in pairwise(edges)]
+
+
+def standardised(features: Sequence[Array], periods: NDArray[np.intp], seen: int, least_sd: float = 0.0) -> Array:
+    """Give a constant and the features in these periods, a row each. A feature that never varied is all zeros.
+
+    The first `seen` periods are past. The others are held within their range, beyond which nothing is known.
+    """
+    table = np.empty((1 + len(features), len(periods)))
+    table[0] = 1
+    for row, feature in zip(table[1:], features, strict=True):
+        row[:] = feature[periods]
+        past, ahead = row[:seen], row[seen:]
+        low, high = past.min(), past.max()
+        if high - low > 1e-9 * max(-low, high):
+            ahead.clip(low, high, out=ahead)
+            row -= past.sum() / seen
+            row /= max(np.sqrt(past @ past / seen), least_sd)
+        else:
+            row[:] = 0
+    return table
+
+
+class Ridge:
+    """Weighted least squares on a table with a row a feature: past periods to learn from, then periods to predict."""
+
+    def __init__(self, table: Array, weights: Array, folds: Sequence[slice]) -> None:
+        self.table, self.weights, self.folds = table, weights, folds
+        weighted = (table[:, fold] * np.sqrt(weights[fold]) for fold in folds)
+        self.grams = np.array([part @ part.T for part in weighted])
+
+    def predict(self, target: Array, penalties: Array, *, out_of_fold: bool = True) -> Array:
+        """Predict every period, with the row of `penalties` that does best on the folds left out."""
+        weighted = self.weights * target
+        moments = np.array([self.table[:, fold] @ weighted[fold] for fold in self.folds])
+        gram = self.grams.sum(axis=0) + penalties[:, None] * np.eye(len(self.table))
+        moment = moments.sum(axis=0)
+        if len(penalties) == 1 and not out_of_fold:
+            fitted: Array = np.linalg.solve(gram[0], moment) @ self.table
+            return fitted
+        without = np.linalg.solve(gram - self.grams[:, None], (moment - moments)[:, None, :, None])[..., 0]
+        unseen = np.hstack([slopes @ self.table[:, fold] for fold, slopes in zip(self.folds, without, strict=True)])
+        best = ((target - unseen) ** 2 @ self.weights).argmin()
+        fitted = np.linalg.solve(gram[best], moment) @ self.table
+        if out_of_fold:
+            fitted[: len(target)] = unseen[best]
+        return fitted
+
+
 @dataclass(frozen=True, eq=False)
 class Design:
-    """A constant and standardised features: rows of past periods to learn from, then rows to predict.
+    """A constant and standardised features, as `Ridge` takes them.
 
-    Each past row's centre is predicted without its own stretch of history, so it misses as a fresh one would.
+    Each past period's centre is predicted without its own stretch of history, so it misses as a fresh one would.
     """
 
-    rows: Array
+    table: Array
     weights: Array
-    """One for each past row, in days."""
+    """One for each past period, in days."""
     folds: list[slice]
-    shrinkage: Array
-    """The share of the penalty that each column bears."""
+    penalties: Array
+    """A row for each of `PENALTIES`, a column a feature."""
 
     @classmethod
-    def of(cls, past: Array, ahead: Array, weights: Array, days: NDArray[np.intp]) -> "Design":
+    def of(
+        cls, features: Sequence[Array], periods: NDArray[np.intp], weights: Array, days: NDArray[np.intp]
+    ) -> "Design":
         """Prepare features, of which the first is all but free of the penalty.
 
-        Those ahead are held within the past's range, beyond which nothing is known.
+        `periods` picks the past ones, which have `weights` and `days`, and then those ahead.
         """
-        low, high = past.min(axis=0), past.max(axis=0)
-        varies = high - low > 1e-9 * np.maximum(np.abs(low), np.abs(high))
-        features = np.vstack([past, ahead.clip(low, high)]) - np.average(past, axis=0, weights=weights)
-        rows = np.column_stack([np.ones(len(features)), features[:, varies] / past.std(axis=0)[varies]])
-        day_starts = np.unique(days, return_index=True)[1]
-        edges = [*(int(part[0]) for part in np.array_split(day_starts, FOLDS)), len(days)]
-        shrinkage = np.append(0.001, np.ones(len(varies) - 1))[varies]
-        return cls(rows, weights, [slice(*edge) for edge in pairwise(edges)], np.append(0.0, shrinkage))
+        penalties = np.outer(PENALTIES, [0, 0.001, *np.ones(len(features) - 1)])
+        return cls(standardised(features, periods, len(days)), weights, folds_of(days, FOLDS), penalties)
 
     def centre(self, target: Array) -> Array:
-        """Predict the target on every row, by Huber's loss, so that an outage or a spike has little pull."""
+        """Predict the target in every period, by Huber's loss, so that an outage or a spike has little pull."""
         trust = np.ones(len(target))
         for _ in range(ROUNDS):
-            fitted = self._fit(target, self.weights * trust / trust.mean())
+            fitted = Ridge(self.table, self.weights * trust / trust.mean(), self.folds).predict(target, self.penalties)
             misses = np.abs(target - fitted[: len(target)])
             if not (usual := np.average(misses, weights=self.weights)):
                 break
@@ -60,33 +111,19 @@ class Design:
         return fitted
 
     def spread(self, misses: Array) -> Array:
-        """Predict the relative size of misses on every row: a gamma regression with a logarithmic link.
+        """Predict the relative size of misses in every period: a gamma regression with a logarithmic link.
 
-        Past rows get their fitted size. Out of fold, a recent rise in volatility would count twice: in the
+        Past periods get their fitted size. Out of fold, a recent rise in volatility would count twice: in the
         size ahead, and in past misses that dwarf a size predicted from calmer months.
         """
-        logs = np.zeros(len(self.rows))
+        logs = np.zeros(self.table.shape[1])
         if usual := np.average(np.abs(misses), weights=self.weights):
             # Without the floor, a run of exact zeros would drive its logarithm to minus infinity.
             sizes = np.abs(misses) / usual + 0.01
+            ridge = Ridge(self.table, self.weights, self.folds)
             for _ in range(ROUNDS):
                 past = logs[: len(sizes)]
-                logs = self._fit(past + np.minimum(sizes / np.exp(past) - 1, 4), self.weights, out_of_fold=False)
+                logs = ridge.predict(past + np.minimum(sizes / np.exp(past) - 1, 4), self.penalties, out_of_fold=False)
             # After a spike several features are extreme at once, and their effects multiply to an absurd size.
             logs = np.minimum(logs, np.log(np.quantile(sizes, LARGEST_SIZE)))
         return np.exp(logs)
-
-    def _fit(self, target: Array, weights: Array, *, out_of_fold: bool = True) -> Array:
-        """Predict every row by least squares, with the penalty that does best on the folds left out."""
-        past, ahead = self.rows[: len(target)], self.rows[len(target) :]
-        weighted = past.T * weights
-        grams = np.array([weighted[:, fold] @ past[fold] for fold in self.folds])
-        moments = np.array([weighted[:, fold] @ target[fold] for fold in self.folds])
-        fits = []
-        for penalty in PENALTIES:
-            gram, moment = grams.sum(axis=0) + np.diag(penalty * self.shrinkage), moments.sum(axis=0)
-            without = np.linalg.solve(gram - grams, (moment - moments)[..., None])[..., 0]
-            left_out = [past[fold] @ slopes for fold, slopes in zip(self.folds, without, strict=True)]
-            fits.append((np.concatenate(left_out), np.linalg.solve(gram, moment)))
-        unseen, best = min(fits, key=lambda fit: float(weights @ (target - fit[0]) ** 2))
-        return np.append(unseen if out_of_fold else past @ best, ahead @ best)

@@ -60,7 +60,8 @@ class Differences:
         more than its own size, and bids would follow the luck of the draw.
         """
         means = slice_means(self.shapes, self.probabilities, np.full(len(scores), 1 / len(scores)))
-        values: Array = means[scores.argsort(axis=0, kind="stable").argsort(axis=0)] * self.sizes
+        values = np.empty(scores.shape)
+        np.put_along_axis(values, scores.argsort(axis=0), np.outer(means, self.sizes), axis=0)
         return values
 
 
@@ -74,10 +75,9 @@ def _sizes(past: Past, differences: Array, rows: NDArray[np.intp], weights: Arra
     """Predict the relative size on the past rows and in delivery, from the time of day and recent sizes."""
     lags, size = Lags.of(past, differences), np.abs(differences)
     lately = [np.sqrt(np.nan_to_num(lags.recent(size, 24 * days), nan=size[rows].mean()).clip(0)) for days in (2, 14)]
-    waves = [wave(2 * np.pi * past.clock_h / hours) for hours in (24, 12) for wave in (np.sin, np.cos)]
-    # A design spares its first column the penalty, and none of these deserves that.
-    table = np.column_stack([np.zeros(len(size)), *waves, *lately])
-    return Design.of(table[rows], table[past.delivery], weights, past.days[rows]).spread(differences[rows])
+    # A design spares its first feature the penalty, and none of these deserves that.
+    features = [np.zeros(len(size)), *past.waves, *lately]
+    return Design.of(features, past.with_delivery(rows), weights, past.days[rows]).spread(differences[rows])
 
 
 def _without_chance_mean(shapes: Array, probabilities: Array, days: NDArray[np.intp]) -> Array:

@@ -87,7 +87,7 @@ def restored(case: Case, sample: ScenarioSet, values: Mapping[str, Array], proba
 
 def _dealt(drawn: Array, chances: Array, kept: Array, probabilities: Array) -> Array:
     """Give each kept value the mean of its own slice of the drawn ones. One without probability has no slice."""
-    rising, order = drawn.argsort(kind="stable"), kept.argsort(kind="stable")
+    rising, order = drawn.argsort(), kept.argsort(kind="stable")
     order = order[probabilities[order] > 1e-9]
     dealt = kept.copy()
     dealt[order] = slice_means(drawn[rising], chances[rising], probabilities[order])

@@ -54,11 +54,11 @@ class Cloud:
         gains = np.full(len(candidates), np.inf)
         while len(chosen) < keep:
             best = 0.0
-            for block in self._blocks(np.argsort(-gains, kind="stable")):
+            for block in self._blocks(np.argsort(-gains)):
                 if gains[block[0]] < best or gains[block[0]] == 0:
                     break
                 saved = distances_of(block)
-                np.maximum(np.subtract(nearest, saved, out=saved), 0, out=saved)
+                np.subtract(nearest, np.minimum(nearest, saved, out=saved), out=saved)
                 gains[block] = _expected(saved, weights)
                 best = max(best, gains[block].max())
             if best == 0:

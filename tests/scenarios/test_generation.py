@@ -60,7 +60,7 @@ def test_spread_follows_the_forecast(make_case, make_history):
 def test_no_miss_is_expected_to_exceed_nearly_all_past_ones():
     counts, mixed = [2200, 190, 10], np.random.default_rng(0).permutation(2400)
     alarms, misses = (np.repeat(each, counts)[mixed] for each in ([0.0, 1, 5], [1.0, 3, 300]))
-    design = Design.of(alarms[:, None], np.array([[5.0]]), np.full(2400, 1 / 24), np.arange(2400) // 24)
+    design = Design.of([np.append(alarms, 5.0)], np.arange(2401), np.full(2400, 1 / 24), np.arange(2400) // 24)
     assert design.spread(misses)[-1] * misses.mean() == pytest.approx(3, rel=0.01)
 
 
