@@ -14,6 +14,7 @@ from vpp.files.stamps import (
     HOUR,
     Clock,
     Stamp,
+    Stamps,
     from_serial,
     parse_date,
     parse_stamps,
@@ -48,8 +49,8 @@ def dated_axis(table: Table, layout: Layout, hints: Hints) -> Axis:
     """Place the rows of a table that has dates."""
     stamps = _dates(table, layout.date)
     ends = None if layout.end is None else _stamps(table, layout.end)
-    days, notes = _days(table, stamps + (ends or []), hints.date_order)
-    midnights = np.array([days[stamp.date] for stamp in stamps], dtype=np.int64) * DAY
+    days, notes = _days(table, [stamps, ends] if ends else [stamps], hints.date_order)
+    midnights = np.array([days[date] for date in stamps.dates], dtype=np.int64) * DAY
     if layout.clock is not None:
         stamps = _stamps(table, layout.clock)
     axis = _place(table, layout, hints, midnights, stamps, ends, days)
@@ -61,7 +62,7 @@ def undated_axis(table: Table, layout: Layout, hints: Hints, time: TimeGrid) -> 
     rows = len(table.lines)
     midnights = np.full(rows, (time.day - EPOCH).days * DAY)
     if (layout.clock, layout.minute, layout.quarter) != (None, None, None):
-        stamps = [] if layout.clock is None else _stamps(table, layout.clock)
+        stamps = parse_stamps([]) if layout.clock is None else _stamps(table, layout.clock)
         ends = None if layout.end is None else _stamps(table, layout.end)
         return _place(table, layout, hints, midnights, stamps, ends, {})
     numbers = np.arange(rows) if layout.counter is None else whole_numbers(table, layout.counter)
@@ -74,7 +75,7 @@ def undated_axis(table: Table, layout: Layout, hints: Hints, time: TimeGrid) -> 
     # Hours by the clock skip or repeat one when the clocks change, and a skipped one may be an empty row.
     by_clock = not consecutive if fits else span == 23 * HOUR and rows == 24 and _has_empty_row(table, layout)
     if layout.hourly and (elsewhere or (whole_day and span != DAY and by_clock)):
-        return _place(table, layout, hints, midnights, [], None, {})
+        return _place(table, layout, hints, midnights, parse_stamps([]), None, {})
     if not fits:
         hourly = not layout.hourly and rows * HOUR == span
         advice = "Give one row for each, or a column of dates and times."
@@ -102,11 +103,11 @@ def _place(
     layout: Layout,
     hints: Hints,
     midnights: Seconds,
-    stamps: list[Stamp],
-    ends: list[Stamp] | None,
+    stamps: Stamps,
+    ends: Stamps | None,
     days: dict[str, int],
 ) -> Axis:
-    clocks = [stamp.clock or _MIDNIGHT for stamp in stamps]
+    clocks = [_start(kind) for kind in stamps.kinds]
     named = next((ABBREVIATIONS[clock.abbreviation][0] for clock in clocks if clock.abbreviation), None)
     zone = hints.zone or layout.zone or named or hints.case_zone
     notes = [f"times in {zone}"]
@@ -118,9 +119,9 @@ def _place(
     if layout.counter is not None:
         axis = _numbered(table, layout, midnights, whole_numbers(table, layout.counter), zone)
         return axis if layout.quarter is None else _quartered(axis, whole_numbers(table, layout.quarter))
-    seconds = np.array([clock.seconds for clock in clocks], dtype=np.int64)
+    seconds = stamps.each(lambda kind: _start(kind).seconds)
     lengths = _lengths(midnights, seconds, stamps, ends, days)
-    timed = layout.clock is not None or seconds.any() or (len(stamps) == 1 and stamps[0].clock)
+    timed = layout.clock is not None or seconds.any() or (len(seconds) == 1 and stamps.kinds[0].clock)
     if lengths is None and not timed and clocks[0].offset is None:
         return _whole_days(table, layout, midnights, zone)
     wall = midnights + seconds
@@ -132,7 +133,11 @@ def _place(
         _refuse_late_midnight(table, midnights, seconds)
     if all(clock.offset is not None for clock in clocks):
         notes = notes[1:]
-    return Axis(_instants(table, wall, clocks, zone, hints), lengths, tuple(notes), zone)
+    return Axis(_instants(table, wall, stamps, zone, hints), lengths, tuple(notes), zone)
+
+
+def _start(stamp: Stamp) -> Clock:
+    return stamp.clock or _MIDNIGHT
 
 
 def _quartered(hours: Axis, quarters: Seconds) -> Axis:
@@ -140,13 +145,13 @@ def _quartered(hours: Axis, quarters: Seconds) -> Axis:
     return Axis(starts, np.full(len(starts), 900), (*hours.notes, "quarters count within their hour"), hours.zone)
 
 
-def _stamps(table: Table, column: int) -> list[Stamp]:
+def _stamps(table: Table, column: int) -> Stamps:
     texts = table.texts(column)
     if from_serial(texts[0]) != texts[0]:
         texts = [from_serial(text) for text in texts]
-    stamps = list(filter(None, found := parse_stamps(texts)))
-    if len(stamps) < len(found):
-        raise _not_a_time(table, found.index(None), column)
+    stamps = parse_stamps(texts)
+    if (unread := stamps.each(lambda kind: not (kind.date or kind.clock))).any():
+        raise _not_a_time(table, int(unread.argmax()), column)
     return stamps
 
 
@@ -155,14 +160,14 @@ def _not_a_time(table: Table, row: int, column: int) -> InputError:
     return InputError(f"{table.where(row, column)}: {text!r} is not a date or time. Write it like 2026-03-31 14:00.")
 
 
-def _dates(table: Table, columns: tuple[int, ...]) -> list[Stamp]:
+def _dates(table: Table, columns: tuple[int, ...]) -> Stamps:
     if len(columns) == 3:
         parts = zip(*(whole_numbers(table, column) for column in columns), strict=True)
-        return [Stamp(f"{year:04}-{month}-{day}", None) for year, month, day in parts]
+        dates = [f"{year:04}-{month}-{day}" for year, month, day in parts]
+        return Stamps(dates, [""] * len(dates), [Stamp(dates[0], None)], np.zeros(len(dates), dtype=np.intp))
     stamps = _stamps(table, columns[0])
-    for row, stamp in enumerate(stamps):
-        if not stamp.date:
-            raise _not_a_time(table, row, columns[0])
+    if "" in stamps.dates:
+        raise _not_a_time(table, stamps.dates.index(""), columns[0])
     return stamps
 
 
@@ -177,12 +182,14 @@ def whole_numbers(table: Table, column: int) -> Seconds:
     return np.array(numbers, dtype=np.int64)
 
 
-def _days(table: Table, stamps: list[Stamp], order: str | None) -> tuple[dict[str, int], list[str]]:
+def _days(table: Table, columns: list[Stamps], order: str | None) -> tuple[dict[str, int], list[str]]:
     """Give the day of each date, in the one order of day and month that fits the whole file."""
-    texts = list(filter(None, dict.fromkeys([s.date for s in stamps] + [s.end_date for s in stamps])))
+    dates = [date for stamps in columns for date in stamps.dates]
+    end_dates = [date for stamps in columns for date in stamps.end_dates]
+    texts = list(filter(None, dict.fromkeys(dates + end_dates)))
 
     def refuse(text: str, problem: str) -> InputError:
-        row = next(row for row, stamp in enumerate(stamps) if text in (stamp.date, stamp.end_date))
+        row = next(row for row, both in enumerate(zip(dates, end_dates, strict=True)) if text in both)
         return InputError(f"{table.where(row % len(table.lines))}: {text!r} {problem}")
 
     orders = [order] if order else ["dmy", "mdy"]
@@ -209,18 +216,18 @@ def _is_run(days: set[int]) -> bool:
 
 
 def _lengths(
-    midnights: Seconds, seconds: Seconds, stamps: list[Stamp], ends: list[Stamp] | None, days: dict[str, int]
+    midnights: Seconds, seconds: Seconds, stamps: Stamps, ends: Stamps | None, days: dict[str, int]
 ) -> Seconds | None:
     """Give the lengths that intervals or a column of ends state, as the wall clock shows them."""
     if ends is not None:
-        finishes = [(end.date, end.clock or _MIDNIGHT) for end in ends]
+        dates, finishes = ends.dates, ends.each(lambda kind: _start(kind).seconds)
+    elif all(kind.end_clock for kind in stamps.kinds):
+        dates, finishes = stamps.end_dates, stamps.each(lambda kind: (kind.end_clock or _MIDNIGHT).seconds)
     else:
-        finishes = [(stamp.end_date, stamp.end_clock) for stamp in stamps if stamp.end_clock]
-    if len(finishes) < len(stamps):
         return None
-    lengths = np.array([clock.seconds for _, clock in finishes], dtype=np.int64) - seconds
-    if all(date in days for date, _ in finishes):
-        lengths += np.array([days[date] for date, _ in finishes]) * DAY - midnights
+    lengths: Seconds = finishes - seconds
+    if days.keys() >= set(dates):
+        lengths += np.array([days[date] for date in dates]) * DAY - midnights
     else:
         lengths[lengths < -HOUR] += DAY
     # An end may name the last second or minute inside the row, and the clocks may go back within it.
@@ -247,12 +254,12 @@ def _refuse_late_midnight(table: Table, midnights: Seconds, seconds: Seconds) ->
         )
 
 
-def _instants(table: Table, wall: Seconds, clocks: list[Clock], zone: str, hints: Hints) -> Seconds:
-    stated = np.array([clock.offset is not None for clock in clocks])
-    instants = wall - np.array([clock.offset or 0 for clock in clocks], dtype=np.int64)
-    local = ~stated
-    for name in {clock.abbreviation for clock in clocks} - {""}:
-        rows = np.flatnonzero([clock.abbreviation == name for clock in clocks])
+def _instants(table: Table, wall: Seconds, stamps: Stamps, zone: str, hints: Hints) -> Seconds:
+    local = stamps.each(lambda kind: _start(kind).offset is None)
+    instants: Seconds = wall - stamps.each(lambda kind: _start(kind).offset or 0)
+    names = stamps.each(lambda kind: _start(kind).abbreviation)
+    for name in sorted({_start(kind).abbreviation for kind in stamps.kinds} - {""}):
+        rows = np.flatnonzero(names == name)
         early, late = readings(wall[rows], hints.zone or ABBREVIATIONS[name][0])
         odd = rows[(instants[rows] != early) & (instants[rows] != late)]
         if len(odd) and hints.zone is None:

@@ -19,6 +19,8 @@ _MIXED = re.compile(r"\d[;\t|]+[-\d]")
 
 def refuse_many_cells(text: str, name: str) -> None:
     """Refuse text whose cells would fill the memory, before it is split."""
+    if len(text) <= MAX_TABLE_CELLS:
+        return
     if sum(text.count(mark) for mark in "\n\t;|") > MAX_TABLE_CELLS or text.count(",") > MAX_TABLE_CELLS:
         raise InputError(f"{name} has over {MAX_TABLE_CELLS:,} cells. Cut it to what is needed.")
 
@@ -35,7 +37,7 @@ def read_delimited(text: str, encoding: str, name: str) -> Table:
     if separator not in ("", ","):
         notes.append(f"separated by {_SEPARATORS[separator]}")
     start = count_heading_rows(rows)
-    body = [row for row in rows[start:] if not str(row[1][0]).startswith("# ")]
+    body = [row for row in rows[start:] if not str(row[1][0]).startswith("# ")] if "#" in text else rows[start:]
     if start:
         _refuse_mixed(name, body, len(rows[start - 1][1]))
     if separator == "," and body:
@@ -61,8 +63,8 @@ def _rows(text: str, separator: str, name: str) -> Iterator[Row]:
     line = 1
     try:
         for cells in reader:
-            if "".join(cells).strip():
-                yield line, list(cells)
+            if cells and (cells[0].strip() or "".join(cells).strip()):
+                yield line, cells  # type: ignore[misc]
             line = reader.line_num + 1
     except csv.Error:
         raise InputError(f"{name}, line {line} has a cell without an end. Close its quotes.") from None

@@ -2,10 +2,13 @@
 
 import datetime as dt
 import re
-from collections.abc import Iterable
-from functools import lru_cache
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from functools import cache, lru_cache
+from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
+
+import numpy as np
+from numpy.typing import NDArray
 
 DAY = 86_400
 HOUR = 3_600
@@ -56,6 +59,20 @@ class Stamp(NamedTuple):
     end_clock: Clock | None = None
 
 
+class Stamps(NamedTuple):
+    """A column of stamps. Cells that differ only in their dates are of one kind, and share its clocks."""
+
+    dates: list[str]
+    end_dates: list[str]
+    kinds: list[Stamp]
+    """The first cell of each kind. One that could not be read has neither date nor clock."""
+    kind_of: NDArray[np.intp]
+
+    def each(self, part: Callable[[Stamp], object]) -> NDArray[Any]:
+        """Give something that a cell's kind decides, for every row."""
+        return np.array([part(kind) for kind in self.kinds])[self.kind_of]
+
+
 def parse_stamp(text: str, *, western: bool = False) -> Stamp | None:
     """Read a date, a time of day, both, or an interval. `western` takes -05:00 as an offset, not an end."""
     date = ""
@@ -71,28 +88,38 @@ def parse_stamp(text: str, *, western: bool = False) -> Stamp | None:
     return Stamp(date, clocks[0], "", clocks[1]) if clocks else None
 
 
-def parse_stamps(texts: list[str]) -> list[Stamp | None]:
-    """Read a column. Its cells share few dates and few times of day, so each of those is read once."""
-    western = is_western(texts[:30])
-    dates: dict[str, bool] = {}
-    times: dict[str, Stamp | None] = {}
+def parse_stamps(texts: list[str]) -> Stamps:
+    """Read a column. Its cells share few times of day, so each of those is read once."""
+    western, plain_date = is_western(texts[:30]), cache(_plain_date)
+    places: dict[object, int] = {}
+    kinds: list[Stamp] = []
+    dates, end_dates, kind_of = [], [], []
+    for text in texts:
+        start, _, end = text.partition(" - ")
+        date = plain_date(start[:11])
+        end_date = date and plain_date(end[:11])
+        rest = (start[10:], end[10:]) if end_date else (text[10:],) if date else text
+        if (place := places.get(rest)) is None:
+            place = places[rest] = len(kinds)
+            kinds.append(_parse_cell(text, western) or Stamp("", None))
+        dates.append(date or kinds[place].date)
+        end_dates.append(end_date or kinds[place].end_date)
+        kind_of.append(place)
+    return Stamps(dates, end_dates, kinds, np.array(kind_of, dtype=np.intp))
 
-    def read(text: str) -> Stamp | None:
-        date, time = text[:10], text[10:]
-        if (plain := dates.get(date)) is None:
-            plain = dates[date] = bool((match := _DATE.fullmatch(date)) and match[1] == date)
-        if plain and len(time) < 16 and time[:1] in " T":
-            if time not in times:
-                times[time] = parse_stamp(text, western=western)
-            if known := times[time]:
-                return Stamp(date, known.clock, "", known.end_clock)
-        elif plain and len(halves := text.split(" - ")) == 2:
-            start, end = read(halves[0]), read(halves[1])
-            if start and end and start.clock and end.clock and end.date and not (start.end_clock or end.end_clock):
-                return Stamp(date, start.clock, end.date, end.clock)
-        return parse_stamp(text, western=western) or parse_stamp(" ".join(text.split()), western=western)
 
-    return list(map(read, texts))
+def _plain_date(text: str) -> str:
+    """Give the date that fills the first ten of eleven characters and ends there, if one does."""
+    match = _DATE.match(text)
+    return match[1] if match and match.span(1) == (0, 10) and text[10:] in " T" else ""
+
+
+def _parse_cell(text: str, western: bool) -> Stamp | None:
+    if len(halves := text.split(" - ")) == 2 and _plain_date(text[:11]):
+        start, end = (_parse_cell(half, western) for half in halves)
+        if start and end and start.clock and end.clock and end.date and not (start.end_clock or end.end_clock):
+            return Stamp(start.date, start.clock, end.date, end.clock)
+    return parse_stamp(text, western=western) or parse_stamp(" ".join(text.split()), western=western)
 
 
 def is_time(text: str) -> bool:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import chain, zip_longest
 from typing import TypeAlias
 
 import numpy as np
@@ -47,7 +47,7 @@ class Table:
 
     def texts(self, column: int, rows: int | None = None) -> list[str]:
         """Give a column, or its first rows, as text."""
-        return [cell.strip() if isinstance(cell, str) else as_text(cell) for cell in self.cells[:rows, column]]
+        return [cell.strip() if isinstance(cell, str) else as_text(cell) for cell in self.cells[:rows, column].tolist()]
 
     def label(self, column: int) -> str:
         """Name a column, by its place if the header does not."""
@@ -123,21 +123,22 @@ def make_table(
     width, found = len(header), list(notes)
     while len(body) > 1 and _is_footer(body[-1][1], body[0][1]):
         found.append(f"line {body.pop()[0]} skipped as a footer")
-    for line, cells in body:
-        if len(cells) > width and not is_blank(cells[width:]):
-            raise InputError(
-                f"{name}, line {line} has {len(cells)} cells, but the header has {width}. "
-                "Name every column, and put numbers with a decimal comma in quotes or separate them with ;."
-            )
-    grid = np.array(
-        [cells if len(cells) == width else (cells + [""] * width)[:width] for _, cells in body], dtype=object
-    )
+    lines, filled = [line for line, _ in body], [cells for _, cells in body]
+    for row, cells in enumerate(filled):
+        if len(cells) != width:
+            if not is_blank(cells[width:]):
+                raise InputError(
+                    f"{name}, line {lines[row]} has {len(cells)} cells, but the header has {width}. "
+                    "Name every column, and put numbers with a decimal comma in quotes or separate them with ;."
+                )
+            filled[row] = (cells + [""] * width)[:width]
+    grid = np.fromiter(chain.from_iterable(filled), object, len(body) * width).reshape(len(body), width)
     used = [column for column in range(width) if header[column] or not is_blank(grid[:, column].tolist())]
     return Table(
         name,
         tuple(header[column] for column in used),
         grid if len(used) == width else grid[:, used],
-        tuple(line for line, _ in body),
+        tuple(lines),
         " ".join(" ".join(cells) for cells in heading),
         separator,
         encoding,
