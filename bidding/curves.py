@@ -59,13 +59,14 @@ class _Period:
         rows = rows[(floor <= rows) & (rows <= cap)]
 
         quantities = np.empty(len(rows))
-        for row, price in enumerate(rows):
-            step = np.searchsorted(steps, price, side="right")
-            nearest = max(0, int(np.searchsorted(reached, step, side="right")) - 1)
+        row_steps = np.searchsorted(steps, rows, side="right")
+        nearests = (np.searchsorted(reached, row_steps, side="right") - 1).clip(0)
+        last_fall, first_rise = np.fmax.reduce(falls, initial=-np.inf), np.fmin.reduce(rises, initial=np.inf)
+        for row, (price, step, nearest) in enumerate(zip(rows, row_steps, nearests, strict=True)):
             here, quantity = landings == reached[nearest], decided[nearest]
-            if (price < falls).any():
+            if price < last_fall:
                 quantity = self._lowered(quantity, here, price < falls)
-            elif (price >= rises).any():
+            elif price >= first_rise:
                 quantity = self._raised(quantity, here, price >= rises)
             elif reached[nearest] < step < reached[-1]:
                 quantity = min(self._raised(quantity, here, price >= begins), decided[nearest + 1])
@@ -84,12 +85,13 @@ class _Period:
         if (extra := self._mean(headroom, here)) < 1e-6:
             return quantity
         deliverable = (self.exports + headroom)[here]
-        return max(quantity, self._allowed(np.clip(quantity + extra, deliverable.min(), deliverable.max())))
+        return max(quantity, self._allowed(min(max(quantity + extra, deliverable.min()), deliverable.max())))
 
     def _mean(self, values: Array, here: Mask) -> float:
-        return float(np.average(values[here], weights=self.instance.paths.probabilities[here] + 1e-300))
+        weights = self.instance.paths.probabilities[here] + 1e-300
+        return float((values[here] * weights).sum() / weights.sum())
 
     def _allowed(self, quantity: float) -> float:
         space = self.instance.space
         tick = space.tick_mw or 1e-6
-        return float(np.clip(tick * round(quantity / tick), space.lower_mw[self.t], space.upper_mw[self.t]))
+        return float(min(max(tick * round(quantity / tick), space.lower_mw[self.t]), space.upper_mw[self.t]))

@@ -1,6 +1,7 @@
 """Writers of CSV, JSON and workbooks, in which users' text stays text."""
 
 import json
+import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -85,7 +86,7 @@ def workbook_file(sheets: Mapping[str, pd.DataFrame]) -> Writer:
                     sheet.write_string(0, column, str(name), heading)
                     for row, cell in enumerate(cells.tolist(), start=1):
                         if isinstance(cell, float):
-                            if np.isfinite(cell):
+                            if math.isfinite(cell):
                                 sheet.write_number(row, column, cell, number)
                         elif isinstance(cell, int):
                             sheet.write(row, column, cell)

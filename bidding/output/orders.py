@@ -19,7 +19,9 @@ _VOLUME_TICK_MW = 0.1
 def nordpool_orders(case: Case, bids: pd.DataFrame) -> dict[str, Any]:
     """Give the body of an order. Without `contract_ids`, each period's start stands in for its id."""
     ids = case.nordpool
-    curves = (_points(case, rows) for _, rows in bids.groupby("period"))
+    prices, volumes = bids["price"].to_numpy(), 0.0 - bids["quantity_mw"].to_numpy()
+    periods = (bids["period"].to_numpy() == period for period in np.unique(bids["period"]))
+    curves = (_points(case, prices[rows].tolist(), volumes[rows].tolist()) for rows in periods)
     return {
         "auctionId": ids.auction_id,
         "portfolio": ids.portfolio,
@@ -31,9 +33,8 @@ def nordpool_orders(case: Case, bids: pd.DataFrame) -> dict[str, Any]:
     }
 
 
-def _points(case: Case, rows: pd.DataFrame) -> list[dict[str, float]]:
+def _points(case: Case, prices: list[float], volumes: list[float]) -> list[dict[str, float]]:
     floor, cap = case.bids.price_limits(case.time.day)
-    prices, volumes = rows["price"].tolist(), (0.0 - rows["quantity_mw"]).tolist()
     points = {floor: volumes[0]}
     for price, before, after in zip(prices[1:], volumes, volumes[1:], strict=False):
         if after != before:
