@@ -190,9 +190,11 @@ def test_threads_do_not_change_the_paths(make_case, make_history, reduction):
     assert frames[0].equals(frames[1])
 
 
-def test_generation_and_forward_selection_load_no_heavy_module(request):
+@pytest.mark.parametrize("forecast", ["forecast_mw", None])
+def test_generation_and_forward_selection_load_no_heavy_module(request, forecast):
+    overrides = {"wind.farm.output_mw.forecast": forecast}
     code = (
-        "import sys, scenarios, vpp; scenarios.build(vpp.load_case('vpp/examples/wind-farm'));"
+        f"import sys, scenarios, vpp; scenarios.build(vpp.load_case('vpp/examples/wind-farm', {overrides}));"
         "print([name for name in ('sklearn', 'scipy.stats') if name in sys.modules])"
     )
     printed = subprocess.check_output([sys.executable, "-c", code], cwd=request.config.rootpath, text=True)
