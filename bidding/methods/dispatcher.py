@@ -9,6 +9,7 @@ import numpy as np
 
 from bidding.methods.recourse import EXACT_SEGMENTS, Outcome, Recourse
 from bidding.model.program import Index, Program
+from bidding.solvers.problem import Effort
 from vpp.series import Array
 
 _BATCH = 50
@@ -31,16 +32,17 @@ class Dispatcher:
         self.jobs = jobs
         # Few scenarios can afford exact squares. For many, a thousandth of the gap saves half the solves.
         self.precision = max(1e-11, 1e-3 * gap if program.scenarios >= _BATCH else 0)
+        self.effort = Effort(0.1 * gap)
         self.bases: dict[int, dict[int, Any]] = {}
 
     def dispatch(self, plan: Array, scenarios: Index | None = None) -> Outcome:
         """Find each scenario's best dispatch in the true model."""
-        return self._each(lambda batch: self._exact().dispatch(plan, batch), scenarios)
+        return self._each(lambda batch: self._exact().dispatch(plan, batch, self.effort), scenarios)
 
     def estimate(self, plan: Array, segments: int | None, scenarios: Index | None = None) -> Outcome:
         """Solve each scenario's relaxation for a plan that may be fractional: once, or exactly without `segments`."""
         if segments is None:
-            return self._each(lambda batch: self._exact().dispatch(plan, batch, overlap=True), scenarios)
+            return self._each(lambda batch: self._exact().dispatch(plan, batch, self.effort, overlap=True), scenarios)
         bases = self.bases.setdefault(segments, {})
         return self._each(lambda batch: Recourse(self.program, segments).estimate(plan, batch, bases), scenarios)
 

@@ -1,9 +1,11 @@
 """The plan and the dispatch of some scenarios in one problem. With all of them, it is the extensive form."""
 
+from functools import cached_property
+
 import numpy as np
 
-from bidding.methods.recourse import OVERLAP_MW
-from bidding.model.program import Constraints, Index, Program, tangents
+from bidding.methods.storage_cuts import StorageCuts
+from bidding.model.program import OVERLAP_MW, Constraints, Index, Program, tangents
 from bidding.model.risk import Objective
 from bidding.solvers.problem import Problem
 from vpp.series import Array
@@ -92,6 +94,20 @@ class Master:
         at = points[held, squares.base[which]] / points[held, squares.on[which]]
         self._add_tangents(self.columns, held, which, at)
         return True
+
+    def add_storage_cuts(self, values: Array) -> bool:
+        """Add the cuts that a solution breaks by using both sides of exclusive pairs."""
+        points = values[self.columns]
+        if not (self.program.exclusive.overlaps(points) > OVERLAP_MW).any():
+            return False
+        cuts = self._storage_cuts.broken(self.scenarios, points)
+        if cuts:
+            self.problem.add_inequalities([(self.columns[c.scenarios, c.columns], c.values, c.upper) for c in cuts])
+        return bool(cuts)
+
+    @cached_property
+    def _storage_cuts(self) -> StorageCuts:
+        return StorageCuts(self.program)
 
     def forbid_overlaps(self, values: Array) -> bool:
         """Add binaries where a solution uses both sides of an exclusive pair."""

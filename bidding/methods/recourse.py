@@ -10,12 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from bidding.methods.sides import Sides
 from bidding.methods.slack import add_slack
-from bidding.model.program import Index, Mask, Program, Varying, sum_by
+from bidding.methods.storage_cuts import StorageCuts
+from bidding.model.program import OVERLAP_MW, Index, Mask, Program, Varying, sum_by
 from bidding.solvers.problem import Effort, Problem
 from vpp.series import Array
 
-OVERLAP_MW = 1e-7
 _ZOOM = np.array([-27, -9, -3, -1, -1 / 3, 0, 1 / 3, 2 / 3, 1, 1.5, 3, 9, 27])
 """Where new points go, from the present output (0) to the one that its dual price asks for (1).
 
@@ -49,8 +50,7 @@ class Recourse:
         inner = ~self.linking
 
         self.problem = problem = Problem()
-        # Exact edge weights cost more to set up than these few pivots save.
-        problem.set_options(presolve="off", simplex_dual_edge_weight_strategy=1)
+        problem.expect_few_pivots()
         problem.add_columns(*(vector.base[self.kept] for vector in (program.gains, program.lower, program.upper)))
         entries = body.rows[inner], self.local[body.columns[inner]], body.coefficients.base[inner]
         self.rows = problem.add_sparse_rows(np.zeros(len(body)), 0, *entries)
@@ -78,14 +78,13 @@ class Recourse:
                 bases[scenario] = highs.getBasis()
         return batch.outcome()
 
-    def dispatch(self, plan: Array, scenarios: Index, overlap: bool = False) -> Outcome:
+    def dispatch(self, plan: Array, scenarios: Index, effort: Effort, overlap: bool = False) -> Outcome:
         """Find each scenario's best dispatch in the true model, or with `overlap` allowed. Needs `EXACT_SEGMENTS`."""
-        batch = _Batch(self, plan, scenarios)
-        exclusive = self.program.exclusive
+        batch, exclusive, cuts = _Batch(self, plan, scenarios), self.program.exclusive, None
         for row in range(len(scenarios)):
             batch.load(row)
             if batch.solve_exactly(row) and not overlap and (exclusive.overlaps(batch.points[row]) > OVERLAP_MW).any():
-                batch.separate(row)
+                batch.separate(row, cuts := cuts or StorageCuts(self.program), effort)
         return batch.outcome()
 
 
@@ -182,24 +181,17 @@ class _Batch:
             self.placed = False
         return True
 
-    def separate(self, row: int) -> None:
-        """Choose one side of each exclusive pair, and solve the loaded scenario again.
-
-        Only pairs that are found to overlap get a binary. A best point at which no others do is the best of all.
-        """
+    def separate(self, row: int, cuts: StorageCuts, effort: Effort) -> None:
+        """Choose one side of each exclusive pair, and solve the loaded scenario again."""
         self.relaxed[row] = self.points[row].copy(), self.duals[row].copy()
-        (first, second), local, upper = self.program.exclusive, self.recourse.local, self.upper[row]
-        mip, point = self.problem.copy(), self.points[row].copy()
-        sides, free = np.empty(0, np.intp), np.ones(len(first), bool)
-        while (new := free & (self.program.exclusive.overlaps(point) > OVERLAP_MW)).any():
-            one, other, free = first[new], second[new], free & ~new
-            sides = np.append(sides, mip.add_either(local[one], local[other], upper[one], upper[other]))
-            solution = mip.solve(sides, Effort(gap=1e-9))
-            if not solution.values.size:
-                self.feasible[row] = False
-                return
-            point[self.recourse.kept] = solution.values[: len(self.recourse.kept)]
-        closed = np.where(point[first] > point[second], second, first)
+        local, upper, point = self.recourse.local, self.upper[row], self.points[row].copy()
+        (dispatch,) = cuts.dispatches(self.scenarios[[row]], point[None], fixed_plan=True)
+        point[self.program.squares.square] = self.program.squares.true_values(point)
+        profit = self.gains[row] @ point + self.program.fixed_gain[self.scenarios[row]]
+        closed = Sides(self.problem, local, cuts, dispatch).unused(effort.gap * abs(profit), effort.deadline)
+        if closed is None:
+            self.feasible[row] = False
+            return
         self.problem.bound_columns(local[closed], 0, 0)
         self._place(self.recourse.even, row)
         self.solve_exactly(row)

@@ -13,6 +13,8 @@ from vpp.series import Array
 
 Index: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
+OVERLAP_MW = 1e-7
+"""Up to this, both sides of an exclusive pair may be in use: it is the solver's own tolerance."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -192,6 +194,11 @@ class Program:
     def unchained_rows(self) -> Constraints:
         """The dispatch rows that are needed where a chain of segments keeps each base within its limits."""
         return self.dispatch_rows.keep(self.unchained)
+
+    def column_of(self, name: str) -> Index:
+        """Give each period's column for a result that is a single variable."""
+        periods = len(self.results) // (len(self.columns) + len(self.items) + 1)
+        return self.results.columns.compress(self.results.rows // periods == self.columns.index(name))
 
     def select(self, scenarios: Index) -> "Program":
         """Give the program of some scenarios alone."""

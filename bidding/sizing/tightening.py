@@ -3,8 +3,7 @@
 import numpy as np
 
 from bidding.methods.master import FIRST_TANGENTS
-from bidding.methods.recourse import OVERLAP_MW
-from bidding.model.program import Index, tangents
+from bidding.model.program import OVERLAP_MW, Index, tangents
 from bidding.sizing.accounts import Accounts
 from bidding.sizing.linear import Linear
 from vpp.series import Array

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -39,6 +39,8 @@ class Effort:
     deadline: float = math.inf
     """On the clock of `time.monotonic`."""
     nodes: int | None = None
+    money: float = 0
+    """A distance from the bound that is enough, whatever share of the objective it is."""
 
     @property
     def seconds(self) -> float:
@@ -64,10 +66,17 @@ class Problem:
         for name, value in options.items():
             self._check(self.highs.setOptionValue(name, value))
 
-    def copy(self) -> "Problem":
-        """Give an independent problem with the same content."""
+    def expect_few_pivots(self) -> None:
+        """Prepare for many short re-solves: exact edge weights would cost more to set up than they save."""
+        self.set_options(presolve="off", simplex_dual_edge_weight_strategy=1)
+
+    def copy(self, *, warm: bool = False) -> "Problem":
+        """Give an independent problem with the same content; if `warm`, one that goes on from the same basis."""
         other = Problem()
         other.highs.passModel(self.highs.getLp())
+        if warm:
+            other.expect_few_pivots()
+            other.highs.setBasis(self.highs.getBasis())
         return other
 
     def add_columns(self, gains: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Index:
@@ -90,6 +99,14 @@ class Problem:
         rows = np.broadcast_to(np.arange(len(columns))[:, None], columns.shape)
         values = np.broadcast_to(np.asarray(values, float), columns.shape)
         return self.add_sparse_rows(_spread(lower, len(columns)), upper, rows, columns, values)
+
+    def add_inequalities(self, rows: Sequence[tuple[Index, Array, float]]) -> None:
+        """Add rows of any length, each as its columns, their values and its upper bound."""
+        columns, values, upper = zip(*rows, strict=True)
+        owners = np.repeat(np.arange(len(rows)), list(map(len, columns)))
+        self.add_sparse_rows(
+            np.full(len(rows), -np.inf), upper, owners, np.concatenate(columns), np.concatenate(values)
+        )
 
     def add_either(self, first: Index, second: Index, first_max: Array, second_max: Array) -> Index:
         """Add binaries that allow `first` where they are 1 and `second` where they are 0."""
@@ -149,7 +166,7 @@ class Problem:
         mip = self.copy()
         highs = mip.highs
         highs.changeColsIntegrality(integers.size, integers, np.ones(integers.size, np.uint8))
-        mip.set_options(mip_rel_gap=effort.gap, mip_abs_gap=effort.gap, time_limit=effort.seconds)
+        mip.set_options(mip_rel_gap=effort.gap, mip_abs_gap=max(effort.gap, effort.money), time_limit=effort.seconds)
         mip.set_options(mip_feasibility_tolerance=1e-7, mip_heuristic_run_feasibility_jump=False)
         if effort.nodes is not None:
             mip.set_options(mip_max_nodes=effort.nodes)

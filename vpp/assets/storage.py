@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Self
 
+import numpy as np
 from pyomo.core import Var
 
 from vpp.assets.base import Asset, State
@@ -83,8 +84,8 @@ class Storage(Asset):
         def final_level(b: Block, t: int) -> Relation:
             return b.energy[t] >= self._soc_final * self.capacity_mwh
 
-        if not lossless and self.charge_mw and self.discharge_mw and (ledger.values["market.price"] < 0).any():
-            self._tighten(block, time, kept, inflow, highest)
+        if not lossless and self.charge_mw and self.discharge_mw:
+            self._tighten(block, ledger, kept, inflow, highest)
         cancels = lossless and not self.is_paid_by_source(ledger.assets)
         ledger.eithers += [Either(block.charge[t], block.discharge[t], cancels) for t in time.periods]
         ledger.flow(self.balance, lambda t: block.discharge[t] - block.charge[t])
@@ -102,21 +103,23 @@ class Storage(Asset):
             Limit(block.final_level, "lower", self.path, "its level stays {} MWh below soc_final", 100, target=True),
         ]
 
-    def _tighten(self, block: Block, time: TimeGrid, kept: ByPeriod, inflow: ByPeriod, highest: float) -> None:
+    def _tighten(self, block: Block, ledger: Ledger, kept: ByPeriod, inflow: ByPeriod, highest: float) -> None:
         """Add rows that hold anyway for a store that does one thing at a time.
 
         At a negative price the relaxation would waste energy by doing both, and leave the solver much to branch on.
         """
+        time = ledger.time
+        periods = np.flatnonzero((ledger.values["market.price"] < 0).any(axis=0)).tolist()
 
-        @block.Constraint(time.periods)
+        @block.Constraint(periods)
         def converter_is_shared(b: Block, t: int) -> Relation:
             return b.charge[t] / self.charge_mw + b.discharge[t] / self.discharge_mw <= 1
 
-        @block.Constraint(time.periods)
+        @block.Constraint(periods)
         def discharge_is_in_stock(b: Block, t: int) -> Relation:
             return kept(t) + (inflow(t) - b.discharge[t] / self.discharge_efficiency) * time.step_h >= 0
 
-        @block.Constraint(time.periods)
+        @block.Constraint(periods)
         def charge_has_room(b: Block, t: int) -> Relation:
             return kept(t) + b.charge[t] * self.charge_efficiency * time.step_h <= highest
 
