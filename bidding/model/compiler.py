@@ -89,6 +89,12 @@ def owners(model: Model, kind: Any) -> list[str | None]:
     return [member.parent_block().index() for stage in stages for member in _members(stage, kind)]
 
 
+def periods_of(model: Model, kind: Any) -> Index:
+    """Give the period of each compiled column (`Var`) or row (`Constraint`) of a model without bids to choose."""
+    indices = (member.index() for stage in (model.pyomo.plan, model.pyomo.dispatch) for member in _members(stage, kind))
+    return np.array([index[-1] if isinstance(index, tuple) else index for index in indices], np.intp)
+
+
 def _members(block: Block, kind: Any) -> list[Component]:
     return list(block.component_data_objects(kind))
 

@@ -25,6 +25,20 @@ class Results(NamedTuple):
     money: dict[str, Array]
     co2_t: Array
 
+    @classmethod
+    def of(cls, program: Program, points: Array) -> Self:
+        """Read the result columns, the money and the CO2 off every scenario's dispatch."""
+        chunks = np.array_split(np.arange(len(points)), -(-len(points) // _CHUNK))
+        values = np.vstack([program.results.evaluate(chunk, points[chunk]) for chunk in chunks])
+        tables = iter(values.reshape(len(points), len(program.columns) + len(program.items) + 1, -1).swapaxes(0, 1))
+        columns = {name: next(tables) for name in program.columns}
+        return cls(columns, {item: next(tables) for item in program.items}, next(tables))
+
+    def since(self, period: int) -> "Results":
+        """Give the periods from this one on."""
+        columns, money = ({key: each[:, period:] for key, each in part.items()} for part in (self.columns, self.money))
+        return Results(columns, money, self.co2_t[:, period:])
+
 
 @dataclass(frozen=True, eq=False)
 class Instance:
@@ -51,10 +65,5 @@ class Instance:
         return f"{self.case.time.name(period)}, scenario {self.paths.numbers[scenario]}"
 
     def results(self, points: Array) -> Results:
-        """Read the result columns, the money and the CO2 off every scenario's dispatch."""
-        program = self.program
-        chunks = np.array_split(np.arange(len(points)), -(-len(points) // _CHUNK))
-        values = np.vstack([program.results.evaluate(chunk, points[chunk]) for chunk in chunks])
-        tables = iter(values.reshape(len(points), -1, self.case.time.size).swapaxes(0, 1))
-        columns = {name: next(tables) for name in program.columns}
-        return Results(columns, {item: next(tables) for item in program.items}, next(tables))
+        """Give what every scenario's dispatch amounts to."""
+        return Results.of(self.program, points)

@@ -1,18 +1,20 @@
-"""One step of predictive control: plan the rest of the day with the bid's own asset blocks."""
+"""Predictive control: in each period, plan the rest of the day with the bid's own asset blocks."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from bidding.methods.diagnosis import Breach, diagnose, least_breaches
 from bidding.methods.extensive import NoPlanError, solve_extensive
-from bidding.methods.search import Candidate, Options, Search
-from bidding.model.instance import Instance, Results
+from bidding.methods.search import Options, Search
+from bidding.model.instance import Results
 from bidding.model.program import Blame, Pairs, Program, Varying
+from bidding.model.risk import Objective
+from bidding.operation.horizon import ONLY, Horizon
 from bidding.studies.holding import plan_of
 from bidding.tables import tidy
 from scenarios import ScenarioSet
@@ -20,12 +22,13 @@ from vpp.assets.base import State
 from vpp.case import Case
 from vpp.errors import InfeasibleError
 from vpp.series import Array, Known
-from vpp.settings import Bids, Risk
+from vpp.settings import Risk
 from vpp.timegrid import TimeGrid
 
 States: TypeAlias = Mapping[str, State]
 """By the asset's name."""
-_ONLY = np.zeros(1, np.intp)
+Forecast: TypeAlias = Mapping[str, Array]
+"""Every series by its path, from some period on."""
 
 
 def states_of(case: Case) -> States:
@@ -77,6 +80,15 @@ class Schedule:
         return states
 
 
+class _Choice(NamedTuple):
+    """A step's best point, and what gave way for it."""
+
+    point: Array
+    held: bool
+    """Whether the units keep the plan's commitment."""
+    breaches: Sequence[Breach] = ()
+
+
 @dataclass(frozen=True, eq=False)
 class Controller:
     """Plans from any period of one day, against positions that have cleared."""
@@ -88,27 +100,70 @@ class Controller:
     window: int
     options: Options
 
-    def plan(self, period: int, states: States, forecasts: Mapping[str, Array]) -> Schedule:
+    def plan(self, period: int, states: States, forecast: Forecast) -> Schedule:
         """Give the best schedule, or the safest where none keeps every limit."""
-        case, paths = with_values(resumed(self.case, states), self.case.time.rest(period), forecasts)
-        instance = Instance.of(replace(case, bids=Bids()), paths, positions=self.positions[None, period:])
-        program, held, fallbacks = self._windowed(instance.program), None, []
-        if self.commitment is not None:
+        return next(self.run(period, states, [forecast]))
+
+    def run(self, first: int, states: States, forecasts: Sequence[Forecast]) -> Iterator[Schedule]:
+        """Plan one period after another, each on its own forecast, and let each schedule's first step happen."""
+        horizon, choice, steady = None, None, True
+        for step, period in enumerate(range(first, first + len(forecasts))):
+            case = replace(resumed(self.case, states), time=self.case.time.rest(period))
+            if horizon is not None and choice is not None and steady and horizon.advance():
+                foreseen = _is_foreseen(forecasts[step], forecasts[step - 1]) and case.time.size < self.window
+                choice = self._continued(horizon, choice, foreseen)
+            else:
+                choice = None
+            if horizon is None or choice is None:
+                # A model for many forecasts takes longer to compile, which pays only if it is used again.
+                horizon = Horizon(case, self.positions[period:], forecasts[step : None if steady else step + 1])
+                choice = self._afresh(case, horizon)
+            schedule = self._schedule(case, horizon, choice)
+            yield schedule
+            states = schedule.states_after(1)
+            # An asset may resume from another state than a broken limit left it in.
+            steady = _only_targets(choice.breaches) and (
+                choice.held or (self.commitment is None and not horizon.looks_ahead)
+            )
+
+    def _continued(self, horizon: Horizon, last: _Choice, foreseen: bool) -> _Choice | None:
+        """Plan in the model of the step before. Gives None if more than a target must give way."""
+        # The tail of an optimum is optimal. That of a commitment within the gap need not be within it.
+        if foreseen and not last.breaches and (last.held or not horizon.plan.size):
+            return last._replace(point=horizon.point)
+        program = self._windowed(horizon.program())
+        if last.held:
+            return self._holding(program, horizon.plan)
+        return self._solve(program, None) or self._giving_way(program, None, only_targets=True)
+
+    def _afresh(self, case: Case, horizon: Horizon) -> _Choice:
+        program, choice = self._windowed(horizon.program()), None
+        if self.commitment is None:
+            choice = self._solve(program, None)
+        else:
             with suppress(InfeasibleError):
-                held = plan_of(instance, self.commitment.iloc[period:])
-        best = None if self.commitment is not None and held is None else self._solve(instance, program, held)
-        if best is None:
-            breaches = least_breaches(program, _ONLY, held, _harm) if held is not None else []
-            if not breaches or not all(breach.blame.target for breach in breaches):
-                fallbacks += ["The units' hours were decided anew."] * (
-                    self.commitment is not None and bool(program.commitments)
-                )
-                held, breaches = None, least_breaches(program, _ONLY, None, _harm)
-            fallbacks += [breach.describe(lambda _, t: case.time.name(t)) for breach in breaches[:3]]
-            if (best := self._solve(instance, _loosened(program, breaches), held)) is None:
-                raise diagnose(program, _ONLY, instance.name)
-        on = {name: best.plan[columns] for name, columns in program.commitments.items()}
-        return Schedule.of(case, instance.results(best.outcome.points), on, tuple(fallbacks))
+                choice = self._holding(program, plan_of(case, program, self.commitment.iloc[-case.time.size :]))
+        if (choice := choice or self._giving_way(program, None, only_targets=False)) is None:
+            raise diagnose(program, ONLY, lambda _, t: case.time.name(t))
+        return choice
+
+    def _holding(self, program: Program, plan: Array) -> _Choice | None:
+        return self._solve(program, plan) or self._giving_way(program, plan, only_targets=True)
+
+    def _giving_way(self, program: Program, plan: Array | None, only_targets: bool) -> _Choice | None:
+        breaches = least_breaches(program, ONLY, plan, _harm)
+        if only_targets and not (breaches and _only_targets(breaches)):
+            return None
+        choice = self._solve(_loosened(program, breaches), plan)
+        return choice and choice._replace(breaches=breaches)
+
+    def _schedule(self, case: Case, horizon: Horizon, choice: _Choice) -> Schedule:
+        results, on = horizon.follow(choice.point), horizon.commitment
+        fallbacks = ["The units' hours were decided anew."] * (
+            self.commitment is not None and not choice.held and bool(on)
+        )
+        fallbacks += [breach.describe(lambda _, t: case.time.name(t)) for breach in choice.breaches[:3]]
+        return Schedule.of(case, results, on, tuple(fallbacks))
 
     def _windowed(self, program: Program) -> Program:
         """Beyond the window, nothing need be whole: that part only prices what the window leaves behind."""
@@ -119,14 +174,22 @@ class Controller:
         pairs = Pairs(*(side[near] for side in program.exclusive))
         return replace(program, integer=integer, exclusive=pairs, exclusive_periods=program.exclusive_periods[near])
 
-    def _solve(self, instance: Instance, program: Program, held: Array | None) -> Candidate | None:
-        search = Search(program, instance.objective, self.options)
-        if held is None:
+    def _solve(self, program: Program, plan: Array | None) -> _Choice | None:
+        search = Search(program, Objective(np.ones(1)), self.options)
+        if plan is None:
             with suppress(NoPlanError):
                 solve_extensive(search)
         else:
-            search.offer(held)
-        return search.best
+            search.offer(plan)
+        return None if search.best is None else _Choice(search.best.outcome.points[0], held=plan is not None)
+
+
+def _is_foreseen(forecast: Forecast, before: Forecast) -> bool:
+    return all(np.array_equal(values, before[path][1:]) for path, values in forecast.items())
+
+
+def _only_targets(breaches: Sequence[Breach]) -> bool:
+    return all(breach.blame.target for breach in breaches)
 
 
 def _harm(blame: Blame) -> float:

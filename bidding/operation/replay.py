@@ -105,13 +105,16 @@ def run_day(
 ) -> list[Schedule]:
     """Give the schedule that was made in each period. Only its first step happens."""
     case = controller.case
-    states, schedules = states_of(case), []
-    for period in case.time.periods:
-        progress(period, case.time.size)
-        seen = {path: values[: period + 1] for path, values in actual.items() if is_measured(case, path)}
-        schedules.append(controller.plan(period, states, outlook.forecast(seen, period, controller.window)))
-        states = schedules[-1].states_after(1)
-    progress(case.time.size, case.time.size)
+    measured = {path: values for path, values in actual.items() if is_measured(case, path)}
+    forecasts = [
+        outlook.forecast({path: values[: period + 1] for path, values in measured.items()}, period, controller.window)
+        for period in case.time.periods
+    ]
+    schedules: list[Schedule] = []
+    progress(0, case.time.size)
+    for schedule in controller.run(0, states_of(case), forecasts):
+        schedules.append(schedule)
+        progress(len(schedules), case.time.size)
     return schedules
 
 

@@ -9,6 +9,7 @@ from bidding.methods.master import Master
 from bidding.methods.search import Options, Search
 from bidding.model.build import series_values
 from bidding.model.instance import Instance, Results
+from bidding.model.program import Program
 from bidding.model.risk import Objective
 from bidding.stored import Decisions
 from bidding.tables import dispatch_table
@@ -23,7 +24,7 @@ def hold(case: Case, paths: ScenarioSet, decisions: Decisions, jobs: int) -> tup
     positions = decisions.positions(series_values(case, paths)["market.price"])
     instance = Instance.of(case, paths, positions=positions)
     search = Search(instance.program, instance.objective, Options(jobs=jobs))
-    plan = search.rounded(plan_of(instance, decisions.commitment))
+    plan = search.rounded(plan_of(case, instance.program, decisions.commitment))
     outcome = search.price(plan).outcome
     if (failed := np.flatnonzero(np.isinf(outcome.profits))).size:
         raise diagnose(instance.program, failed[:5], instance.name, plan)
@@ -33,19 +34,18 @@ def hold(case: Case, paths: ScenarioSet, decisions: Decisions, jobs: int) -> tup
     return outcome.profits, results
 
 
-def plan_of(instance: Instance, commitment: pd.DataFrame) -> Array:
+def plan_of(case: Case, program: Program, commitment: pd.DataFrame) -> Array:
     """Let the model's own rows derive the starts and stops from the commitment."""
-    program = instance.program
     if not program.plan_size:
         return np.empty(0)
-    master = Master(program, Objective(instance.paths.probabilities))
+    master = Master(program, Objective(np.zeros(program.scenarios)))
     master.problem.set_gains(master.plan, program.gains.base[: program.plan_size])
     for name, columns in program.commitments.items():
         on = commitment[name].to_numpy(float)
         master.problem.add_rows(on, on, columns[:, None], 1)
         if (solution := master.problem.relax()).status != "solved":
             raise InfeasibleError(
-                f"{instance.case.assets[name].path} cannot follow this commitment from its initial state. "
+                f"{case.assets[name].path} cannot follow this commitment from its initial state. "
                 "Check initial_mw against shutdown_limit_mw."
             )
     return solution.values

@@ -1,4 +1,6 @@
 import json
+from functools import partial
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
@@ -8,8 +10,14 @@ from pytest import approx
 import bidding
 import scenarios
 import vpp
-from bidding.operation.outlook import Outlook
+from bidding.operation import horizon
+from bidding.operation.control import states_of
+from bidding.operation.outcome import outcome
+from bidding.operation.outlook import PRICE, Outlook
+from bidding.operation.replay import make_controller, run_day
+from bidding.stored import decisions_of
 from tests import browser
+from tests.bidding.test_portfolio import portfolio
 from tests.plants import EXAMPLES, SMALL, battery, case, column, given, random_tables, wind
 
 chromium, show = browser.chromium, browser.show
@@ -56,6 +64,58 @@ def test_surprises_never_earn_more_than_knowing_the_day(seed):
     plan = bidding.solve(plant)
     day = bidding.operate(plant, plan, scenario=2, window=3)
     assert day.fallbacks or day.profit <= plan.profits[2] + 1e-4
+
+
+def without_warm_up():
+    tables = portfolio()
+    tables["chp"]["engine"] |= {"warm_up_h": 0, "warm_up_cost_per_h": 0}
+    return tables
+
+
+def foreseen():
+    return random_tables(1, ("commitment", "negative"), scenarios=1, periods=8)
+
+
+PLANTS = {
+    "every kind": portfolio,
+    "no warm-up": without_warm_up,
+    "no surprises": foreseen,
+    **{f"random {n}": partial(random_tables, n, ("commitment", "negative", "grid"), periods=8) for n in range(4)},
+}
+
+
+@pytest.mark.parametrize("recommit", [False, True])
+@pytest.mark.parametrize("window", [None, 2])
+@pytest.mark.parametrize("name", PLANTS)
+def test_each_step_is_as_good_as_a_model_built_from_its_state(name, window, recommit):
+    plant = vpp.build_case(PLANTS[name]())
+    sample, (actual, _) = scenarios.draw(plant), outcome(plant, 1)
+    decisions = decisions_of(bidding.solve(plant, gap=0.01), plant)
+    controller = make_controller(plant, decisions, actual[PRICE], window, recommit, 1e-8)
+    outlook, states = Outlook(plant, sample, actual[PRICE]), states_of(plant)
+    for t, schedule in enumerate(run_day(controller, outlook, actual)):
+        seen = {path: values[: t + 1] for path, values in actual.items()}
+        afresh = controller.plan(t, states, outlook.forecast(seen, t, controller.window))
+        assert np.sum(list(schedule.money.values())) == approx(np.sum(list(afresh.money.values())), abs=1e-4)
+        assert len(schedule.fallbacks) == len(afresh.fallbacks)
+        states = schedule.states_after(1)
+
+
+def test_day_with_surprises_is_compiled_once(monkeypatch):
+    plant = vpp.build_case(portfolio())
+    plan, compiler = bidding.solve(plant, gap=0.01), Mock(wraps=horizon.compile_model)
+    monkeypatch.setattr(horizon, "compile_model", compiler)
+    bidding.operate(plant, plan, scenario=2)
+    assert compiler.call_count == 1
+
+
+def test_recommitted_unit_cannot_stop_from_above_its_shutdown_limit(tmp_path):
+    unit = {"min_mw": 1, "max_mw": 5, "shutdown_limit_mw": 1, "cost": {"linear": 10, "no_load": 1}}
+    town = {"town": {"demand_mw": given([5, 5], [5, 1])}}
+    plant = case([10, 10], grid=ISLAND, thermal={"g": unit}, load=town, wind=wind([0, 0], [0, 1]))
+    (tmp_path / "commitment.csv").write_text("period,g\n1,1\n2,1\n")
+    day = bidding.operate(plant, hand_made(tmp_path, 0, 0), scenario=2, recommit=True)
+    assert column(day, "g.output_mw") == approx([5, 1])
 
 
 def test_short_window_neither_idles_the_battery_nor_misses_its_target():
@@ -128,7 +188,7 @@ def test_live_steps_do_what_the_replay_does():
         expected = day.dispatch.iloc[t, 4:].to_dict()
         assert {name: step.setpoints[name] for name in expected} == approx(expected, abs=1e-6)
         state = json.loads(json.dumps(step.state))
-    assert (state["period"], state["assets"]) == (7, day.states)
+    assert (state["period"], state["assets"]) == (7, {name: approx(own) for name, own in day.states.items()})
 
 
 @pytest.mark.parametrize(

@@ -65,6 +65,12 @@ class Site(Asset):
             buy, sell = buy + most_bought, sell + most_sold
         return np.clip(buy, 0, self.import_limit_mw), np.clip(sell, 0, self.export_limit_mw)
 
+    def _range_by_scenario(self, ledger: Ledger) -> list[Array]:
+        """Give the same for each scenario, by laying them end to end as one."""
+        shape = max(map(len, ledger.values.values())), ledger.time.size
+        in_a_row = {path: np.broadcast_to(rows, shape).reshape(1, -1) for path, rows in ledger.values.items()}
+        return [mw.reshape(shape) for mw in self._metered_range(ledger.assets, in_a_row)]
+
     def _members(self, assets: Mapping[str, Asset]) -> list[Asset]:
         return [asset for asset in assets.values() if asset.site == self.name]
 
@@ -81,13 +87,20 @@ class Site(Asset):
             ledger.parameter(block, name, values)
             for name, values in zip(("paid", "earned", "co2"), prices, strict=True)
         )
-        most_in, most_out = (mw.tolist() for mw in self._metered_range(ledger.assets, ledger.values))
+        never_pays = not self.export_prices and bool((prices[0] >= prices[1]).all())
         if self.candidate is not None:
             # Sizing scales these bounds with the connection, so they must not be those of the assets behind it.
             most_in, most_out = [self.import_limit_mw] * len(periods), [self.export_limit_mw] * len(periods)
+        elif never_pays:
+            most_in, most_out = (mw.tolist() for mw in self._metered_range(ledger.assets, ledger.values))
+        else:
+            # These bounds cap what a relaxation earns by doing both, so no scenario's may depend on another's data.
+            most_in, most_out = (
+                ledger.parameter(block, name, mw)
+                for name, mw in zip(("most_in", "most_out"), self._range_by_scenario(ledger), strict=True)
+            )
         block.bought = Var(periods, bounds=lambda _, t: (0, most_in[t]))
         block.sold = Var(periods, bounds=lambda _, t: (0, most_out[t]))
-        never_pays = not self.export_prices and bool((prices[0] >= prices[1]).all())
         ledger.eithers += [Either(block.bought[t], block.sold[t], cancels=never_pays) for t in periods]
         ordinary = self._attribute_exports(block, ledger)
 

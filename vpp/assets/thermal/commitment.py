@@ -159,8 +159,8 @@ class Committed(Asset):
 
         cycle = min_up + min_down
 
-        @plan.Constraint([(*key, first) for key, stops in recent_stops.items() for first in stops[::cycle]])
-        def warm_if_just_stopped(b: Block, tier: int, t: int, first: int) -> Relation:
+        @plan.Constraint([(tier, first, t) for (tier, t), stops in recent_stops.items() for first in stops[::cycle]])
+        def warm_if_just_stopped(b: Block, tier: int, first: int, t: int) -> Relation:
             one_cycle = range(first, min(first + cycle, recent_stops[tier, t].stop))
             return b.cold[tier, t] + quicksum(b.stop[k] for k in one_cycle) <= 1
 

@@ -142,8 +142,8 @@ class Thermal(Committed):
         def minimum_output(b: Block, t: int) -> Relation:
             return b.output[t] - self.min_mw * plan.on[t] >= 0
 
-        @block.Constraint([(t, k) for t in time.periods for k in range(len(cuts[t]))])
-        def maximum_output(_: Block, t: int, k: int) -> Relation:
+        @block.Constraint([(k, t) for t in time.periods for k in range(len(cuts[t]))])
+        def maximum_output(_: Block, k: int, t: int) -> Relation:
             at_start, at_stop = cuts[t][k]
             return on_call(t) <= available[t] * plan.on[t] - at_start * plan.start[t] - at_stop * winds_down(t)
 

@@ -1,0 +1,133 @@
+"""The rest of a day, compiled once for all the forecasts that its steps will be planned on."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+from pyomo.core import Constraint, Var
+
+from bidding.model.build import build_model
+from bidding.model.compiler import compile_model, periods_of
+from bidding.model.instance import Results
+from bidding.model.program import Constraints, Expressions, Mask, Pairs, Program, Squares, Varying
+from vpp.case import Case
+from vpp.series import Array
+
+ONLY = np.zeros(1, np.intp)
+"""The scenarios of a step's program."""
+_NOTHING = Varying(np.empty(0), np.empty(0, np.intp), np.empty((1, 0)))
+_NO_RESULTS = Expressions(np.empty(0, np.intp), np.empty(0, np.intp), _NOTHING, _NOTHING)
+
+
+class Horizon:
+    """Each step's forecast is a scenario of one program, and a step sees its own alone.
+
+    The periods that are over leave the program: their rows are dropped, and their columns become the numbers that
+    they turned out to be. What remains is the model that the assets would write from the state reached.
+    """
+
+    def __init__(self, case: Case, positions: Array, forecasts: Sequence[Mapping[str, Array]]) -> None:
+        """Take a case at the first step, and a forecast for each step from its own period on."""
+        values = {path: _as_scenarios([each[path] for each in forecasts]) for path in forecasts[0]}
+        model = build_model(case, values, positions[None])
+        self._whole = whole = compile_model(model, len(forecasts))
+        self._columns, rows = periods_of(model, Var), periods_of(model, Constraint)
+        self._plan_rows, self._dispatch_rows = np.split(rows, [len(whole.plan_rows.body)])
+        self._now, self._point = whole.select(ONLY), np.zeros(whole.size)
+        self.step = 0
+        self.looks_ahead = any(
+            ((self._columns[each.body.columns] > periods[each.body.rows]) & (each.body.coefficients.base != 0)).any()
+            for each, periods in ((whole.plan_rows, self._plan_rows), (whole.dispatch_rows, self._dispatch_rows))
+        )
+        """Whether some row ties a period to a later commitment, as a warm-up or a shut-down limit does.
+
+        Dropping such a row is right only while the commitment stands.
+        """
+
+    def advance(self) -> bool:
+        """Let the first period of the last point happen, and say whether there is a forecast to go on with."""
+        self.step += 1
+        if goes_on := self.step < self._whole.scenarios:
+            self._now = self._whole.select(ONLY + self.step)
+        return goes_on
+
+    @property
+    def point(self) -> Array:
+        """What is left of the last point."""
+        return self._point[self._columns >= self.step]
+
+    @property
+    def plan(self) -> Array:
+        """What is left of its plan."""
+        return self.point[: (self._columns[: self._whole.plan_size] >= self.step).sum()]
+
+    @property
+    def commitment(self) -> dict[str, Array]:
+        """Whether each unit runs in it."""
+        return {name: self._point[on[self.step :]] for name, on in self._whole.commitments.items()}
+
+    def follow(self, point: Array) -> Results:
+        """Adopt a point of `program`, and give its results for the periods that are left."""
+        self._point[self._columns >= self.step] = point
+        return Results.of(self._now, self._point[None]).since(self.step)
+
+    def program(self) -> Program:
+        """Give the present step's program, whose periods count from the present one."""
+        now, step, left = self._now, self.step, self._columns >= self.step
+        past, column = np.where(left, 0, self._point)[None], left.cumsum() - 1
+        rows_left = self._dispatch_rows >= step
+        row = rows_left.cumsum() - 1
+
+        def rest(rows: Constraints, kept: Mask) -> Constraints:
+            rows = rows.keep(kept)
+            body, used, entries = rows.body, rows.body.evaluate(ONLY, past), left[rows.body.columns]
+            coefficients = _fixed(body.coefficients.at(ONLY)[:, entries])
+            body = Expressions(body.rows[entries], column[body.columns[entries]], coefficients, body.constants)
+            return Constraints(body, _fixed(rows.lower.at(ONLY) - used), _fixed(rows.upper.at(ONLY) - used))
+
+        def pairs(both: Pairs) -> Pairs:
+            return Pairs(*(column[side[left[side]]] for side in both))
+
+        (square, base, on, lower, upper), ahead = now.squares, left[now.squares.base]
+        return Program(
+            scenarios=1,
+            plan_size=int(left[: now.plan_size].sum()),
+            lower=_fixed(now.lower.at(ONLY)[:, left]),
+            upper=_fixed(now.upper.at(ONLY)[:, left]),
+            integer=now.integer[left],
+            plan_rows=rest(now.plan_rows, self._plan_rows >= step),
+            dispatch_rows=rest(now.dispatch_rows, rows_left),
+            gains=_fixed(now.gains.at(ONLY)[:, left]),
+            fixed_gain=self._fixed_gain(),
+            squares=Squares(column[square[ahead]], column[base[ahead]], column[on[ahead]], lower[ahead], upper[ahead]),
+            exclusive=pairs(now.exclusive),
+            exclusive_periods=now.exclusive_periods[now.exclusive_periods >= step] - step,
+            cancelling=pairs(now.cancelling),
+            commitments={name: column[on[step:]] for name, on in now.commitments.items()},
+            bids={},
+            blames=[
+                each._replace(position=int((row if each.is_row else column)[each.position]), period=each.period - step)
+                for each in now.blames
+                if each.period >= step
+            ],
+            results=_NO_RESULTS,
+            columns=[],
+            items=[],
+        )
+
+    def _fixed_gain(self) -> Array:
+        """Count the periods that are left alone, since the gap is a share of their profit."""
+        idle = Results.of(self._now, np.zeros((1, self._now.size))).since(self.step)
+        return np.array([sum(each.sum() for each in idle.money.values())])
+
+
+def _as_scenarios(forecasts: Sequence[Array]) -> Array:
+    """Put before each forecast the values that the earlier steps acted on."""
+    rows = np.empty((len(forecasts), len(forecasts[0])))
+    for step, forecast in enumerate(forecasts):
+        rows[step:, step:] = forecast
+    return rows
+
+
+def _fixed(row: Array) -> Varying:
+    return replace(_NOTHING, base=row[0])
