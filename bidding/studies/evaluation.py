@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -12,8 +11,7 @@ import pandas as pd
 import scenarios
 from bidding import tables
 from bidding.methods.dispatcher import available_cores
-from bidding.methods.extensive import solve_extensive
-from bidding.methods.search import Options, Search
+from bidding.methods.search import Options
 from bidding.model.build import series_values
 from bidding.model.instance import Instance
 from bidding.model.risk import Objective
@@ -21,6 +19,7 @@ from bidding.model.steps import BidSpace
 from bidding.plan import Plan
 from bidding.solving import check_arguments, solve_instance
 from bidding.stored import Decisions, decisions_of
+from bidding.studies.foresight import best_profits
 from bidding.studies.holding import hold, mean_scenario
 from scenarios import ScenarioSet
 from vpp.case import Case
@@ -154,19 +153,10 @@ def _perfect_information(
 ) -> Array:
     """Plan for each scenario alone. Its bid is its delivery, so volume ticks would only add noise."""
     program = Instance.of(case, paths, replace(space.without_steps(), tick_mw=None)).program
-
-    def best(scenario: int) -> float:
-        search = Search(program.select(np.array([scenario])), Objective(np.ones(1)), replace(options, jobs=1))
-        solve_extensive(search)
-        return search.value
-
-    profits, pool = [], ThreadPoolExecutor(options.jobs)
-    try:
-        for profit in pool.map(best, range(len(paths))):
-            profits.append(profit)
-            progress(f"perfect information: {len(profits):,} of {len(paths):,} scenarios")
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+    profits: list[float] = []
+    for batch in best_profits(program, options):
+        profits += batch.tolist()
+        progress(f"perfect information: {len(profits):,} of {len(paths):,} scenarios")
     return np.array(profits)
 
 
