@@ -5,7 +5,6 @@ import os
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +17,10 @@ from bidding.methods.dispatcher import available_cores
 from bidding.operation.control import states_of
 from bidding.operation.replay import check_window
 from bidding.solving import check_arguments
-from bidding.studies.batch import BatchProgress, fingerprint, name_of, run_batch
-from bidding.studies.strategies import STRATEGIES, Day, run_strategy
-from bidding.studies.workers import Record
+from bidding.studies.agenda import Agenda
+from bidding.studies.batch import BatchProgress, Journal, fingerprint
+from bidding.studies.strategies import STRATEGIES, Day
+from bidding.studies.workers import Record, run_tasks
 from vpp.case import Case
 from vpp.errors import InputError
 from vpp.series import Array, Given
@@ -137,25 +137,12 @@ def _check_case(case: Case) -> None:
 def _walk(
     case: Case, template: Day, days: list[dt.date], folder: Path | None, jobs: int, progress: BatchProgress
 ) -> dict[tuple[dt.date, str], Record]:
-    """Advance all months and strategies together, a day at a time: each day needs the state of the one before."""
-    months = [list(month) for _, month in groupby(days, key=lambda day: (day.year, day.month))]
-    chains = {(month, s): template._replace(strategy=s) for s in STRATEGIES for month in range(len(months))}
-    inputs, total = fingerprint(case, dict(case.hashes)), len(days) * len(STRATEGIES)
-    records: dict[tuple[dt.date, str], Record] = {}
-    for position in range(max(map(len, months))):
-        wave = {
-            chain: task._replace(day=months[chain[0]][position])
-            for chain, task in chains.items()
-            if position < len(months[chain[0]])
-        }
-        keys = {chain: name_of(inputs, task[2:]) for chain, task in wave.items()}
-        tasks = {keys[chain]: task for chain, task in wave.items()}
-        found = run_batch(run_strategy, tasks, folder, jobs, lambda done, _: progress(len(records) + done, total))
-        for chain, task in wave.items():
-            records[task.day, task.strategy] = record = found[keys[chain]]
-            states = record.get("states", task.states)
-            chains[chain] = task._replace(states=states, expected=record.get("expected") or states)
-    return records
+    journal = Journal(folder, len(days) * len(STRATEGIES), progress)
+    agenda = Agenda(template, days, fingerprint(case, dict(case.hashes)), journal)
+    journal.report()
+    run_tasks(agenda.take, jobs, agenda.collect)
+    journal.report()
+    return agenda.records
 
 
 def _compare(case: Case, records: Mapping[tuple[dt.date, str], Record]) -> Backtest:

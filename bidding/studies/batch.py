@@ -11,7 +11,7 @@ from typing import Any
 
 from bidding.output.folder import write_files
 from bidding.output.formats import json_file
-from bidding.studies.workers import Record, Work, run_tasks
+from bidding.studies.workers import Record, Task, run_tasks
 from vpp.case import Case
 from vpp.errors import InputError
 from vpp.series import digest
@@ -37,22 +37,42 @@ def _release() -> str:
     return version("vpp-bidding")
 
 
+class Journal:
+    """The results of a batch by fingerprint, kept in a folder if there is one, and counted as they come."""
+
+    def __init__(self, folder: Path | None, total: int, progress: BatchProgress) -> None:
+        self._folder, self._total, self._progress = folder, total, progress
+        self.records: dict[str, Record] = {}
+
+    def find(self, key: str) -> Record | None:
+        """Take up the result of an earlier run, if there is one."""
+        if self._folder and (record := load_record(self._folder, key)):
+            self.records[key] = record
+        return self.records.get(key)
+
+    def add(self, key: str, record: Record) -> Record:
+        """Give a new result its `finished_at`, and store it unless it should be tried again."""
+        now = dt.datetime.now().astimezone().isoformat(timespec="milliseconds")
+        self.records[key] = record = {**record, "finished_at": now}
+        if self._folder and record["status"] not in _RETRIED:
+            save_record(self._folder, key, record)
+        self.report()
+        return record
+
+    def report(self) -> None:
+        """Tell the user how many results there are."""
+        self._progress(len(self.records), self._total)
+
+
 def run_batch(
-    work: Work, tasks: Mapping[str, Any], folder: Path | None, jobs: int, progress: BatchProgress
+    work: Callable[[Any], Record], tasks: Mapping[str, Any], folder: Path | None, jobs: int, progress: BatchProgress
 ) -> dict[str, Record]:
-    """Run the tasks, keyed by fingerprint, that `folder` has no result for. Each result gets `finished_at`."""
-    records = {key: record for key in tasks if folder and (record := load_record(folder, key))}
-    progress(len(records), len(tasks))
-
-    def collect(key: str, record: Record) -> None:
-        records[key] = {**record, "finished_at": dt.datetime.now().astimezone().isoformat(timespec="milliseconds")}
-        if folder and record["status"] not in _RETRIED:
-            save_record(folder, key, records[key])
-        progress(len(records), len(tasks))
-
-    if missing := {key: task for key, task in tasks.items() if key not in records}:
-        run_tasks(work, missing, jobs, collect)
-    return records
+    """Run the independent tasks, keyed by fingerprint, that `folder` has no result for."""
+    journal = Journal(folder, len(tasks), progress)
+    missing = iter([Task(key, work, (task,)) for key, task in tasks.items() if not journal.find(key)])
+    journal.report()
+    run_tasks(lambda: next(missing, None), jobs, journal.add)
+    return journal.records
 
 
 def save_record(folder: Path, key: str, record: Record) -> None:

@@ -49,25 +49,45 @@ class Day(NamedTuple):
     settings: Mapping[str, Any]
 
 
-def run_strategy(task: Day) -> Record:
+class Drawn(NamedTuple):
+    """A day's scenarios, which depend on no state, so that both bidding strategies can share them."""
+
+    sample: scenarios.ScenarioSet
+    paths: Mapping[str, scenarios.ScenarioSet]
+    """What each strategy bids on."""
+
+
+def draw_day(task: Day) -> Record:
+    """Give a day's scenarios, under `drawn`."""
+    return {"drawn": _draw(_case_of(task))}
+
+
+def _case_of(task: Day) -> Case:
+    return build_case(task.tables, {"time.day": task.day}, folder=task.folder)
+
+
+def _draw(case: Case) -> Drawn:
+    sample = scenarios.draw(case)
+    return Drawn(sample, {"stochastic": kept(case, sample), "point": _central(case, sample)})
+
+
+def run_strategy(task: Day, drawn: Drawn | None = None) -> Record:
     """Give a day's figures and the states that it hands on, or why the day cannot be run."""
     try:
-        case = build_case(task.tables, {"time.day": task.day}, folder=task.folder)
+        case = _case_of(task)
         actual, _ = outcome(case)
-        sample = None if task.strategy == "perfect" else scenarios.draw(case)
+        drawn = None if task.strategy == "perfect" else drawn or _draw(case)
     except InputError as error:
         return {"status": "skipped", "reason": " ".join(error.problems)}
     real = resumed(case, task.states)
-    if sample is None:
+    if drawn is None:
         operation = _with_foresight(real, actual, task.settings["gap"])
         promised, status, expected = operation.profit, "optimal", operation.states
     else:
-        bidder = resumed(case, task.expected)
-        paths = kept(case, sample) if task.strategy == "stochastic" else _central(case, sample)
-        plan = solve(bidder, paths, jobs=1, **task.settings)
+        plan = solve(resumed(case, task.expected), drawn.paths[task.strategy], jobs=1, **task.settings)
         decisions = Decisions(plan.bids, plan.commitment)
         controller = make_controller(real, decisions, actual[PRICE], task.window, task.recommit, task.settings["gap"])
-        schedules = run_day(controller, Outlook(case, sample, actual[PRICE]), actual)
+        schedules = run_day(controller, Outlook(case, drawn.sample, actual[PRICE]), actual)
         operation = settled(real, plan.bids, actual, [(schedule, 1) for schedule in schedules])
         promised, status, expected = plan.expected_profit, plan.status, _expected_at_gate(case, schedules)
 

@@ -1,15 +1,16 @@
-"""Runs independent tasks on local processes or on MPI ranks, so that one that dies stops no other."""
+"""Runs tasks on local processes or on MPI ranks, so that one that dies stops no other."""
 
 import multiprocessing
 import os
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import as_completed
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future
+from concurrent.futures import wait as wait_for_futures
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from threadpoolctl import threadpool_limits
 
@@ -17,25 +18,36 @@ from bidding import ranks
 from vpp.errors import InfeasibleError, TimeLimitError, VppError
 
 Record: TypeAlias = dict[str, Any]
-"""A task's result, fit for JSON. One that failed has only `status` and `reason`."""
-Work: TypeAlias = Callable[[Any], Record]
-Collect: TypeAlias = Callable[[str, Record], None]
+"""A task's result. One that failed has only `status` and `reason`."""
 
 
-def run_tasks(work: Work, tasks: Mapping[str, Any], jobs: int, collect: Collect) -> None:
-    """Call a module-level function on each task, with one thread each, and hand over each result as it comes."""
+class Task(NamedTuple):
+    """A call of a module-level function, and the key under which its result is handed over."""
+
+    key: Any
+    work: Callable[..., Record]
+    arguments: tuple[Any, ...]
+
+
+Take: TypeAlias = Callable[[], Task | None]
+"""Gives a task that can start now, if there is one. It is asked again after each result."""
+Collect: TypeAlias = Callable[[Any, Record], object]
+
+
+def run_tasks(take: Take, jobs: int, collect: Collect) -> None:
+    """Run tasks, with one thread each, until none is left, and hand over each result as it comes."""
     if ranks.is_leading():
-        _leader[:] = [(work, tasks, collect)]
+        _leader[:] = [(take, collect)]
         ranks.everywhere(_on_ranks)
     else:
-        for key, record in _on_processes(work, tasks, jobs):
+        for key, record in _on_processes(take, jobs):
             collect(key, record)
 
 
-def _attempt(work: Work, task: Any) -> Record:
+def _attempt(task: Task) -> Record:
     try:
         with threadpool_limits(1):
-            return work(task)
+            return task.work(*task.arguments)
     except InfeasibleError as error:
         return {"status": "infeasible", "reason": str(error)}
     except TimeLimitError as error:
@@ -44,7 +56,7 @@ def _attempt(work: Work, task: Any) -> Record:
         return {"status": "failed", "reason": str(error) if isinstance(error, VppError) else repr(error)}
 
 
-_leader: list[tuple[Work, Mapping[str, Any], Collect]] = []
+_leader: list[tuple[Take, Collect]] = []
 """The first rank's batch. It stays there: `collect` cannot be sent, and the others get a task at a time."""
 
 
@@ -54,35 +66,42 @@ def _on_ranks() -> None:
     pool: Any = MPICommExecutor(ranks.world())
     with pool as executor:
         if executor is not None:
-            work, tasks, collect = _leader.pop()
-            keys = {executor.submit(_attempt, work, task): key for key, task in tasks.items()}
+            take, collect = _leader.pop()
+            busy: dict[Future[Record], Any] = {}
             try:
-                for future in as_completed(keys):
-                    collect(keys[future], future.result())
+                while True:
+                    while len(busy) < ranks.world().size - 1 and (task := take()):
+                        busy[executor.submit(_attempt, task)] = task.key
+                    if not busy:
+                        return
+                    for future in wait_for_futures(busy, return_when=FIRST_COMPLETED).done:
+                        collect(busy.pop(future), future.result())
             finally:
                 executor.shutdown(wait=False, cancel_futures=True)
 
 
-def _on_processes(work: Work, tasks: Mapping[str, Any], jobs: int) -> Iterator[tuple[str, Record]]:
+def _on_processes(take: Take, jobs: int) -> Iterator[tuple[Any, Record]]:
     """Give each worker a pipe of its own. The standard pools lose every pending task when one process dies."""
     # A fork inherits the imports and the parsed files, which would cost each worker seconds.
     context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-    waiting, idle = list(tasks)[::-1], list[Connection]()
+    idle: list[Connection] = []
     processes: dict[Connection, Any] = {}
-    busy: dict[Any, str] = {}
+    busy: dict[Any, Any] = {}
     try:
-        while waiting or busy:
-            while waiting and len(busy) < jobs:
+        while True:
+            while len(busy) < jobs and (task := take()):
                 if not idle:
                     ours, theirs = context.Pipe()
-                    processes[ours] = context.Process(target=_serve, args=(work, theirs), daemon=True)
+                    processes[ours] = context.Process(target=_serve, args=(theirs,), daemon=True)
                     processes[ours].start()
                     theirs.close()
                     idle.append(ours)
                 pipe = idle.pop()
-                busy[pipe] = waiting.pop()
+                busy[pipe] = task.key
                 with suppress(OSError):  # A worker that has died shows below, as the end of its pipe.
-                    pipe.send(tasks[busy[pipe]])
+                    pipe.send(task)
+            if not busy:
+                return
             ready: list[Any] = wait(busy)
             for pipe in ready:
                 try:
@@ -100,12 +119,12 @@ def _on_processes(work: Work, tasks: Mapping[str, Any], jobs: int) -> Iterator[t
             pipe.close()
 
 
-def _serve(work: Work, pipe: Connection) -> None:
+def _serve(pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_follow_parent, daemon=True).start()
     with suppress(EOFError, OSError):
         while True:
-            pipe.send(_attempt(work, pipe.recv()))
+            pipe.send(_attempt(pipe.recv()))
 
 
 def _follow_parent() -> None:
