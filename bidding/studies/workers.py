@@ -1,5 +1,6 @@
 """Runs tasks on local processes or on MPI ranks, so that one that dies stops no other."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -121,6 +122,8 @@ def _on_processes(take: Take, jobs: int) -> Iterator[tuple[Any, Record]]:
 
 def _serve(pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # Each model makes enough objects to set the collector off, which need not search all that was inherited.
+    gc.freeze()
     threading.Thread(target=_follow_parent, daemon=True).start()
     with suppress(EOFError, OSError):
         while True:

@@ -1,6 +1,8 @@
+import datetime as dt
 import json
 import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,11 +13,19 @@ import bidding
 import vpp
 from bidding.output.report.backtest_page import backtest_page
 from bidding.studies import strategies
+from bidding.studies.agenda import Agenda
 from bidding.studies.backtesting import bootstrap_interval
+from bidding.studies.batch import Journal
 from tests import browser
 from tests.plants import EXAMPLES, case, wind
 
 chromium, show = browser.chromium, browser.show
+FIRST_RELEASE_FILES = [
+    "05ce6d84685dd8f1090a43c351feb041.json",
+    "906646364a3f2d79df191a188330f8a4.json",
+    "bcd063a792f7892d854b304b2489ec39.json",
+]
+"""The names under which the first release saved a day of a battery at a constant price."""
 
 
 def history(tmp_path, gap=None, **assets):
@@ -104,6 +114,28 @@ def test_missing_day_is_listed_and_results_do_not_depend_on_jobs_or_resuming(tmp
     pd.testing.assert_frame_equal(resumed.days, bidding.backtest(plant, "2026-05-29", "2026-06-01", jobs=1).days)
     assert set(resumed.skipped.day) == {"2026-05-30"}
     assert "no actual value for 1 period" in resumed.skipped.reason[0]
+
+
+def test_slow_day_holds_up_no_other_strategy_and_scenarios_are_drawn_once():
+    days = [dt.date(2026, 1, day) for day in (1, 2, 3)]
+    template = strategies.Day({}, Path(), days[0], "", {}, {}, None, False, {})
+    agenda, done = Agenda(template, days, "", Journal(None, 9, lambda *_: None)), []
+    while task := agenda.take():
+        if task.key != (days[0], "stochastic"):
+            done.append(task.key)
+            agenda.collect(task.key, {"status": "optimal"})
+    assert sorted(done) == [(day, job) for day in days for job in ("draw", "perfect", "point")]
+
+
+def test_progress_of_the_first_release_is_taken_up(tmp_path):
+    (tmp_path / "progress").mkdir()
+    figures = dict.fromkeys(["imbalance_mwh", "imbalance_cost", "promised_profit", "storage_value", "co2_t"], 0)
+    record = {"status": "optimal", "profit": 7, "fallbacks": 0, **figures, "states": {"b": {"energy_mwh": 2.0}}}
+    for name in FIRST_RELEASE_FILES:
+        (tmp_path / "progress" / name).write_text(json.dumps({"format": 1, "result": record}))
+    plant = constant(battery={"b": {"capacity_mwh": 4, "charge_mw": 1, "discharge_mw": 1}})
+    profits = bidding.backtest(plant, "2026-01-01", "2026-01-02", tmp_path, report=False).profits
+    assert profits.to_numpy().tolist() == [[7] * 3, approx([0] * 3)]
 
 
 def test_bootstrap_matches_the_normal_interval_for_independent_days():

@@ -1,11 +1,15 @@
 import json
 
+import numpy as np
 import pytest
 from pytest import approx
 
 import bidding
+import scenarios
 import vpp
-from tests.plants import EXAMPLES, SMALL, case, given, wind
+from bidding.studies import foresight
+from tests.bidding.test_portfolio import portfolio
+from tests.plants import EXAMPLES, SMALL, case, given, random_tables, wind
 
 NEWSVENDOR = SMALL / "wind-newsvendor.toml"
 
@@ -82,3 +86,29 @@ def test_generated_scenarios_are_fresh():
     result = bidding.evaluate(plant, plan)
     assert result.fresh
     assert not set(result.profits.plan.round(2)) & set(plan.profits.round(2))
+
+
+def only(part, scenario):
+    """Keep one scenario of a case's tables."""
+    if not isinstance(part, dict):
+        return part
+    if "scenarios" in part and isinstance(part["scenarios"], list):
+        return part["scenarios"][scenario]
+    return {key: only(value, scenario) for key, value in part.items() if key not in ("probabilities", "risk", "bids")}
+
+
+@pytest.mark.parametrize("solves", [60, 2], ids=["warm", "handed over"])
+@pytest.mark.parametrize("seed", [None, 0, 1, 2])
+def test_perfect_information_is_each_scenario_solved_alone(monkeypatch, seed, solves):
+    monkeypatch.setattr(foresight, "_SOLVES", solves)
+    tables = portfolio() if seed is None else random_tables(seed, ("commitment", "negative", "grid"), scenarios=6)
+    plant = vpp.build_case(tables)
+    found = bidding.evaluate(plant, bidding.solve(plant, gap=0.01), gap=1e-6).profits.perfect_information
+    alone = [bidding.solve(vpp.build_case(only(tables, s)), gap=1e-8).objective for s in range(len(found))]
+    assert found.tolist() == approx(alone, rel=1.1e-6)
+
+
+def test_figures_do_not_depend_on_the_threads():
+    plant = vpp.build_case(random_tables(3, ("commitment", "negative"), scenarios=120))
+    plan = bidding.solve(plant, scenarios.reduce(plant, scenarios.draw(plant), 3), gap=0.01)
+    assert np.array_equal(*(bidding.evaluate(plant, plan, jobs=jobs).profits for jobs in (1, 3)))
