@@ -18,7 +18,7 @@ from vpp.series import Array
 
 _BATCH = 50
 _FIRST_TANGENTS = 4
-_SOLVES = 60
+_SOLVES = 600
 """A scenario that needs more is better off with the cuts and heuristics of a mixed-integer solver."""
 _WHOLE = 1e-6
 _SHARE = 0.2

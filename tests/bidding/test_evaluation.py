@@ -97,7 +97,7 @@ def only(part, scenario):
     return {key: only(value, scenario) for key, value in part.items() if key not in ("probabilities", "risk", "bids")}
 
 
-@pytest.mark.parametrize("solves", [60, 2], ids=["warm", "handed over"])
+@pytest.mark.parametrize("solves", [600, 2], ids=["warm", "handed over"])
 @pytest.mark.parametrize("seed", [None, 0, 1, 2])
 def test_perfect_information_is_each_scenario_solved_alone(monkeypatch, seed, solves):
     monkeypatch.setattr(foresight, "_SOLVES", solves)
