@@ -1,0 +1,25 @@
+"""The first release's `vpp`, against which speed-ups are measured. Needs a git clone with its history."""
+
+import compileall
+import subprocess
+import sys
+import tempfile
+from contextlib import contextmanager
+
+from timing import ROOT
+
+COMMIT = "4712944"
+_PACKAGES = ("vpp", "scenarios", "bidding")
+
+
+@contextmanager
+def released():
+    """Unpack the release into a temporary folder, and yield the words that stand for its `vpp`, like `timing.VPP`."""
+    archive = subprocess.run(["git", "-C", ROOT, "archive", COMMIT, *_PACKAGES], stdout=subprocess.PIPE, check=False)
+    if archive.returncode:
+        sys.exit(f"Commit {COMMIT} is not in {ROOT}. Use a full clone, or run: git fetch --unshallow")
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+        compileall.compile_dir(folder, quiet=1)
+        # Without -P, the packages in the working directory would come first, and today's code would race itself.
+        yield ["env", f"PYTHONPATH={folder}", sys.executable, "-P", "-m", "bidding"]
