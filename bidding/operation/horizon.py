@@ -15,8 +15,6 @@ from vpp.series import Array
 
 ONLY = np.zeros(1, np.intp)
 """The scenarios of a step's program."""
-_NOTHING = Varying(np.empty(0), np.empty(0, np.intp), np.empty((1, 0)))
-_NO_RESULTS = Expressions(np.empty(0, np.intp), np.empty(0, np.intp), _NOTHING, _NOTHING)
 
 
 class Horizon:
@@ -34,9 +32,9 @@ class Horizon:
         self._columns, rows = periods_of(model, Var), periods_of(model, Constraint)
         self._plan_rows, self._dispatch_rows = np.split(rows, [len(whole.plan_rows.body)])
         self._now, self._point = whole.select(ONLY), np.zeros(whole.size)
-        self.step = 0
+        self._periods, self.step = case.time.size, 0
         self.looks_ahead = any(
-            ((self._columns[each.body.columns] > periods[each.body.rows]) & (each.body.coefficients.base != 0)).any()
+            (_is_used(each.body.coefficients) & (self._columns[each.body.columns] > periods[each.body.rows])).any()
             for each, periods in ((whole.plan_rows, self._plan_rows), (whole.dispatch_rows, self._dispatch_rows))
         )
         """Whether some row ties a period to a later commitment, as a warm-up or a shut-down limit does.
@@ -78,17 +76,23 @@ class Horizon:
         rows_left = self._dispatch_rows >= step
         row = rows_left.cumsum() - 1
 
+        def ahead(each: Expressions, kept: Mask) -> Expressions:
+            entries = kept[each.rows] & left[each.columns]
+            rows, columns = (kept.cumsum() - 1)[each.rows[entries]], column[each.columns[entries]]
+            coefficients, constants = each.coefficients.at(ONLY)[:, entries], each.evaluate(ONLY, past)[:, kept]
+            return Expressions(rows, columns, _fixed(coefficients), _fixed(constants))
+
         def rest(rows: Constraints, kept: Mask) -> Constraints:
-            rows = rows.keep(kept)
-            body, used, entries = rows.body, rows.body.evaluate(ONLY, past), left[rows.body.columns]
-            coefficients = _fixed(body.coefficients.at(ONLY)[:, entries])
-            body = Expressions(body.rows[entries], column[body.columns[entries]], coefficients, body.constants)
-            return Constraints(body, _fixed(rows.lower.at(ONLY) - used), _fixed(rows.upper.at(ONLY) - used))
+            body = ahead(rows.body, kept)
+            lower, upper = (_fixed(side.at(ONLY)[:, kept] - body.constants.base) for side in (rows.lower, rows.upper))
+            return Constraints(replace(body, constants=_fixed(np.zeros((1, len(body))))), lower, upper)
 
         def pairs(both: Pairs) -> Pairs:
             return Pairs(*(column[side[left[side]]] for side in both))
 
-        (square, base, on, lower, upper), ahead = now.squares, left[now.squares.base]
+        (square, base, on, lower, upper), due = now.squares, left[now.squares.base]
+        results = ahead(now.results, np.arange(len(now.results)) % self._periods >= step)
+        constants = results.constants.base.reshape(-1, self._periods - step)
         return Program(
             scenarios=1,
             plan_size=int(left[: now.plan_size].sum()),
@@ -98,8 +102,8 @@ class Horizon:
             plan_rows=rest(now.plan_rows, self._plan_rows >= step),
             dispatch_rows=rest(now.dispatch_rows, rows_left),
             gains=_fixed(now.gains.at(ONLY)[:, left]),
-            fixed_gain=self._fixed_gain(),
-            squares=Squares(column[square[ahead]], column[base[ahead]], column[on[ahead]], lower[ahead], upper[ahead]),
+            fixed_gain=np.array([constants[len(now.columns) : -1].sum()]),
+            squares=Squares(column[square[due]], column[base[due]], column[on[due]], lower[due], upper[due]),
             exclusive=pairs(now.exclusive),
             exclusive_periods=now.exclusive_periods[now.exclusive_periods >= step] - step,
             cancelling=pairs(now.cancelling),
@@ -110,15 +114,10 @@ class Horizon:
                 for each in now.blames
                 if each.period >= step
             ],
-            results=_NO_RESULTS,
-            columns=[],
-            items=[],
+            results=results,
+            columns=now.columns,
+            items=now.items,
         )
-
-    def _fixed_gain(self) -> Array:
-        """Count the periods that are left alone, since the gap is a share of their profit."""
-        idle = Results.of(self._now, np.zeros((1, self._now.size))).since(self.step)
-        return np.array([sum(each.sum() for each in idle.money.values())])
 
 
 def _as_scenarios(forecasts: Sequence[Array]) -> Array:
@@ -129,5 +128,10 @@ def _as_scenarios(forecasts: Sequence[Array]) -> Array:
     return rows
 
 
+def _is_used(coefficients: Varying) -> Mask:
+    used: Mask = (coefficients.base != 0) | coefficients.varies
+    return used
+
+
 def _fixed(row: Array) -> Varying:
-    return replace(_NOTHING, base=row[0])
+    return Varying(row[0], np.empty(0, np.intp), np.empty((1, 0)))

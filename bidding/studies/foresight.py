@@ -9,9 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bidding.methods.extensive import solve_extensive
-from bidding.methods.recourse import OVERLAP_MW
 from bidding.methods.search import SMALLEST_GAP, Options, Search, relative_gap
-from bidding.model.program import Index, Mask, Program, tangents
+from bidding.model.program import OVERLAP_MW, Index, Mask, Program, tangents
 from bidding.model.risk import Objective
 from bidding.solvers.problem import Problem
 from vpp.series import Array
@@ -63,7 +62,7 @@ class _Relaxation:
     def __init__(self, program: Program, gap: float) -> None:
         self.program, self.gap = program, max(gap, SMALLEST_GAP)
         self.problem = problem = Problem()
-        problem.set_options(presolve="off", simplex_dual_edge_weight_strategy=1)
+        problem.expect_few_pivots()
         problem.add_columns(program.gains.base, program.lower.base, program.upper.base)
         _, self.rows = (
             problem.add_sparse_rows(
