@@ -65,11 +65,11 @@ def _compile():
         compileall.compile_dir(ROOT / package, quiet=1)
 
 
-def vpp(*arguments, launcher=(), limit=None, cpu=False):
+def vpp(*arguments, program=VPP, launcher=(), limit=None, cpu=False):
     """Time a `vpp` command with all its outputs, and read its summary if it writes one."""
     _compile()
     with tempfile.TemporaryDirectory() as out:
-        run = timed([*launcher, *VPP, *arguments, "--out", out, "--quiet"], limit, cpu)
+        run = timed([*launcher, *program, *arguments, "--out", out, "--quiet"], limit, cpu)
         if (summary := Path(out, "summary.json")).exists():
             run.summary = json.loads(summary.read_text())
     gap = f", gap {run.summary['gap']:.4%}" if "gap" in run.summary else ""
