@@ -9,14 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from bidding.methods.extensive import solve_extensive
+from bidding.methods.master import Master
 from bidding.methods.search import SMALLEST_GAP, Options, Search, relative_gap
 from bidding.model.program import OVERLAP_MW, Index, Mask, Program, tangents
 from bidding.model.risk import Objective
-from bidding.solvers.problem import Problem
 from vpp.series import Array
 
 _BATCH = 50
-_FIRST_TANGENTS = 4
 _SOLVES = 600
 """A scenario that needs more is better off with the cuts and heuristics of a mixed-integer solver."""
 _WHOLE = 1e-6
@@ -61,18 +60,13 @@ class _Relaxation:
 
     def __init__(self, program: Program, gap: float) -> None:
         self.program, self.gap = program, max(gap, SMALLEST_GAP)
-        self.problem = problem = Problem()
-        problem.expect_few_pivots()
-        problem.add_columns(program.gains.base, program.lower.base, program.upper.base)
-        _, self.rows = (
-            problem.add_sparse_rows(
-                rows.lower.base, rows.upper.base, rows.body.rows, rows.body.columns, rows.body.coefficients.base
-            )
-            for rows in (program.plan_rows, program.dispatch_rows)
-        )
+        first = np.zeros(1, np.intp)
+        # The master of a single scenario numbers its columns as the program does.
+        master = Master(program.select(first), Objective(np.ones(1)))
+        master.hold(first)
+        self.problem, self.rows = master.problem, master.rows[0]
+        self.problem.expect_few_pivots()
         self.squared = np.column_stack([program.squares.square, program.squares.base, program.squares.on])
-        for at in np.linspace(program.squares.lower, program.squares.upper, _FIRST_TANGENTS):
-            problem.add_rows(0, np.inf, self.squared, tangents(at))
         self.branched = np.unique(np.concatenate([program.switches, *program.exclusive]))
         self.moving_columns = np.union1d(program.lower.where, program.upper.where)
         self.moving_rows = np.union1d(program.dispatch_rows.lower.where, program.dispatch_rows.upper.where)
