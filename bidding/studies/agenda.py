@@ -4,6 +4,7 @@ import datetime as dt
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 from bidding.studies.batch import Journal, name_of
@@ -14,6 +15,8 @@ _HEAD_START = {"draw": 3, "stochastic": 2, "point": 0, "perfect": 0}
 """In days. The longest chain of tasks should never wait, so it and its scenarios go before the others."""
 _MOST_AHEAD = 8
 """The days of a month whose scenarios may be held in memory."""
+_MONTHS_ABREAST = 12
+"""Later months only get the workers that these leave idle, so that memory does not grow with the years."""
 
 
 @dataclass
@@ -47,12 +50,16 @@ class Agenda:
 
     def take(self) -> Task | None:
         """Give the most urgent task that can start."""
-        ready = (each for month in self._months.values() for each in self._ready(month))
-        _, task = min(
-            (each for each in ready if each[1].key not in self._running), key=lambda each: each[0], default=(0, None)
-        )
-        if task is not None:
-            self._running.add(task.key)
+        ready = [
+            ((number // _MONTHS_ABREAST, turn), task)
+            for number, month in enumerate(self._months.values())
+            for turn, task in self._ready(month)
+            if task.key not in self._running
+        ]
+        if not ready:
+            return None
+        _, task = min(ready, key=itemgetter(0))
+        self._running.add(task.key)
         return task
 
     def collect(self, key: Any, record: Record) -> None:
@@ -68,15 +75,16 @@ class Agenda:
         month.drawn = {day: month.drawn[day] for day in month.to_draw() if day in month.drawn}
 
     def _ready(self, month: _Month) -> Iterator[tuple[int, Task]]:
+        """Give each task that has what it needs, after its turn: the lowest goes first."""
         for day in month.to_draw():
             if day not in month.drawn:
-                urgency = month.days.index(day) - _HEAD_START["draw"]
-                yield urgency, Task((day, "draw"), draw_day, (self._template._replace(day=day),))
+                turn = month.days.index(day) - _HEAD_START["draw"]
+                yield turn, Task((day, "draw"), draw_day, (self._template._replace(day=day),))
         for strategy, task in month.due.items():
             if strategy == "perfect" or task.day in month.drawn:
-                urgency = month.days.index(task.day) - _HEAD_START[strategy]
+                turn = month.days.index(task.day) - _HEAD_START[strategy]
                 drawn = None if strategy == "perfect" else month.drawn[task.day]
-                yield urgency, Task((task.day, strategy), run_strategy, (task, drawn))
+                yield turn, Task((task.day, strategy), run_strategy, (task, drawn))
 
     def _resume(self, month: _Month, task: Day | None) -> None:
         """Follow a chain for as long as its results are on record."""

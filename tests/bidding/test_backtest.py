@@ -127,6 +127,19 @@ def test_slow_day_holds_up_no_other_strategy_and_scenarios_are_drawn_once():
     assert sorted(done) == [(day, job) for day in days for job in ("draw", "perfect", "point")]
 
 
+def test_scenarios_held_in_memory_do_not_grow_with_the_years():
+    def most_held(years):
+        days = [dt.date(2020 + year, month, day) for year in range(years) for month in range(1, 13) for day in (1, 2)]
+        template = strategies.Day({}, Path(), days[0], "", {}, {}, None, False, {})
+        agenda, held = Agenda(template, days, "", Journal(None, 0, lambda *_: None)), [0]
+        while task := agenda.take():
+            agenda.collect(task.key, {"status": "optimal"})
+            held.append(held[-1] + {"draw": 1, "point": -1}.get(task.key[1], 0))
+        return max(held)
+
+    assert most_held(3) == most_held(1) <= 24
+
+
 def test_progress_of_the_first_release_is_taken_up(tmp_path):
     (tmp_path / "progress").mkdir()
     figures = dict.fromkeys(["imbalance_mwh", "imbalance_cost", "promised_profit", "storage_value", "co2_t"], 0)
