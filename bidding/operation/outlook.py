@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -23,6 +24,28 @@ def is_measured(case: Case, path: str) -> bool:
     return case.series[path].role not in ("price", "imbalance_price")
 
 
+class _Spread(NamedTuple):
+    """A series' mean over the scenarios, and the covariance between its periods."""
+
+    mean: Array
+    covariance: Array
+
+    @classmethod
+    def of(cls, paths: Array, weights: Array) -> Self:
+        mean = weights @ paths
+        return cls(mean, (weights * (paths - mean).T) @ (paths - mean))
+
+    def correction(self, seen: Array) -> Array:
+        """Regress each period on the latest ones over the scenarios, and apply that to the real errors."""
+        errors = seen - self.mean[: len(seen)]
+        latest = np.flatnonzero(np.isfinite(errors))[-_MEMORY:]
+        # The ridge keeps an error at dawn, when the sun's spread is tiny, from being blown up over the day.
+        ridge = _RIDGE * float(self.covariance.diagonal().mean()) + 1e-12
+        own = self.covariance[np.ix_(latest, latest)] + ridge * np.eye(len(latest))
+        correction: Array = np.linalg.solve(own, errors[latest]) @ self.covariance[latest]
+        return correction
+
+
 @dataclass(frozen=True, eq=False)
 class Outlook:
     """The scenarios of the gate and the cleared prices: all that is known before the day begins."""
@@ -38,32 +61,24 @@ class Outlook:
             path: expected_price(self.case, self.sample, path, self.prices) for path in unseen
         }
 
+    @cached_property
+    def _spreads(self) -> dict[str, _Spread]:
+        return {path: _Spread.of(paths, self.sample.probabilities) for path, paths in self.sample.values.items()}
+
     def forecast(self, seen: Mapping[str, Array], period: int, window: int) -> dict[str, Array]:
         """Give every series from `period` on. `seen` ends with that period, so nothing later can be used."""
-        weights, values = self.sample.probabilities, series_values(self.case, self.sample)
         forecasts = {}
-        for path, paths in values.items():
-            expected = weights @ paths if path in self.sample.values else paths[0].copy()
+        for path, paths in series_values(self.case, self.sample).items():
+            spread = self._spreads.get(path)
+            expected = (paths[0] if spread is None else spread.mean).copy()
             if path in self._expected_prices:
                 expected = self._expected_prices[path]
             elif path in seen:
-                if path in self.sample.values:
+                if spread is not None:
                     ahead = slice(period + 1, period + window)
-                    errors = seen[path] - expected[: period + 1]
-                    expected[ahead] += _correction(paths - expected, weights, errors)[ahead]
+                    expected[ahead] += spread.correction(seen[path])[ahead]
                 series = self.case.series[path]
                 expected[period] = seen[path][period]
                 expected = expected.clip(series.lower, series.upper)
             forecasts[path] = expected[period:]
         return forecasts
-
-
-def _correction(deviations: Array, weights: Array, errors: Array) -> Array:
-    """Regress each period on the latest ones over the scenarios, and apply that to the real errors."""
-    latest = np.flatnonzero(np.isfinite(errors))[-_MEMORY:]
-    covariance = (weights[:, None] * deviations[:, latest]).T @ deviations
-    own = covariance[:, latest]
-    # The ridge keeps an error at dawn, when the sun's spread is tiny, from being blown up over the day.
-    ridge = _RIDGE * float(np.mean(weights @ deviations**2)) + 1e-12
-    correction: Array = np.linalg.solve(own + ridge * np.eye(len(latest)), errors[latest]) @ covariance
-    return correction
