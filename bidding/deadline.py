@@ -6,6 +6,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+NO_TIME = "No plan was found within the time limit. Allow more time, or keep fewer scenarios."
+GRACE_SECONDS = 0.4
+"""How long after the deadline a command gives up, if it has no plan at all by then."""
 _started: ContextVar[float | None] = ContextVar("started", default=None)
 
 

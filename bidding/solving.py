@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +13,7 @@ import scenarios
 from bidding import ranks, tables
 from bidding.audit import audit
 from bidding.bets import spread_bets
+from bidding.deadline import GRACE_SECONDS, NO_TIME, deadline_for
 from bidding.methods.choice import METHODS, fastest, run
 from bidding.methods.diagnosis import diagnose
 from bidding.methods.dispatcher import available_cores
@@ -23,12 +25,15 @@ from bidding.plan import Plan
 from vpp.case import Case
 from vpp.errors import InputError, SolverError, TimeLimitError
 
+_CLOSING_SECONDS, _SECONDS_A_RESULT = 0.7, 4e-7
+"""What a time limit keeps back for the audit and the files."""
+
 
 def solve(
     case: Case,
     paths: scenarios.ScenarioSet | None = None,
     method: str = "auto",
-    gap: float = 1e-4,
+    gap: float | None = None,
     *,
     time_limit: float | None = None,
     solver: str = "highs",
@@ -44,8 +49,9 @@ def solve(
         case: The plant and its market.
         paths: The scenarios; by default `scenarios.build(case)`.
         method: How to solve; "auto" picks the fastest.
-        gap: The relative distance from the optimum that must be proven.
-        time_limit: Seconds after which the search ends, and the best plan so far is returned.
+        gap: The relative distance from the optimum that must be proven. By default the search aims for 0.01%,
+            and settles for less when that comes slowly.
+        time_limit: Seconds within which the best plan so far is returned, early enough to write its files too.
         solver: Any mixed-integer solver that Pyomo has installed.
         jobs: Threads for the scenarios' dispatch; by default one a core, or one a rank.
         progress: Called as the objective and the bound improve.
@@ -58,13 +64,21 @@ def solve(
     """
     started = time.monotonic()
     check_arguments(method, gap, time_limit, solver, jobs)
+    deadline = deadline_for(time_limit)
     instance = Instance.of(case, scenarios.build(case) if paths is None else paths)
-    deadline = math.inf if time_limit is None else started + time_limit
     together = method in ("auto", "ph") and ranks.available() > 1
-    options = Options(gap, deadline, solver, jobs or (1 if together else available_cores()), progress)
+    closing = _CLOSING_SECONDS + _SECONDS_A_RESULT * instance.program.scenarios * len(instance.program.results)
+    options = Options.aiming(
+        gap,
+        deadline=deadline - closing,
+        overtime=closing + GRACE_SECONDS,
+        solver=solver,
+        jobs=jobs or (1 if together else available_cores()),
+        progress=progress,
+    )
     if method == "auto":
         method = "ph" if together else fastest(instance.program, options)
-    settings = {"gap": gap, "time_limit": time_limit, "solver": solver}
+    settings = {"gap": options.gap, "time_limit": time_limit, "solver": solver}
 
     def find() -> Plan:
         plan = _assemble(instance, *solve_instance(instance, method, options), method, settings, started)
@@ -94,22 +108,23 @@ def solve_instance(instance: Instance, method: str, options: Options) -> tuple[S
     """Run a method, and give its search and the plan to use."""
     search = Search(instance.program, instance.objective, options)
     try:
-        run(method, search)
+        with suppress(TimeLimitError):
+            run(method, search)
     except NoPlanError as error:
         raise diagnose(instance.program, error.master.scenarios, instance.name) from None
     if search.best is None and search.out_of_time:
-        raise TimeLimitError("No plan was found within the time limit. Allow more time, or keep fewer scenarios.")
+        raise TimeLimitError(NO_TIME)
     if search.best is None:
         raise SolverError("The search ended without a plan that holds in every scenario. Try --method ef.")
     return search, _without_ties(instance, search, search.best)
 
 
-def check_arguments(method: str, gap: float, time_limit: float | None, solver: str, jobs: int | None) -> None:
+def check_arguments(method: str, gap: float | None, time_limit: float | None, solver: str, jobs: int | None) -> None:
     """Refuse arguments of a solve that make no sense."""
     problems = []
     if method not in METHODS:
         problems.append(f"--method: {method} is not known. Choose from: {', '.join(METHODS)}.")
-    if not 0 <= gap < 1:
+    if gap is not None and not 0 <= gap < 1:
         problems.append(f"--gap: {gap:g} is not a share from 0 to below 1. For 0.1%, write 0.001.")
     if time_limit is not None and not time_limit > 0:
         problems.append(f"--time-limit: {time_limit:g} is not above 0. Give the seconds to allow.")
@@ -130,8 +145,24 @@ def _without_ties(instance: Instance, search: Search, best: Candidate) -> Candid
     plan = search.rounded(break_ties(instance, best.plan, exports))
     if abs(plan - best.plan).max(initial=0) < 1e-6:
         return best
-    other = search.price(plan)
+    try:
+        other = search.price(plan)
+    except TimeLimitError:
+        return best
     return other if other.objective >= best.objective - 1e-9 * max(1, abs(best.objective)) else best
+
+
+def _shortfall(search: Search, currency: str) -> str:
+    """Say why the gap is not proven, and what is left of it in money."""
+    aim, left = f"{search.options.gap:.4%}", search.bound - search.value
+    stake = (
+        f" A better plan could add at most {math.ceil(100 * left) / 100:,.2f} {currency}." if left < math.inf else ""
+    )
+    if search.out_of_time:
+        return f"The gap of {aim} is not proven: the time limit came first.{stake}"
+    if search.options.insist:
+        return f"The gap of {aim} is not proven: this method could get no closer.{stake}"
+    return f"The search ended at a gap of {search.gap:.4%}, since the rest comes slowly.{stake} Name a --gap to go on."
 
 
 def _assemble(
@@ -147,8 +178,7 @@ def _assemble(
     proven = search.suffices(search.bound)
     warnings = [*spread_bets(instance, results), *paths.notes]
     if not proven:
-        cause = "the time limit came first" if search.out_of_time else "this method could get no closer"
-        warnings.append(f"The gap of {search.options.gap:.4%} is not proven: {cause}.")
+        warnings.append(_shortfall(search, instance.case.currency))
     # Rounding may leave the bound a hair below the plan. The audit refuses any more than that.
     hair = 0 < best.objective - search.bound <= 1e-6 * max(1, abs(best.objective))
     return Plan(

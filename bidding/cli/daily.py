@@ -1,11 +1,13 @@
 """The commands of a day's bidding. They import late, so that `--help` is instant."""
 
+import time
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument
 
 from bidding.cli import options as o
+from bidding.deadline import counting_from_now, deadline_for
 
 
 def example(
@@ -49,7 +51,7 @@ def bid(
     day: o.Day = None,
     settings: o.Settings = None,
     method: o.Method = "auto",
-    gap: o.Gap = 1e-4,
+    gap: o.BidGap = None,
     time_limit: o.TimeLimit = None,
     solver: o.Solver = "highs",
     jobs: o.Jobs = None,
@@ -57,26 +59,35 @@ def bid(
     quiet: o.Quiet = False,
 ) -> None:
     """Find, audit and write the day's bids."""
-    import bidding
-    from bidding.cli import progress, text
-    from bidding.output.folder import check_folder
-    from bidding.output.orders import order_advice
+    with counting_from_now():
+        import bidding
+        from bidding.cli import progress, text
+        from bidding.cli.watchdog import interrupted_after
+        from bidding.output.folder import check_folder
+        from bidding.output.orders import order_advice
+        from scenarios import build
 
-    case = o.load(case_file, day, settings)
-    check_folder(out)
-    with progress.status_line(quiet) as show:
-        show("making scenarios")
-        plan = bidding.solve(
-            case,
-            method=method,
-            gap=gap,
-            time_limit=time_limit,
-            solver=solver,
-            jobs=jobs,
-            progress=lambda state: show(progress.describe(state)),
-        )
-        files = plan.write(out, report=not no_report)
-    print(*text.plan_lines(plan), *text.written(files), order_advice(case, plan.bids), sep="\n")
+        with interrupted_after(time_limit):
+            case = o.load(case_file, day, settings)
+        check_folder(out)
+        with progress.status_line(quiet) as show:
+            show("making scenarios")
+            with interrupted_after(time_limit):
+                paths = build(case)
+            plan = bidding.solve(
+                case,
+                paths,
+                method,
+                gap,
+                time_limit=time_limit,
+                solver=solver,
+                jobs=jobs,
+                progress=lambda state: show(progress.describe(state)),
+            )
+            late = not no_report and time.monotonic() > deadline_for(time_limit)
+            files = plan.write(out, report=not no_report and not late)
+    skipped = ["The time limit left no time for the workbook and the report."] if late else []
+    print(*text.plan_lines(plan), *text.written(files), *skipped, order_advice(case, plan.bids), sep="\n")
 
 
 def evaluate(

@@ -19,7 +19,15 @@ Window = Annotated[int | None, Option("--window", metavar="PERIODS", help="How f
 Recommit = Annotated[bool, Option("--recommit", help="Let units leave the plan's commitment.")]
 Method = Annotated[str, Option("--method", metavar="NAME", help="auto, ef, ph or benders.")]
 Gap = Annotated[float, Option("--gap", metavar="SHARE", help="The distance from the optimum to prove.")]
-TimeLimit = Annotated[float | None, Option("--time-limit", metavar="SECONDS", help="Then take the best plan so far.")]
+BidGap = Annotated[
+    float | None,
+    Option(
+        "--gap", metavar="SHARE", help="The distance from the optimum to prove; by default 0.0001 if that is quick."
+    ),
+]
+TimeLimit = Annotated[
+    float | None, Option("--time-limit", metavar="SECONDS", help="Finish by then, with the best plan so far.")
+]
 Solver = Annotated[str, Option("--solver", metavar="NAME", help="Any solver that Pyomo has installed.")]
 Jobs = Annotated[int | None, Option("--jobs", metavar="N", help="Cores to use; all by default.")]
 NoReport = Annotated[bool, Option("--no-report", help="Skip the workbook and the report.")]

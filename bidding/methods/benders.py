@@ -18,8 +18,6 @@ from bidding.methods.cuts import Cuts
 from bidding.methods.extensive import (
     MANY_SCENARIOS,
     NoPlanError,
-    mean_master,
-    offer_quick_plan,
     relax,
     solve_extensive,
     solve_integer,
@@ -28,6 +26,7 @@ from bidding.methods.lagrangian import has_many_bids, solve_lagrangian
 from bidding.methods.master import Master
 from bidding.methods.recourse import shortfalls
 from bidding.methods.search import Search
+from bidding.methods.starting import mean_master, offer_quick_plan
 from bidding.solvers.problem import Effort, Solution
 from vpp.series import Array
 
@@ -49,7 +48,7 @@ def solve_benders(search: Search) -> None:
     if has_many_bids(search.program) and not search.done:
         solve_lagrangian(search)
         if search.program.scenarios < MANY_SCENARIOS:
-            solve_extensive(search)
+            solve_extensive(search, None if search.best is None else search.best.plan)
             return
     if search.done:
         return
@@ -164,7 +163,7 @@ class _Benders:
     def _ask(self, plan: Array) -> bool:
         """Solve every scenario for a plan, add the cuts, and say whether the plan is the best so far."""
         search = self.search
-        outcome = search.dispatcher.estimate(plan, self.segments)
+        outcome = search.estimate(plan, self.segments)
         self.cuts.record(plan, outcome)
         if (failed := np.intersect1d(np.flatnonzero(np.isinf(outcome.profits)), self.cuts.outside)).size:
             self.cuts.hold(failed[np.argsort(-shortfalls(search.program, plan, failed))[:2]], plan)

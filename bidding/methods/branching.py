@@ -61,8 +61,9 @@ def branch(master: Master, search: Search, relax: Relax, finish: Relax, nodes: i
                 closed = max(closed, bound)
             else:
                 finished.add(key)
+                search.prove(max(closed, bound, *(each.bound for each in waiting[:1])), "choosing the commitment")
                 master.problem.bound_columns(switches, values.round(), values.round())
-                if (exact := finish()).status == "solved" and exact.bound > search.value:
+                if (exact := finish()).status == "solved" and exact.bound >= search.value:
                     leaf = exact
                     search.offer(leaf.values)
                 # Finishing tightens the relaxation, which may now prefer another commitment.

@@ -2,19 +2,15 @@
 
 from bidding.methods.benders import solve_benders
 from bidding.methods.extensive import MANY_SCENARIOS, solve_extensive
-from bidding.methods.lagrangian import has_many_bids
 from bidding.methods.search import Options, Search
 from bidding.model.program import Program
 
 METHODS = ("auto", "ef", "ph", "benders")
-_MANY_SQUARES = 10_000
-"""In all scenarios together. With 11,500, the extensive form's first relaxation took longer than a whole proof."""
 
 
 def fastest(program: Program, options: Options) -> str:
     """Pick a method for one machine."""
-    heavy = has_many_bids(program) and program.scenarios * len(program.squares.base) >= _MANY_SQUARES
-    return "benders" if options.solver == "highs" and (program.scenarios >= MANY_SCENARIOS or heavy) else "ef"
+    return "benders" if options.solver == "highs" and program.scenarios >= MANY_SCENARIOS else "ef"
 
 
 def run(method: str, search: Search) -> None:

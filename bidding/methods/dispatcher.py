@@ -1,5 +1,6 @@
 """Solves many scenarios for one plan, on several threads."""
 
+import math
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -9,10 +10,12 @@ import numpy as np
 
 from bidding.methods.recourse import EXACT_SEGMENTS, Outcome, Recourse
 from bidding.model.program import Index, Program
-from bidding.solvers.problem import Effort
+from bidding.solvers.problem import Effort, work_of
 from vpp.series import Array
 
 _BATCH = 50
+_PIVOTS = 20
+"""About what one scenario takes from the basis of its last solve."""
 
 
 def available_cores() -> int:
@@ -32,17 +35,19 @@ class Dispatcher:
         self.jobs = jobs
         # Few scenarios can afford exact squares. For many, a thousandth of the gap saves half the solves.
         self.precision = max(1e-11, 1e-3 * gap if program.scenarios >= _BATCH else 0)
-        self.effort = Effort(0.1 * gap)
+        self.gap = 0.1 * gap
+        self.work = program.scenarios * work_of(_PIVOTS, len(program.dispatch_rows.body.rows))
+        """That of solving every scenario once."""
         self.bases: dict[int, dict[int, Any]] = {}
 
-    def dispatch(self, plan: Array, scenarios: Index | None = None) -> Outcome:
-        """Find each scenario's best dispatch in the true model."""
-        return self._each(lambda batch: self._exact().dispatch(plan, batch, self.effort), scenarios)
+    def dispatch(self, plan: Array, scenarios: Index | None = None, deadline: float = math.inf) -> Outcome:
+        """Find each scenario's best dispatch in the true model, unless the deadline comes first."""
+        return self._each(lambda batch: self._exact().dispatch(plan, batch, Effort(self.gap, deadline)), scenarios)
 
     def estimate(self, plan: Array, segments: int | None, scenarios: Index | None = None) -> Outcome:
         """Solve each scenario's relaxation for a plan that may be fractional: once, or exactly without `segments`."""
         if segments is None:
-            return self._each(lambda batch: self._exact().dispatch(plan, batch, self.effort, overlap=True), scenarios)
+            return self._each(lambda batch: self._exact().dispatch(plan, batch, Effort(0), overlap=True), scenarios)
         bases = self.bases.setdefault(segments, {})
         return self._each(lambda batch: Recourse(self.program, segments).estimate(plan, batch, bases), scenarios)
 
@@ -58,4 +63,4 @@ class Dispatcher:
             parts = list(pool.map(solve, batches))
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
-        return Outcome(*(np.concatenate([getattr(part, name) for part in parts]) for name in Outcome.__annotations__))
+        return Outcome.joined(parts)

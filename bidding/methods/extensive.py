@@ -2,17 +2,25 @@
 
 import math
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
 from bidding.methods.branching import branch
+from bidding.methods.diving import offer_dives
+from bidding.methods.lagrangian import first_plan, has_many_bids
 from bidding.methods.master import Master
-from bidding.methods.search import Progress, Search
-from bidding.model.risk import Objective
-from bidding.solvers.problem import Effort, Solution
+from bidding.methods.search import Progress, Search, relative_gap
+from bidding.methods.starting import hold_plan, mean_plan, offer_quick_plan, release_from
+from bidding.solvers.problem import Effort, Solution, work_of
+from vpp.series import Array
 
 MANY_SCENARIOS = 45
 """The extensive form's time grows with about the square of the scenarios. It met that of cuts between 25 and 60."""
+_MANY_ENTRIES = 40_000
+"""A smaller relaxation is solved from nothing as fast as a good plan to start from is found."""
+_CUT_GAIN = 0.3
+"""The share of the gap that a round of storage cuts must close to be followed by another."""
 _NODES = 150
 _TICK_NODES = 200
 """Proving that no other rounding of the bids is better can take for ever, and gains at most cents."""
@@ -26,9 +34,9 @@ class NoPlanError(Exception):
         self.master = master
 
 
-def solve_extensive(search: Search) -> None:
-    """Search the whole problem, and add tangents and binaries until its bound meets a true plan."""
-    if math.isfinite(search.options.deadline):
+def solve_extensive(search: Search, start: Array | None = None) -> None:
+    """Search the whole problem, and add tangents, cuts and binaries until its bound meets a true plan."""
+    if math.isfinite(search.options.deadline) and search.best is None:
         offer_quick_plan(search)
     if search.done:
         return
@@ -36,46 +44,64 @@ def solve_extensive(search: Search) -> None:
     master = Master(search.program, search.objective)
     master.hold(np.arange(search.program.scenarios))
     if search.options.solver == "highs":
+        if has_many_bids(search.program) and master.problem.entries >= _MANY_ENTRIES:
+            _warm_up(master, search, start)
         small = master.columns.shape[0] * len(search.program.squares.base) <= 2000
+
+        shares = (0.2, 1e-4) if small else (0.6, 0.6, 0.05)
         leaf = branch(
             master,
             search,
-            relax=lambda: relax(master, search, 0.2),
-            finish=lambda: relax(master, search, 1e-4 if small else 0.05),
-            nodes=_NODES,
+            lambda: relax(master, search, shares[0]),
+            lambda: _finish(master, search, shares[1:]),
+            _NODES,
         )
         if leaf is not None:
             master.forbid_overlaps(leaf.values)
     solve_integer(master, search)
 
 
-def mean_master(search: Search) -> Master:
-    """Give the master of the mean scenario alone. It sees one price a period, so its curves are flat."""
-    probabilities = search.objective.probabilities
-    program = search.program.with_scenarios(1, lambda values: (probabilities @ values)[None])
-    master = Master(program, Objective(np.ones(1)))
-    master.hold(np.zeros(1, np.intp))
-    steps = np.concatenate([np.column_stack([curve[:-1], curve[1:]]) for curve in program.curves])
-    master.problem.add_rows(0, 0, steps, [1, -1])
-    return master
-
-
-def offer_quick_plan(search: Search) -> None:
-    """Plan for the mean scenario, so that there is a bid whatever the time limit then cuts short."""
-    master = mean_master(search)
-    solution = master.problem.solve(master.integers(ticks=False), Effort(0.01, search.options.deadline))
-    if solution.values.size:
+def _finish(master: Master, search: Search, shares: tuple[float, ...]) -> Solution:
+    """Offer bids for a whole commitment, with ever more exact tangents and then by diving, until they will do."""
+    for share in shares:
+        solution = relax(master, search, share)
+        if solution.status != "solved" or solution.bound <= search.value:
+            return solution
         search.offer(solution.values)
+        if search.done or search.suffices(solution.bound):
+            return solution
+        if master.overlapping(solution.values).any():
+            offer_dives(master, search, solution)
+            break
+    return solution
+
+
+def _warm_up(master: Master, search: Search, start: Array | None) -> None:
+    """Find a good plan by ascent, while another thread solves the scenarios for the mean scenario's plan."""
+    if not (mean := mean_plan(search)).size:
+        return
+    with ThreadPoolExecutor(1) as pool:
+        first = pool.submit(hold_plan(master, mean if start is None else start).relax, search.deadline)
+        if search.options.jobs == 1:
+            first.result()
+        start = first_plan(search, mean) if start is None else start
+    search.patience.spend(first.result().work)
+    if math.isfinite(search.options.deadline) and not search.out_of_time:
+        search.offer(start)
+    release_from(master, search, start)
 
 
 def relax(master: Master, search: Search, share: float) -> Solution:
-    """Solve the relaxation until its tangents cost at most this share of the gap."""
-    solution = master.problem.relax(search.options.deadline)
+    """Solve the relaxation until its tangents cost at most this share of the gap, and storage cuts gain little."""
+    solution, cutting = search.relax(master.problem), True
     while solution.status == "solved" and not search.suffices(solution.bound):
-        if not master.add_tangents(solution.values, share * search.allowance(solution.objective)):
+        allowance = search.allowance(solution.objective)
+        cutting = cutting and master.add_storage_cuts(solution.values)
+        if not master.add_tangents(solution.values, share * allowance) and not cutting:
             break
-        if (better := master.problem.relax(search.options.deadline)).status == "stopped":
+        if (better := search.relax(master.problem)).status == "stopped":
             break
+        cutting &= solution.bound - better.bound > _CUT_GAIN * allowance
         solution = better
     return solution
 
@@ -83,7 +109,8 @@ def relax(master: Master, search: Search, share: float) -> Solution:
 def solve_integer(master: Master, search: Search, add_cuts: Callable[[Solution], bool] = lambda _: False) -> None:
     """Hand the master to a mixed-integer solver, and tighten it for as long as that is what the gap lacks."""
     ticks, share = False, 0.5
-    while not search.done:
+    # The solver starts from nothing, and its first relaxation takes about a pivot a row.
+    while not search.done and search.budget() >= work_of(master.problem.highs.getNumRow(), master.problem.entries):
         solution = _solve(master, search, ticks, share * search.options.gap)
         if solution.status == "infeasible":
             raise NoPlanError(master)
@@ -109,7 +136,7 @@ def solve_integer(master: Master, search: Search, add_cuts: Callable[[Solution],
 
 def _solve(master: Master, search: Search, ticks: bool, gap: float) -> Solution:
     options = search.options
-    effort = Effort(gap, options.deadline, _TICK_NODES if ticks else None)
+    effort = Effort(gap, search.deadline, _TICK_NODES if ticks else None)
     if options.solver != "highs":
         from bidding.solvers.external import solve_externally
 
@@ -118,7 +145,9 @@ def _solve(master: Master, search: Search, ticks: bool, gap: float) -> Solution:
     def watch(objective: float, bound: float) -> bool:
         if options.progress is not None:
             options.progress(Progress("branching", max(search.value, objective), min(search.bound, bound)))
-        return search.suffices(bound)
+        gap = relative_gap(max(search.value, objective), min(search.bound, bound))
+        search.patience.note(gap)
+        return search.suffices(bound) or search.budget(gap) < 0
 
     start = None if search.best is None else master.start(search.best.outcome.points)
-    return master.problem.solve(master.integers(ticks), effort, start, watch)
+    return master.problem.solve(master.integers(ticks), effort, start, watch, search.patience.spend)

@@ -14,13 +14,12 @@ import numpy as np
 from bidding.methods.ascent import Ascent
 from bidding.methods.cuts import without_tiny_slopes
 from bidding.methods.dispatcher import Dispatcher
-from bidding.methods.extensive import mean_master
 from bidding.methods.master import Master
 from bidding.methods.positions import Positions
 from bidding.methods.recourse import Outcome
 from bidding.methods.search import Search
+from bidding.methods.starting import mean_plan
 from bidding.model.program import Program
-from bidding.solvers.problem import Effort
 from vpp.series import Array
 
 _MANY_BIDS = 48
@@ -44,12 +43,19 @@ def has_many_bids(program: Program) -> bool:
     return len(program.bids) > _MANY_BIDS
 
 
+def first_plan(search: Search, start: Array) -> Array:
+    """Take one turn from a plan, and give the better plan that it ends at."""
+    method = _Lagrangian(search, start)
+    with suppress(_DeadEndError):
+        method.climb(method.commit())
+    return method.leader.best
+
+
 def solve_lagrangian(search: Search) -> None:
     """Search until the gap is proven, or stops closing."""
-    start = mean_master(search).problem.relax(search.options.deadline)
-    if start.status != "solved":
+    if not (start := mean_plan(search)).size:
         return
-    method = _Lagrangian(search, start.values[: search.program.plan_size])
+    method = _Lagrangian(search, start)
     with suppress(_DeadEndError):
         method.alternate()
     if math.isfinite(method.leader.value) and not search.suffices(search.bound):
@@ -73,7 +79,7 @@ class _Lagrangian:
         """Choose the commitment for the present prices, and the bids and prices for that commitment, in turn."""
         search, idle, gap = self.search, 0, math.inf
         while idle < _PATIENCE:
-            plan = self._commit()
+            plan = self.commit()
             before, gap = gap, search.bound - self.leader.value
             if gap <= search.allowance(self.leader.value) < math.inf:
                 # What pricing loses to ticks and overlap, no further turn would win back.
@@ -83,18 +89,18 @@ class _Lagrangian:
             if search.done:
                 return
             idle = idle + 1 if gap > (1 - _HEADWAY) * before else 0
-            self._climb(plan)
+            self.climb(plan)
 
-    def _commit(self) -> Array:
+    def commit(self) -> Array:
         """Add cuts at the ascent's prices until the master rates its best commitment rightly, and give that."""
         search, master, plan = self.search, self.master, self.ascent.trial
         shares, slopes = self.ascent.balanced()
         dispatcher = Dispatcher(self.positions.relaxed(slopes), search.options.jobs, search.options.gap)
         dispatcher.bases = self.bases
-        effort, rating = Effort(0.05 * search.options.gap, search.options.deadline, _NODES), math.inf
+        rating = math.inf
         for _ in range(_CUTS):
             overrated = rating - self._cut(dispatcher, shares, plan)
-            solution = master.problem.solve(master.integers(ticks=False), effort)
+            solution = search.solve(master.problem, master.integers(ticks=False), 0.05 * search.options.gap, _NODES)
             search.prove(solution.bound, "choosing the commitment")
             if not solution.values.size:
                 raise _DeadEndError
@@ -115,7 +121,8 @@ class _Lagrangian:
         master.problem.add_rows(-np.inf, height, np.append(self.worth, master.plan)[None], np.append(1, -slope))
         return float(height + slope @ plan)
 
-    def _climb(self, plan: Array) -> None:
+    def climb(self, plan: Array) -> None:
+        """Improve the bids for the commitment of a plan."""
         search, switches = self.search, self.search.program.switches
         kept = self.ascent.recent and np.array_equal(plan[switches], self.ascent.trial[switches])
         if not kept:
@@ -128,7 +135,7 @@ class _Lagrangian:
             search.report("improving the bids")
 
     def _estimate(self, dispatcher: Dispatcher, plan: Array) -> Outcome:
-        outcome = dispatcher.estimate(plan, self.segments)
+        outcome = self.search.estimate(plan, self.segments, dispatcher)
         if np.isinf(outcome.profits).any():
             raise _DeadEndError
         self.segments = self.search.segments_for(outcome, self.segments)

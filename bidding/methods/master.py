@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from bidding.methods.storage_cuts import StorageCuts
-from bidding.model.program import OVERLAP_MW, Constraints, Index, Program, tangents
+from bidding.model.program import OVERLAP_MW, Constraints, Index, Mask, Program, tangents
 from bidding.model.risk import Objective
 from bidding.solvers.problem import Problem
 from vpp.series import Array
@@ -95,12 +95,15 @@ class Master:
         self._add_tangents(self.columns, held, which, at)
         return True
 
+    def overlapping(self, values: Array) -> Mask:
+        """Say for each held scenario and exclusive pair whether a solution uses both sides."""
+        return self.program.exclusive.overlaps(values[self.columns]) > OVERLAP_MW
+
     def add_storage_cuts(self, values: Array) -> bool:
         """Add the cuts that a solution breaks by using both sides of exclusive pairs."""
-        points = values[self.columns]
-        if not (self.program.exclusive.overlaps(points) > OVERLAP_MW).any():
+        if not self.overlapping(values).any():
             return False
-        cuts = self._storage_cuts.broken(self.scenarios, points)
+        cuts = self._storage_cuts.broken(self.scenarios, values[self.columns])
         if cuts:
             self.problem.add_inequalities([(self.columns[c.scenarios, c.columns], c.values, c.upper) for c in cuts])
         return bool(cuts)
@@ -111,8 +114,8 @@ class Master:
 
     def forbid_overlaps(self, values: Array) -> bool:
         """Add binaries where a solution uses both sides of an exclusive pair."""
-        first, second = pairs = self.program.exclusive
-        held, which = np.nonzero((pairs.overlaps(values[self.columns]) > OVERLAP_MW) & (self.sides < 0))
+        first, second = self.program.exclusive
+        held, which = np.nonzero(self.overlapping(values) & (self.sides < 0))
         upper = self.program.upper.at(self.scenarios)
         self.sides[held, which] = self.problem.add_either(
             self.columns[held, first[which]],

@@ -5,16 +5,19 @@ gains, so one matrix serves every scenario. The chain's dual price gives, in clo
 for the true parabola; the distance from that bound to the true profit tells when the points are close enough.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
+from bidding.deadline import NO_TIME
 from bidding.methods.sides import Sides
 from bidding.methods.slack import add_slack
 from bidding.methods.storage_cuts import StorageCuts
 from bidding.model.program import OVERLAP_MW, Index, Mask, Program, Varying, sum_by
 from bidding.solvers.problem import Effort, Problem
+from vpp.errors import TimeLimitError
 from vpp.series import Array
 
 _ZOOM = np.array([-27, -9, -3, -1, -1 / 3, 0, 1 / 3, 2 / 3, 1, 1.5, 3, 9, 27])
@@ -35,6 +38,11 @@ class Outcome:
     bounds: Array
     """With `slopes`, a plane that lies above the scenario's profit for every plan."""
     slopes: Array
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """Put the outcomes of several batches one after the other."""
+        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in cls.__annotations__))
 
 
 class Recourse:
@@ -82,6 +90,8 @@ class Recourse:
         """Find each scenario's best dispatch in the true model, or with `overlap` allowed. Needs `EXACT_SEGMENTS`."""
         batch, exclusive, cuts = _Batch(self, plan, scenarios), self.program.exclusive, None
         for row in range(len(scenarios)):
+            if not effort.seconds:
+                raise TimeLimitError(NO_TIME)
             batch.load(row)
             if batch.solve_exactly(row) and not overlap and (exclusive.overlaps(batch.points[row]) > OVERLAP_MW).any():
                 batch.separate(row, cuts := cuts or StorageCuts(self.program), effort)
@@ -190,6 +200,8 @@ class _Batch:
         profit = self.gains[row] @ point + self.program.fixed_gain[self.scenarios[row]]
         closed = Sides(self.problem, local, cuts, dispatch).unused(effort.gap * abs(profit), effort.deadline)
         if closed is None:
+            if not effort.seconds:
+                raise TimeLimitError(NO_TIME)
             self.feasible[row] = False
             return
         self.problem.bound_columns(local[closed], 0, 0)

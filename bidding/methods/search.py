@@ -4,20 +4,26 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from bidding.methods.dispatcher import Dispatcher
+from bidding.methods.patience import DEFAULT_GAP, Patience
 from bidding.methods.recourse import Outcome
-from bidding.model.program import Program
+from bidding.model.program import Index, Program
 from bidding.model.risk import Objective
+from bidding.solvers.problem import Effort, Problem, Solution
 from vpp.series import Array
 
 DECIMALS = 9
 """Plans are rounded to this before they are priced, so that what is written is what was priced."""
 SMALLEST_GAP = 1e-9
 _MOST_SEGMENTS = 48
+_PRICING_MARGIN = 2
+"""In passes of pricing: one for the last plan, and one for the step of the search that is under way."""
+_EXACT_SOLVES = 8
+"""What a scenario's exact dispatch takes, in solves of its relaxation."""
 
 
 class Progress(NamedTuple):
@@ -42,11 +48,20 @@ def relative_gap(objective: float, bound: float) -> float:
 class Options:
     """How hard, how long and with what to search."""
 
-    gap: float = 1e-4
+    gap: float = DEFAULT_GAP
     deadline: float = math.inf
     solver: str = "highs"
     jobs: int = 1
     progress: Callable[[Progress], None] | None = None
+    insist: bool = True
+    """Whether to pursue the gap however slowly it comes."""
+    overtime: float = 0
+    """The seconds past the deadline in which a first plan is still worth having."""
+
+    @classmethod
+    def aiming(cls, gap: float | None, **others: Any) -> Self:
+        """Give the options for a gap that the user has named, or has left to the default."""
+        return cls(DEFAULT_GAP if gap is None else gap, insist=gap is not None, **others)
 
 
 class Candidate(NamedTuple):
@@ -66,7 +81,9 @@ class Search:
         self.best: Candidate | None = None
         self.bound = math.inf
         self.history: list[Progress] = []
+        self.patience = Patience()
         self._offered: dict[bytes, float] = {}
+        self._pricing_seconds = 0.0
 
     @property
     def value(self) -> float:
@@ -74,14 +91,47 @@ class Search:
         return -math.inf if self.best is None else self.best.objective
 
     @property
+    def gap(self) -> float:
+        """The gap that is proven so far."""
+        return relative_gap(self.value, self.bound)
+
+    @property
+    def deadline(self) -> float:
+        """When the search must end, to leave the time for pricing what it has found."""
+        if self.best is None:
+            return self.options.deadline + self.options.overtime
+        return self.options.deadline - _PRICING_MARGIN * self._pricing_seconds
+
+    @property
     def out_of_time(self) -> bool:
         """Whether the time limit has passed."""
-        return time.monotonic() >= self.options.deadline
+        return time.monotonic() >= self.deadline
 
     @property
     def done(self) -> bool:
         """Whether to stop."""
-        return self.suffices(self.bound) or self.out_of_time
+        return self.suffices(self.bound) or self.out_of_time or self.budget() < 0
+
+    def budget(self, gap: float | None = None) -> float:
+        """Give the work that is worth spending on what is left of the gap, or on the gap of a solver's own plan."""
+        gap = self.gap if gap is None else gap
+        return math.inf if self.options.insist or math.isinf(gap) else self.patience.left(gap)
+
+    def relax(self, problem: Problem) -> Solution:
+        """Solve a linear problem within the time that is left, and count the work."""
+        solution = problem.relax(self.deadline)
+        self.patience.spend(solution.work)
+        return solution
+
+    def solve(self, problem: Problem, integers: Index, gap: float, nodes: int | None = None) -> Solution:
+        """Solve a small mixed-integer problem within the time that is left, and count the work."""
+        return problem.solve(integers, Effort(gap, self.deadline, nodes), spend=self.patience.spend)
+
+    def estimate(self, plan: Array, segments: int | None, dispatcher: Dispatcher | None = None) -> Outcome:
+        """Solve every scenario's relaxation, and count the work."""
+        dispatcher = dispatcher or self.dispatcher
+        self.patience.spend(dispatcher.work * (_EXACT_SOLVES if segments is None else 1))
+        return dispatcher.estimate(plan, segments)
 
     def suffices(self, bound: float) -> bool:
         """Say whether the best plan is within the gap of this bound."""
@@ -109,6 +159,7 @@ class Search:
 
     def report(self, stage: str) -> None:
         """Tell the user where the search stands."""
+        self.patience.note(self.gap)
         self.history.append(Progress(stage, self.value, self.bound))
         if self.options.progress is not None:
             self.options.progress(self.history[-1])
@@ -125,8 +176,11 @@ class Search:
         return self._offered[key]
 
     def price(self, plan: Array) -> Candidate:
-        """Dispatch every scenario for a rounded plan."""
-        outcome = self.dispatcher.dispatch(plan)
+        """Dispatch every scenario for a rounded plan. Raises `TimeLimitError` if the deadline comes first."""
+        started = time.monotonic()
+        outcome = self.dispatcher.dispatch(plan, deadline=max(self.deadline, self.options.deadline))
+        self._pricing_seconds = max(self._pricing_seconds, time.monotonic() - started)
+        self.patience.spend(self.dispatcher.work * _EXACT_SOLVES)
         feasible = np.isfinite(outcome.profits).all()
         return Candidate(plan, outcome, self.objective(outcome.profits) if feasible else -math.inf)
 

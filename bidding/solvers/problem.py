@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import highspy
@@ -18,6 +18,10 @@ from vpp.series import Array
 _Status = highspy.HighsModelStatus
 _STOPS = (_Status.kTimeLimit, _Status.kInterrupt, _Status.kSolutionLimit, _Status.kIterationLimit)
 _INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
+_PIVOTS_TO_START, _PIVOTS_A_POLL, _LEAST_ENTRIES = 30, 20, 8000
+_COMPLETION_NODES = 500
+WORK_A_SECOND = 4e8
+"""Work counts pivots times the entries of the matrix, so that it is the same in every run. One core does about this."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +33,7 @@ class Solution:
     objective: float = -math.inf
     bound: float = math.inf
     duals: Array = field(default_factory=lambda: np.empty(0))
+    work: float = 0
 
 
 @dataclass(frozen=True)
@@ -48,6 +53,11 @@ class Effort:
         return max(0.0, self.deadline - time.monotonic())
 
 
+def work_of(pivots: float, entries: int) -> float:
+    """Give the work of one solve of a linear problem."""
+    return (max(0, pivots) + _PIVOTS_TO_START) * (entries + _LEAST_ENTRIES)
+
+
 def _spread(values: ArrayLike, size: int) -> Array:
     array = np.asarray(values, float)
     return np.full(size, array) if array.ndim == 0 else array.ravel()
@@ -60,6 +70,11 @@ class Problem:
         self.highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
         self.set_options(output_flag=False, threads=1)
         self.highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
+
+    @property
+    def entries(self) -> int:
+        """The number of entries in the matrix."""
+        return int(self.highs.getNumNz())
 
     def set_options(self, **options: float | str) -> None:
         """Set options of HiGHS."""
@@ -74,9 +89,9 @@ class Problem:
         """Give an independent problem with the same content; if `warm`, one that goes on from the same basis."""
         other = Problem()
         other.highs.passModel(self.highs.getLp())
-        if warm:
+        if warm and (basis := self.highs.getBasis()).valid:
             other.expect_few_pivots()
-            other.highs.setBasis(self.highs.getBasis())
+            other.highs.setBasis(basis)
         return other
 
     def add_columns(self, gains: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Index:
@@ -147,11 +162,13 @@ class Problem:
         # The limit counts all the runs of an instance.
         self.set_options(time_limit=self.highs.getRunTime() + Effort(0, deadline).seconds)
         self._run_interruptibly()
-        if (status := self._status(retry=self._run_interruptibly)) != "solved":
-            return Solution(status)
+        status = self._status(retry=self._run_interruptibly)
+        work = work_of(self.highs.getInfo().simplex_iteration_count, self.entries)
+        if status != "solved":
+            return Solution(status, work=work)
         objective = self.highs.getObjectiveValue()
         found = self.highs.getSolution()
-        return Solution(status, np.array(found.col_value), objective, objective, np.array(found.row_dual))
+        return Solution(status, np.array(found.col_value), objective, objective, np.array(found.row_dual), work)
 
     def solve(
         self,
@@ -159,22 +176,29 @@ class Problem:
         effort: Effort,
         start: tuple[Index, Array] | None = None,
         watch: Callable[[float, float], bool] | None = None,
+        spend: Callable[[float], None] = lambda _: None,
     ) -> Solution:
-        """Solve with some columns whole. `watch` sees the objective and the bound, and may say to stop."""
+        """Solve with some columns whole, perhaps from a `start` that gives some columns' values.
+
+        `watch` sees the objective and the bound, and may say to stop. `spend` is told of the work as it is done.
+        """
         if not integers.size:
-            return self.relax(effort.deadline)
+            spend((solution := self.relax(effort.deadline)).work)
+            return solution
         mip = self.copy()
         highs = mip.highs
         highs.changeColsIntegrality(integers.size, integers, np.ones(integers.size, np.uint8))
+        if start is not None and (values := self._completed(start, integers, effort)).size:
+            highs.setSolution(values.size, np.arange(values.size, dtype=np.int32), values)
         mip.set_options(mip_rel_gap=effort.gap, mip_abs_gap=max(effort.gap, effort.money), time_limit=effort.seconds)
         mip.set_options(mip_feasibility_tolerance=1e-7, mip_heuristic_run_feasibility_jump=False)
         if effort.nodes is not None:
             mip.set_options(mip_max_nodes=effort.nodes)
-        if start is not None:
-            highs.setSolution(start[0].size, start[0].astype(np.int32), start[1])
         cancelled: list[bool] = []
+        step = work_of(_PIVOTS_A_POLL, self.entries)
 
         def poll(event: Any) -> None:
+            spend(step)
             done = watch is not None and watch(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound)
             event.interrupt(done or bool(cancelled))
 
@@ -185,6 +209,13 @@ class Problem:
         if info.primal_solution_status != highspy.kSolutionStatusFeasible:
             return Solution(status, bound=bound)
         return Solution(status, np.array(highs.getSolution().col_value), info.objective_function_value, bound)
+
+    def _completed(self, start: tuple[Index, Array], integers: Index, effort: Effort) -> Array:
+        """Give all columns for a start. HiGHS would complete it too, but in a time that its limit does not count."""
+        (columns, values), problem = start, self.copy(warm=True)
+        whole = np.isin(columns, integers)
+        problem.bound_columns(columns[whole], values[whole].round(), values[whole].round())
+        return problem.solve(np.setdiff1d(integers, columns), replace(effort, nodes=_COMPLETION_NODES)).values
 
     def _run_interruptibly(self, cancel: Callable[[], None] = lambda: None) -> None:
         """Leave this thread free for Ctrl-C, which Python cannot deliver while it is inside HiGHS."""

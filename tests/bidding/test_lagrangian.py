@@ -110,11 +110,9 @@ def test_successor_closes_the_gap_that_is_left(features):
     assert (split.status, split.objective) == (whole.status, approx(whole.objective, rel=1e-5))
 
 
-@pytest.mark.parametrize(("periods", "count", "method"), [(96, 10, "ef"), (96, 30, "benders"), (24, 45, "benders")])
-def test_auto_leaves_the_extensive_form_sooner_for_many_bids_and_units(periods, count, method):
-    tables = random_tables(1, ("curves", "quarter_hours"), periods=periods, scenarios=count)
-    tables["thermal"] |= {"g3": tables["thermal"]["g1"], "g4": tables["thermal"]["g2"]}
-    assert fastest(instance_of(vpp.build_case(tables)).program, Options()) == method
+@pytest.mark.parametrize(("count", "method"), [(44, "ef"), (45, "benders")])
+def test_auto_leaves_the_extensive_form_for_many_scenarios(count, method):
+    assert fastest(instance_of(vpp.build_case(random_tables(1, scenarios=count))).program, Options()) == method
 
 
 def test_rising_values_are_those_of_isotonic_regression():

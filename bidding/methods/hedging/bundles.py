@@ -99,6 +99,7 @@ class Bundle:
         if solution.values.size:
             tolerance = 0.2 * max(options.gap, 1e-5) * max(1, abs(solution.objective))
             self.master.add_tangents(solution.values, tolerance)
+            self.master.add_storage_cuts(solution.values)
         return solution
 
     def _solve(self, options: Options, whole: bool) -> Solution:

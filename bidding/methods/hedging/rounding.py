@@ -8,7 +8,6 @@ from bidding.methods.extensive import NoPlanError
 from bidding.methods.master import Master
 from bidding.methods.search import Search
 from bidding.model.risk import Objective
-from bidding.solvers.problem import Effort
 from vpp.series import Array
 
 _ADDED = 3
@@ -30,7 +29,7 @@ class Rounding:
         search, master = self.search, self.master
         master.problem.bound_rows(self.links, consensus, consensus)
         while not search.out_of_time:
-            solution = master.problem.solve(master.integers(ticks=False), Effort(1e-3, search.options.deadline))
+            solution = search.solve(master.problem, master.integers(ticks=False), 1e-3)
             if solution.status == "infeasible":
                 raise NoPlanError(master)
             if not solution.values.size or search.offer(solution.values) > -math.inf:

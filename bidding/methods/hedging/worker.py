@@ -1,5 +1,6 @@
 """One rank's part of the work: its bundles, and its share of pricing a plan."""
 
+import math
 import time
 from dataclasses import replace
 from typing import NamedTuple
@@ -7,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bidding import ranks
+from bidding.deadline import NO_TIME
 from bidding.methods.dispatcher import Dispatcher
 from bidding.methods.hedging.engine import Engine
 from bidding.methods.hedging.library import MPI, silence
@@ -14,6 +16,7 @@ from bidding.methods.recourse import Outcome
 from bidding.methods.search import Options
 from bidding.model.program import Index, Program
 from bidding.model.risk import Objective
+from vpp.errors import TimeLimitError
 from vpp.series import Array
 
 
@@ -28,9 +31,7 @@ class Report(NamedTuple):
 class Worker:
     """A rank beyond the number of bundles only prices plans, and reports nothing."""
 
-    def __init__(
-        self, program: Program, objective: Objective, dealt: list[Index], options: Options, seconds: float, size: int
-    ) -> None:
+    def __init__(self, program: Program, objective: Objective, dealt: list[Index], options: Options, size: int) -> None:
         self.rank, self.size = ranks.launch().rank if size > 1 else 0, size
         self.dispatcher = Dispatcher(program, options.jobs, options.gap)
         self.engine: Engine | None = None
@@ -39,8 +40,12 @@ class Worker:
         if hedges:
             with silence():
                 self.engine = Engine(program, objective, dealt, comm)
-            # Each machine has its own clock.
-            self.engine.effort = replace(options, deadline=time.monotonic() + seconds)
+            self.engine.effort = options
+
+    def allow(self, seconds: float) -> None:
+        """Set the deadline, as the time that is left: each machine has its own clock."""
+        if self.engine is not None:
+            self.engine.effort = replace(self.engine.effort, deadline=time.monotonic() + seconds)
 
     def start(self) -> Report | None:
         """Let each bundle plan for itself, and report the consensus."""
@@ -71,10 +76,13 @@ class Worker:
             bound, plans = engine.bound(whole=True)
         return Report(plans, bound, engine.impossible)
 
-    def dispatch(self, plan: Array, scenarios: Index) -> Outcome | None:
-        """Dispatch this rank's share of the scenarios."""
+    def dispatch(self, plan: Array, scenarios: Index, seconds: float) -> list[Outcome] | None:
+        """Dispatch this rank's share of the scenarios, which may be empty. None means that the time ran out."""
         share = np.array_split(scenarios, self.size)[self.rank]
-        return self.dispatcher.dispatch(plan, share) if share.size else None
+        try:
+            return [self.dispatcher.dispatch(plan, share, time.monotonic() + seconds)] if share.size else []
+        except TimeLimitError:
+            return None
 
 
 class SharedDispatcher(Dispatcher):
@@ -84,8 +92,10 @@ class SharedDispatcher(Dispatcher):
         super().__init__(program, options.jobs, options.gap)
         self.crew = crew
 
-    def dispatch(self, plan: Array, scenarios: Index | None = None) -> Outcome:
-        """Find each scenario's best dispatch in the true model."""
+    def dispatch(self, plan: Array, scenarios: Index | None = None, deadline: float = math.inf) -> Outcome:
+        """Find each scenario's best dispatch in the true model, unless the deadline comes first."""
         scenarios = np.arange(self.program.scenarios) if scenarios is None else scenarios
-        parts = [part for part in self.crew.call(Worker.dispatch, plan, scenarios) if part is not None]
-        return Outcome(*(np.concatenate([getattr(part, name) for part in parts]) for name in Outcome.__annotations__))
+        shares = self.crew.call(Worker.dispatch, plan, scenarios, deadline - time.monotonic())
+        if None in shares:
+            raise TimeLimitError(NO_TIME)
+        return Outcome.joined([part for share in shares for part in share or ()])
