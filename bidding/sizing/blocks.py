@@ -1,7 +1,9 @@
 """The compiled equations of a sizing case's days, with every candidate at its largest."""
 
+import math
+import time
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, fields, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +14,7 @@ from bidding.model.compiler import compile_model, owners
 from bidding.model.market import add_connection
 from bidding.model.program import Index, Program
 from bidding.sizing.offer import Option, plant
+from bidding.sizing.reserve import check_time
 from scenarios.year import Year
 from vpp.assets import Asset, Thermal
 from vpp.case import Case
@@ -19,8 +22,11 @@ from vpp.checks import KnownKey
 from vpp.ledger import Ledger, Term
 from vpp.series import Array
 from vpp.sizing.units import is_switched
+from vpp.timegrid import TimeGrid
 
 MARKET = "market"
+_COMPILING = 2
+"""Compiling walks all that building wrote, and takes up to this many times as long. It cannot be interrupted."""
 
 
 class Days(NamedTuple):
@@ -32,17 +38,42 @@ class Days(NamedTuple):
     row_owners: list[str | None]
 
 
-def compile_days(case: Case, options: Mapping[str, Option], units: Mapping[str, float], year: Year) -> Iterator[Days]:
+@dataclass(frozen=True)
+class _Watched(TimeGrid):
+    """A grid that ends the building once time is up. Every set of equations asks it for its periods."""
+
+    deadline: float = math.inf
+
+    @classmethod
+    def until(cls, grid: TimeGrid, deadline: float) -> "_Watched":
+        """Allow the building so long that compiling can end by the deadline."""
+        now, own = time.monotonic(), (getattr(grid, field.name) for field in fields(TimeGrid))
+        return replace(cls(*own), deadline=now + (deadline - now) / (1 + _COMPILING))
+
+    @property
+    def periods(self) -> range:
+        check_time(self.deadline)
+        return super().periods
+
+
+def compile_days(
+    case: Case, options: Mapping[str, Option], units: Mapping[str, float], year: Year, deadline: float
+) -> Iterator[Days]:
     """Build one model for all days that have the same outages, as those change which rows there are."""
     largest, values = plant(case, options, units, year.values)
     assets = {name: _for_model(asset, options[name]) for name, asset in largest.assets.items()}
-    largest = replace(largest, time=year.time, assets=assets)
+    largest = replace(largest, assets=assets)
     marks = ((f"{asset.path}.{key}", mark) for asset in assets.values() for key, mark in asset.series_keys().items())
     shaping = [values[path] for path, mark in marks if isinstance(mark, KnownKey) and path in values]
     _, kinds = np.unique(np.hstack([np.zeros((len(year), 1)), *shaping]), axis=0, return_inverse=True)
     for kind in np.unique(kinds):
         numbers = np.flatnonzero(kinds == kind)
-        model = _build(largest, {path: rows[numbers] for path, rows in values.items()})
+        model = _build(
+            replace(largest, time=_Watched.until(year.time, deadline)),
+            {path: rows[numbers] for path, rows in values.items()},
+        )
+        # The time for compiling is set aside already.
+        model.ledger.time = year.time
         yield Days(numbers, compile_model(model, len(numbers)), owners(model, Var), owners(model, Constraint))
 
 

@@ -3,9 +3,12 @@
 import math
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 from bidding.audit.fleet import audit_fleet
+from bidding.deadline import deadline_for
 from bidding.sizing.accounts import Accounts
 from bidding.sizing.diagnosis import diagnose
 from bidding.sizing.fleet import Fleet
@@ -13,11 +16,16 @@ from bidding.sizing.objectives import Choice, Chooser
 from bidding.sizing.offer import options_of
 from bidding.sizing.operations import Operations
 from bidding.sizing.reading import read_fleet
+from bidding.sizing.rehearsal import rehearse
+from bidding.sizing.reserve import Reserve
 from bidding.sizing.search import NoFleetError, Options
 from bidding.solving import check_arguments
 from scenarios.year import year_of
 from vpp.case import Case
 from vpp.errors import InputError, TimeLimitError
+
+_MOST_MARGIN = 0.1
+"""Of the time limit."""
 
 
 def size(
@@ -33,7 +41,7 @@ def size(
     Args:
         case: One with a `size` table or candidates.
         gap: The relative distance from the optimum that must be proven.
-        time_limit: Seconds after which the search ends, and the best fleet so far is returned.
+        time_limit: Seconds within which the best fleet so far is returned, with time left to write its files.
         solver: Any mixed-integer solver that Pyomo has installed.
         progress: Called with a line on how the search stands.
 
@@ -44,11 +52,16 @@ def size(
         AuditError: The fleet failed its independent check.
     """
     started, show = time.monotonic(), progress or (lambda _: None)
+    deadline = deadline_for(time_limit)
     check_arguments("auto", gap, time_limit, solver, None)
     show("building the model")
-    accounts = formulate(case)
-    deadline = math.inf if time_limit is None else started + time_limit
-    chooser, warnings = Chooser(accounts, Options(gap, deadline, solver, show)), list(accounts.operations.year.notes)
+    accounts = formulate(case, deadline)
+    reserve = Reserve()
+    if time_limit is not None:
+        # How late a solver stops grows with the model, as the time to build it does.
+        reserve = Reserve(partial(rehearse, accounts), min(time.monotonic() - started, _MOST_MARGIN * time_limit))
+    options = Options(gap, deadline, solver, show, reserve)
+    chooser, warnings = Chooser(accounts, options), list(accounts.operations.year.notes)
 
     def audited(choice: Choice) -> Fleet:
         show("auditing")
@@ -59,12 +72,13 @@ def size(
     try:
         fleet = audited(chooser.choose())
     except NoFleetError:
-        raise diagnose(chooser.tightener, case.time, deadline) from None
+        raise diagnose(chooser.tightener, case.time, options.end) from None
     frontier: tuple[Fleet, ...] = ()
     if points := accounts.size.frontier_points:
-        try:
-            frontier = tuple(map(audited, chooser.frontier(points)))
-        except TimeLimitError:
+        if time.monotonic() < options.end:
+            with suppress(TimeLimitError):
+                frontier = tuple(map(audited, chooser.frontier(points)))
+        if not frontier:
             warnings.append("The time limit left no time for the frontier.")
     cause = "the time limit came first" if time_limit is not None else "the search could get no closer"
     if fleet.status != "optimal":
@@ -76,11 +90,11 @@ def size(
     return replace(fleet, frontier=frontier, warnings=tuple(warnings), settings=settings, seconds=seconds)
 
 
-def formulate(case: Case) -> Accounts:
+def formulate(case: Case, deadline: float = math.inf) -> Accounts:
     """Choose the days and build the problem, which also checks what only the model knows."""
     if (sizing := case.sizing) is None:
         raise InputError(
             f"{case.name} asks nothing about what to build. Add a [size] table and a candidate table to an asset, "
             "as in `vpp example hot-water`."
         )
-    return Accounts(case, sizing, Operations(case, options_of(case, sizing.size), year_of(case, sizing)))
+    return Accounts(case, sizing, Operations(case, options_of(case, sizing.size), year_of(case, sizing), deadline))

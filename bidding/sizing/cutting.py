@@ -22,7 +22,8 @@ _LEVEL = 0.35
 class Planes:
     """A small model of the goal from below, over some of the problem's columns."""
 
-    def __init__(self, operations: Operations, columns: Index, cost: Linear) -> None:
+    def __init__(self, operations: Operations, columns: Index, cost: Linear, deadline: float) -> None:
+        self.deadline = deadline
         self.large, self.columns, self.problem = operations.problem, columns, Problem()
         lower, upper, problem = operations.lower[columns], operations.upper[columns], self.problem
         self.sizes = problem.add_columns(np.zeros(len(columns)), lower, upper)
@@ -77,7 +78,7 @@ class Planes:
         self.problem.set_gains(self.steps, 0)
         self.problem.set_gains(self.goal, -1)
         self.problem.bound_columns(self.goal, -np.inf, np.inf)
-        return -self.problem.solve(self.integers, Effort(1e-9)).bound
+        return -self.problem.solve(self.integers, Effort(1e-9, self.deadline)).bound
 
     def nearest(self, sizes: Array, value: float, bound: float) -> Array:
         """Give the sizes nearest to the best ones that may be a good deal better. Empty if there are none."""
@@ -85,7 +86,7 @@ class Planes:
         self.problem.set_gains(self.goal, 0)
         self.problem.bound_columns(self.goal, -np.inf, value - _LEVEL * (value - bound) if self.bounded else np.inf)
         self.problem.bound_rows(self.centres, sizes * self.scales, sizes * self.scales)
-        values = self.problem.solve(self.integers, Effort(0.01)).values[: len(sizes)]
+        values = self.problem.solve(self.integers, Effort(0.01, self.deadline)).values[: len(sizes)]
         if values.size:
             values[self.integers] = values[self.integers].round()
         return values

@@ -25,6 +25,8 @@ def diagnose(tightener: Tightener, time: TimeGrid, deadline: float) -> Infeasibl
 
 def _yearly_faults(tightener: Tightener, deadline: float) -> list[str]:
     operations, limits = tightener.operations, tightener.accounts.limits
+    if not limits or monotonic() >= deadline:
+        return []
     problem, first = operations.problem, len(operations.lower)
     problem.set_gains(np.arange(first), 0)
     for row in limits:
@@ -32,19 +34,26 @@ def _yearly_faults(tightener: Tightener, deadline: float) -> list[str]:
         _, _, factors = problem.highs.getRowEntries(row)
         problem.highs.addCol(-1 / np.abs(factors).max(initial=1e-3), 0, np.inf, 1, np.array([row]), np.array([-1.0]))
     effort = Effort(1e-6, deadline, nodes=2000)
-    slacks = problem.solve(operations.integers, effort).values[first:] if limits else np.empty(0)
+    slacks = problem.solve(operations.integers, effort).values[first:]
+    if monotonic() >= deadline:
+        # A solution that was cut short may break limits that could hold.
+        return []
     found = zip(limits.values(), slacks, strict=False)
     return list(dict.fromkeys(complaint.replace("{}", f"{slack:,.6g}") for complaint, slack in found if slack > 1e-7))
 
 
 def _daily_faults(tightener: Tightener, time: TimeGrid, deadline: float) -> list[str]:
-    year = tightener.operations.year
+    # A day's search cannot be interrupted. Until one takes longer, it is taken to last as long as its building did.
+    year, longest_s = tightener.operations.year, tightener.operations.day_s
     for days in tightener.operations.days:
         for row, day in enumerate(days.numbers.tolist()):
 
             def name(_: int, period: int, day: int = day) -> str:
                 return time.name(int(year.periods[day, period]))
 
-            if monotonic() < deadline and (breaches := least_breaches(days.program, np.array([row]))):
+            if (started := monotonic()) + longest_s >= deadline:
+                return []
+            if breaches := least_breaches(days.program, np.array([row])):
                 return ["Even with every candidate at its largest:", *(breach.describe(name) for breach in breaches)]
+            longest_s = max(longest_s, monotonic() - started)
     return []

@@ -1,5 +1,6 @@
 """Objectives as sequences of minimisations: single criteria, weighted sums, goals, and the frontier."""
 
+import math
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -9,6 +10,7 @@ import numpy as np
 
 from bidding.sizing.accounts import Accounts
 from bidding.sizing.linear import Linear, total
+from bidding.sizing.reserve import NO_FLEET
 from bidding.sizing.search import NoFleetError, Options, Search
 from bidding.sizing.tightening import Tightener
 from vpp.errors import InputError, SolverError, TimeLimitError
@@ -55,10 +57,14 @@ class Chooser:
         """Give the cheapest fleets under evenly spaced caps on CO2, from the cheapest of all to the cleanest."""
         cost, co2 = self.criteria["cost"], self.criteria["co2"]
         cheapest = self._optimum("cost", share=1 / (points + 1))
+        self.options.reserve.audits = 2
         least = self._optimum("co2", cheapest.point, share=1 / points)
         fleets, start, most = [cheapest], least.point, co2(cheapest.point)
         caps = np.linspace(least.value, most, points)[:-1].tolist() if most - least.value > _ZERO else []
         for rank, cap in enumerate(caps, start=1):
+            if rank > 1 and time.monotonic() >= self.options.end:
+                break
+            self.options.reserve.audits = rank + 1
             with self._capped(co2, cap):
                 fleets.append(
                     self._minimise(cost, f"frontier {rank} of {points - 1}", start, share=1 / (points - rank))
@@ -69,13 +75,17 @@ class Chooser:
             if not kept or co2(fleet.point) < co2(kept[-1].point) - _ZERO:
                 kept.append(fleet)
         # A search that was cut short may have left no fleet of its own here.
-        return [*kept[:-1], replace(kept[-1], proven=all(each.proven for each in (least, *fleets)))]
+        proven = len(fleets) > len(caps) and all(each.proven for each in (least, *fleets))
+        return [*kept[:-1], replace(kept[-1], proven=proven)]
 
     def _blend(self, weights: Mapping[str, float]) -> Linear:
         return total(self.criteria[name] * weight for name, weight in weights.items())
 
     def _optimum(self, name: str, start: Array | None = None, share: float = 1) -> Choice:
         if name not in self._optima:
+            if start is None and math.isfinite(self.options.deadline):
+                # A fleet from an earlier step must not be lost to a step that has no time to find its own.
+                start = next((optimum.point for optimum in self._optima.values()), None)
             self._optima[name] = self._minimise(self.criteria[name], f"least {name}", start, share)
         return self._optima[name]
 
@@ -118,9 +128,7 @@ class Chooser:
 
     def _minimise(self, goal: Linear, stage: str, start: Array | None = None, share: float = 1) -> Choice:
         """Run one search, within a share of the time that is left, or all of it if that finds no fleet."""
-        now = time.monotonic()
-        options = replace(self.options, deadline=now + share * (self.options.deadline - now))
-        search = Search(self.tightener, goal, [goal, *self.criteria.values()], options, stage)
+        search = Search(self.tightener, goal, [goal, *self.criteria.values()], self.options, stage, share)
         try:
             found = search.run(start)
         except NoFleetError:
@@ -128,10 +136,10 @@ class Chooser:
                 raise
             found = search.found
         if found.point is None:
-            if options.deadline <= time.monotonic() < self.options.deadline:
+            if search.cut_short and share < 1:
                 return self._minimise(goal, stage)
-            if time.monotonic() >= options.deadline:
-                raise TimeLimitError("No fleet was found within the time limit. Allow more time, or use fewer days.")
+            if search.cut_short:
+                raise TimeLimitError(NO_FLEET)
             raise SolverError("The search ended without a fleet. Look for numbers that differ by many magnitudes.")
         return Choice(found.point, found.value, min(found.bound, found.value), found.gap <= search.gap)
 

@@ -1,5 +1,7 @@
 """The problem whose columns are each asset's units, and how the fleet runs on every day."""
 
+import math
+import time
 from collections.abc import Mapping
 
 import numpy as np
@@ -10,6 +12,7 @@ from bidding.model.program import Index, Pairs, Squares
 from bidding.sizing.blocks import compile_days
 from bidding.sizing.linear import Linear
 from bidding.sizing.offer import Option, needed
+from bidding.sizing.reserve import check_time
 from bidding.sizing.stack import Matrix, Stack, stack_days, tightened
 from bidding.solvers.problem import Problem
 from scenarios.year import Year
@@ -20,10 +23,13 @@ from vpp.series import Array
 class Operations:
     """The first columns are the assets' units, and then one that is always 1."""
 
-    def __init__(self, case: Case, options: Mapping[str, Option], year: Year) -> None:
+    def __init__(self, case: Case, options: Mapping[str, Option], year: Year, deadline: float = math.inf) -> None:
         most = needed(options, {name: option.terms.max_units for name, option in options.items()})
         self.options, self.year = {name: options[name] for name in most}, year
-        self.days = list(compile_days(case, options, most, year))
+        started = time.monotonic()
+        self.days = list(compile_days(case, options, most, year, deadline))
+        self.day_s = (time.monotonic() - started) / len(self.days)
+        """How long it took to build and compile the equations of one day, or of the whole span."""
         self.problem = Problem()
         # Devex pricing: exact edge weights take longer to set up after each change than the solve itself.
         self.problem.set_options(simplex_dual_edge_weight_strategy=1)
@@ -36,7 +42,10 @@ class Operations:
         self.units: dict[str, int] = dict(zip(most, units, strict=True))
         self._varies = (least < largest) | (largest == 0)
         self._per_unit = 1 / np.where(largest > 0, largest, 1)
-        self._add_days(stack_days(self.days, list(most), year.time.size), yes_or_no=whole & (largest == 1))
+        check_time(deadline)
+        stack = stack_days(self.days, list(most), year.time.size)
+        check_time(deadline)
+        self._add_days(stack, yes_or_no=whole & (largest == 1))
 
     def add_columns(self, lower: ArrayLike, upper: ArrayLike, integer: ArrayLike = False) -> Index:
         """Add a column for each upper bound."""

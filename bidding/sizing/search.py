@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,7 @@ from bidding.methods.search import SMALLEST_GAP, relative_gap
 from bidding.model.program import Index
 from bidding.sizing.cutting import Planes
 from bidding.sizing.linear import Linear
+from bidding.sizing.reserve import Reserve
 from bidding.sizing.tightening import Tightener
 from bidding.solvers.problem import Effort, Solution
 from bidding.words import describe_search
@@ -50,18 +51,46 @@ class Options:
     deadline: float
     solver: str
     progress: Callable[[str], None]
+    reserve: Reserve = field(default_factory=Reserve)
+
+    @property
+    def end(self) -> float:
+        """When the last solve must be over."""
+        return self.deadline - self.reserve.seconds
 
 
 class Search:
-    """One minimisation. `convex` lists the expressions whose squares must be accurate: the goal's, and any cap's."""
+    """One minimisation. `convex` lists the expressions whose squares must be accurate: the goal's, and any cap's.
+
+    It may take a `share` of the time that is left.
+    """
 
     def __init__(
-        self, tightener: Tightener, goal: Linear, convex: Sequence[Linear], options: Options, stage: str
+        self,
+        tightener: Tightener,
+        goal: Linear,
+        convex: Sequence[Linear],
+        options: Options,
+        stage: str,
+        share: float = 1,
     ) -> None:
         self.tightener, self.operations, self.problem = tightener, tightener.operations, tightener.operations.problem
         self.goal, self.convex, self.options, self.stage = goal, convex, options, stage
         self.gap = max(options.gap, SMALLEST_GAP)
         self.found, self.choices = Found(), tightener.accounts.choices
+        self.started, self.share = time.monotonic(), share
+        self._stopped = False
+
+    @property
+    def deadline(self) -> float:
+        """When to stop looking, so that the last solution can still be repaired, if at half the speed."""
+        end = self.options.end - 2 * (self.options.reserve.repair_s or 0)
+        return min(end, self.started + self.share * (end - self.started))
+
+    @property
+    def cut_short(self) -> bool:
+        """Whether the search ended for lack of time."""
+        return self._stopped or time.monotonic() >= self.deadline
 
     def run(self, start: Array | None) -> Found:
         """Search from a true point that is known to be allowed, or from none."""
@@ -76,7 +105,7 @@ class Search:
             for sizes in (operations.lower, operations.upper):
                 if self.found.point is None:
                     self._try(self.choices, sizes[self.choices], _ROUGH_GAP)
-        if self._is_long:
+        if self._is_long and not self._done(self.found):
             self._cut()
         self._relax()
         while not self._done(self.found):
@@ -87,12 +116,13 @@ class Search:
             if solution.values.size:
                 self._add_tangents(solution.values)
                 self._repair(self.tightener.add_binaries(solution.values))
+            self._stopped = solution.status == "stopped" and math.isfinite(self.deadline)
             if solution.status == "stopped" or self.problem.highs.getNumRow() == rows:
                 break
         return self.found
 
     def _done(self, found: Found) -> bool:
-        return found.gap <= self.gap or time.monotonic() >= self.options.deadline
+        return found.gap <= self.gap or time.monotonic() >= self.deadline
 
     def _report(self, found: Found) -> None:
         self.options.progress(describe_search(self.stage, found.value, found.bound, found.gap))
@@ -106,6 +136,8 @@ class Search:
         if (value := self.goal(point)) < self.found.value:
             self.found = replace(self.found, point=point, value=value)
             self._report(self.found)
+            assets = np.count_nonzero(point[: self.operations.one + 1])
+            self.options.reserve.expect(point, int(assets), self.options.deadline)
 
     def _add_tangents(self, point: Array) -> bool:
         shares = [(each, 0.05 * self.gap) for each in self.convex]
@@ -117,7 +149,7 @@ class Search:
     def _relax(self) -> None:
         """Tighten the linear problem before any branching. Without whole numbers, that solves it."""
         while not self._done(self.found):
-            solution = self.problem.relax(self.options.deadline)
+            solution = self.problem.relax(self.deadline)
             if solution.status == "infeasible":
                 raise NoFleetError
             if solution.status == "stopped":
@@ -135,16 +167,14 @@ class Search:
                 return
 
     def _solve_whole(self, gap: float) -> Solution:
-        integers, effort = self.operations.integers, Effort(gap, self.options.deadline)
+        integers, effort = self.operations.integers, Effort(gap, self.deadline)
         if self.options.solver != "highs":
-            from bidding.solvers.external import solve_externally
-
-            return solve_externally(self.problem, integers, effort, self.options.solver)
+            return self._solve_externally(effort)
 
         def watch(objective: float, bound: float) -> bool:
             state = replace(self.found, bound=max(self.found.bound, -bound))
             self._report(replace(state, value=min(state.value, -objective)))
-            return state.gap <= self.gap
+            return state.gap <= self.gap or self._must_repair(objective)
 
         best = self.found.point
         # The solver completes the start, also for the binaries that were added since.
@@ -152,21 +182,50 @@ class Search:
         start = (known, best[known]) if best is not None and known.size else None
         return self.problem.solve(integers, effort, start, watch)
 
+    def _solve_externally(self, effort: Effort) -> Solution:
+        from bidding.solvers.external import solve_externally
+
+        # Pyomo handles every day's rows on the way there, outside the solver's limit, as it did one day's in building.
+        operations = self.operations
+        handover_s = operations.day_s * len(operations.year)
+        effort = replace(effort, deadline=effort.deadline - handover_s)
+        if effort.seconds <= handover_s:
+            return Solution("stopped")
+        return solve_externally(self.problem, operations.integers, effort, self.options.solver)
+
+    def _must_repair(self, objective: float) -> bool:
+        """Say whether to stop at a solution: until a repair has been timed, it gets half of the time."""
+        untimed = self.options.reserve.repair_s is None and math.isfinite(objective)
+        return untimed and time.monotonic() >= (self.started + self.options.end) / 2
+
     def _repair(self, point: Array, held: ArrayLike = ()) -> None:
-        """Hold a solution's whole numbers, and solve again until the rest is true. This may pass the time limit."""
-        while True:
+        with self.options.reserve.repairing():
+            repaired = self._repaired(point, held)
+        if repaired is not None:
+            self._keep(repaired)
+
+    def _repaired(self, point: Array, held: ArrayLike) -> Array | None:
+        """Hold a solution's whole numbers, and solve again until the rest is true."""
+        # A point that only underrates its squares is a fleet too, unless they count towards a limit.
+        any_will_do = self.found.point is None and self.tightener.accounts.size.max_co2_t is None
+        rough = None
+        while time.monotonic() < self.options.end:
             integers = self.operations.integers
             point[integers] = point[integers].round()
             columns = np.union1d(integers, held).astype(np.intp)
             with self._holding(columns, point[columns]):
-                solution = self.problem.relax()
-            if solution.status != "solved":
-                return
+                solution = self.problem.relax(self.options.end)
+            if solution.status == "infeasible":
+                return None
+            if solution.status == "stopped":
+                break
             tangents = self._add_tangents(solution.values)
             point = self.tightener.add_binaries(solution.values)
-            if len(point) == len(solution.values) and not tangents:
-                self._keep(point)
-                return
+            if len(point) == len(solution.values):
+                if not tangents:
+                    return point
+                rough = point.copy()
+        return rough if any_will_do else None
 
     def _try_shortlist(self, relaxed: Array) -> None:
         """Choose among the candidates that the linear problem uses. With a good fleet, the solver rules many out."""
@@ -179,7 +238,9 @@ class Search:
         if self._done(self.found):
             return
         with self._holding(held, sizes):
-            solution = self.problem.solve(self.operations.integers, Effort(gap, self.options.deadline))
+            solution = self.problem.solve(
+                self.operations.integers, Effort(gap, self.deadline), watch=lambda best, _: self._must_repair(best)
+            )
         if solution.values.size:
             self._repair(self.tightener.add_binaries(solution.values), held)
 
@@ -193,12 +254,17 @@ class Search:
     def _cut(self) -> None:
         """Try sizes on the linear problem until their planes prove the gap. What it leaves open is solved for."""
         operations, choices = self.operations, self.choices
-        planes = Planes(operations, choices, self.tightener.accounts.criteria["cost"])
+        only_sizes_whole = np.isin(operations.integers, choices).all()
+        # Sizes are no fleet until the other whole numbers are found for them, which gets half of the time.
+        deadline = self.deadline if only_sizes_whole else (time.monotonic() + self.deadline) / 2
+        planes = Planes(operations, choices, self.tightener.accounts.criteria["cost"], deadline)
         sizes = centre = (operations.upper if self.found.point is None else self.found.point)[choices]
         best = Found(bound=self.found.bound)
         for _ in range(_MOST_TRIALS):
-            with self._holding(choices, sizes):
-                solution = self.problem.relax(self.options.deadline)
+            if time.monotonic() >= deadline:
+                break
+            with self._holding(choices, sizes), self.options.reserve.repairing():
+                solution = self.problem.relax(deadline)
                 if solution.status == "solved":
                     planes.add_plane(sizes, -solution.objective)
                 elif solution.status == "stopped" or not planes.add_wall(sizes):
@@ -213,10 +279,16 @@ class Search:
             self._report(best)
             if best.gap <= 0.9 * self.gap or not (sizes := planes.nearest(centre, best.value, best.bound)).size:
                 break
-        if best.point is not None and np.isin(operations.integers, choices).all():
-            self._repair(self.tightener.add_binaries(best.point), choices)
-        elif best.point is not None:
+        if best.point is None:
+            return
+        if not only_sizes_whole:
             self._try(choices, centre, 0.1 * self.gap)
+            return
+        point = self.tightener.add_binaries(best.point)
+        if len(point) == len(best.point) and time.monotonic() >= deadline:
+            self._keep(point)
+        else:
+            self._repair(point, choices)
 
     @contextmanager
     def _holding(self, columns: Index, values: Array) -> Iterator[None]:
