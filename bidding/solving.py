@@ -111,7 +111,9 @@ def solve_instance(instance: Instance, method: str, options: Options) -> tuple[S
         with suppress(TimeLimitError):
             run(method, search)
     except NoPlanError as error:
-        raise diagnose(instance.program, error.master.scenarios, instance.name) from None
+        raise diagnose(instance.program, error.master.scenarios, instance.name, deadline=search.deadline) from None
+    if search.best is None and search.reserve is not None:
+        search.offer(search.reserve)
     if search.best is None and search.out_of_time:
         raise TimeLimitError(NO_TIME)
     if search.best is None:

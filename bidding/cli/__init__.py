@@ -3,6 +3,7 @@
 import gc
 import os
 import sys
+import threading
 import time
 from importlib import import_module
 
@@ -25,8 +26,18 @@ def main() -> None:
             print("Interrupted.", file=sys.stderr, flush=True)
         # A solver's thread may be deep in a step that cannot be cancelled; a normal exit would wait for it.
         os._exit(ranks.INTERRUPTED)
+    if ranks.launch().size == 1 and _is_still_solving():
+        os._exit(status)
     gc.freeze()
     sys.exit(status)
+
+
+def _is_still_solving() -> bool:
+    """Say whether a solver was left behind at the time limit, for which a normal exit would wait."""
+    threads = [each for each in threading.enumerate() if each.name.startswith("ThreadPoolExecutor")]
+    for thread in threads:
+        thread.join(0.05)
+    return any(thread.is_alive() for thread in threads)
 
 
 def _run_once() -> int:

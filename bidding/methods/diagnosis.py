@@ -1,5 +1,6 @@
 """Says why a case has no plan: which limit, where, and by how much."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -34,8 +35,9 @@ def least_breaches(
     scenarios: Index,
     plan: Array | None = None,
     cost: Callable[[Blame], float] = lambda blame: blame.reluctance,
+    deadline: float = math.inf,
 ) -> list[Breach]:
-    """Let the assets' limits give way at the least cost, for any plan or a given one."""
+    """Let the assets' limits give way at the least cost, for any plan or a given one. Past the deadline, none."""
     master = Master(program, Objective(np.zeros(program.scenarios)))
     master.hold(scenarios)
     if plan is not None:
@@ -45,18 +47,22 @@ def least_breaches(
         for scenario, rows, columns in zip(scenarios.tolist(), master.rows, master.columns, strict=True)
         for blame in program.blames
     ]
-    effort = Effort(1e-6, nodes=2000)
-    while (values := master.problem.solve(master.integers(ticks=False), effort).values).size:
+    effort = Effort(1e-6, deadline, nodes=2000)
+    while (values := master.problem.solve(master.integers(ticks=False), effort).values).size and effort.seconds:
         if not master.forbid_overlaps(values):
             return [Breach(scenario, blame, values[slack]) for scenario, blame, slack in slacks if values[slack] > 1e-8]
     return []
 
 
 def diagnose(
-    program: Program, scenarios: Index, name: Callable[[int, int], str], plan: Array | None = None
+    program: Program,
+    scenarios: Index,
+    name: Callable[[int, int], str],
+    plan: Array | None = None,
+    deadline: float = math.inf,
 ) -> InfeasibleError:
     """Give the error for scenarios that have no plan in common, or no dispatch for a given one."""
-    faults = [breach.describe(name) for breach in least_breaches(program, scenarios, plan)]
+    faults = [breach.describe(name) for breach in least_breaches(program, scenarios, plan, deadline=deadline)]
     if len(faults) > _SHOWN:
         faults[_SHOWN:] = [f"And {count(len(faults) - _SHOWN, 'more fault')} like these."]
     advice = "Loosen the grid limits or the limits named, or allow shedding (lost_load_cost) or curtailment."

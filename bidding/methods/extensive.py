@@ -36,7 +36,7 @@ class NoPlanError(Exception):
 
 def solve_extensive(search: Search, start: Array | None = None) -> None:
     """Search the whole problem, and add tangents, cuts and binaries until its bound meets a true plan."""
-    if math.isfinite(search.options.deadline) and search.best is None:
+    if math.isfinite(search.options.deadline) and search.best is None and search.reserve is None:
         offer_quick_plan(search)
     if search.done:
         return
@@ -86,8 +86,10 @@ def _warm_up(master: Master, search: Search, start: Array | None) -> None:
             first.result()
         start = first_plan(search, mean) if start is None else start
     search.patience.spend(first.result().work)
-    if math.isfinite(search.options.deadline) and not search.out_of_time:
+    if math.isfinite(search.options.deadline) and search.best is not None and not search.out_of_time:
         search.offer(start)
+    elif search.reserve is not None:
+        search.reserve = start
     release_from(master, search, start)
 
 

@@ -20,8 +20,9 @@ DECIMALS = 9
 """Plans are rounded to this before they are priced, so that what is written is what was priced."""
 SMALLEST_GAP = 1e-9
 _MOST_SEGMENTS = 48
-_PRICING_MARGIN = 2
-"""In passes of pricing: one for the last plan, and one for the step of the search that is under way."""
+_SAMPLE, _CHEAP = 10, 0.1
+_PRICING_MARGIN = 1.5
+"""In passes of pricing: one for the last plan, and some for the step of the search that is under way."""
 _EXACT_SOLVES = 8
 """What a scenario's exact dispatch takes, in solves of its relaxation."""
 
@@ -82,6 +83,8 @@ class Search:
         self.bound = math.inf
         self.history: list[Progress] = []
         self.patience = Patience()
+        self.reserve: Array | None = None
+        """A plan to price if the time limit leaves no other."""
         self._offered: dict[bytes, float] = {}
         self._pricing_seconds = 0.0
 
@@ -98,7 +101,7 @@ class Search:
     @property
     def deadline(self) -> float:
         """When the search must end, to leave the time for pricing what it has found."""
-        if self.best is None:
+        if self.best is None and self.reserve is None:
             return self.options.deadline + self.options.overtime
         return self.options.deadline - _PRICING_MARGIN * self._pricing_seconds
 
@@ -175,11 +178,22 @@ class Search:
                 self.prove(self._plane_bound(candidate), "pricing a plan")
         return self._offered[key]
 
+    def fall_back_on(self, values: Array) -> None:
+        """Take a first plan for the time limit. Where pricing it would use much of the time, keep it in reserve."""
+        started, count = time.monotonic(), self.program.scenarios
+        if count > 4 * _SAMPLE:
+            self.dispatcher.dispatch(self.rounded(values), np.arange(_SAMPLE) * (count // _SAMPLE), self.deadline)
+            self._pricing_seconds = (time.monotonic() - started) * count / _SAMPLE
+        if self._pricing_seconds > _CHEAP * (self.options.deadline - started):
+            self.reserve = values
+        else:
+            self.offer(values)
+
     def price(self, plan: Array) -> Candidate:
         """Dispatch every scenario for a rounded plan. Raises `TimeLimitError` if the deadline comes first."""
-        started = time.monotonic()
-        outcome = self.dispatcher.dispatch(plan, deadline=max(self.deadline, self.options.deadline))
-        self._pricing_seconds = max(self._pricing_seconds, time.monotonic() - started)
+        started, deadline = time.monotonic(), self.options.deadline + self.options.overtime * (self.best is None)
+        outcome = self.dispatcher.dispatch(plan, deadline=deadline)
+        self._pricing_seconds = max(time.monotonic() - started, self._pricing_seconds * (self.best is not None))
         self.patience.spend(self.dispatcher.work * _EXACT_SOLVES)
         feasible = np.isfinite(outcome.profits).all()
         return Candidate(plan, outcome, self.objective(outcome.profits) if feasible else -math.inf)

@@ -35,7 +35,7 @@ def offer_quick_plan(search: Search) -> None:
     master = mean_master(search)
     solution = search.solve(master.problem, master.integers(ticks=False), 0.01)
     if solution.values.size:
-        search.offer(solution.values)
+        search.fall_back_on(solution.values)
 
 
 def hold_plan(master: Master, plan: Array) -> Problem:

@@ -43,17 +43,15 @@ def _yearly_faults(tightener: Tightener, deadline: float) -> list[str]:
 
 
 def _daily_faults(tightener: Tightener, time: TimeGrid, deadline: float) -> list[str]:
-    # A day's search cannot be interrupted. Until one takes longer, it is taken to last as long as its building did.
-    year, longest_s = tightener.operations.year, tightener.operations.day_s
+    year = tightener.operations.year
     for days in tightener.operations.days:
         for row, day in enumerate(days.numbers.tolist()):
 
             def name(_: int, period: int, day: int = day) -> str:
                 return time.name(int(year.periods[day, period]))
 
-            if (started := monotonic()) + longest_s >= deadline:
+            if monotonic() >= deadline:
                 return []
-            if breaches := least_breaches(days.program, np.array([row])):
+            if breaches := least_breaches(days.program, np.array([row]), deadline=deadline):
                 return ["Even with every candidate at its largest:", *(breach.describe(name) for breach in breaches)]
-            longest_s = max(longest_s, monotonic() - started)
     return []

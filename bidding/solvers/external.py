@@ -2,6 +2,8 @@
 
 import logging
 import math
+import subprocess
+import time
 from itertools import pairwise
 from typing import Any
 
@@ -9,6 +11,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.contrib.solver.common.factory import SolverFactory as UniformFactory
 from pyomo.core.expr import LinearExpression
+from pyomo.opt.solver import SystemCallSolver
 
 from bidding.model.program import Index
 from bidding.solvers.problem import Effort, Problem, Solution
@@ -73,16 +76,25 @@ def to_pyomo(problem: Problem, integers: Index) -> Any:
 
 def solve_externally(problem: Problem, integers: Index, effort: Effort, name: str) -> Solution:
     """Solve with some columns whole."""
+    started = time.monotonic()
     model, solver = to_pyomo(problem, integers), pyo.SolverFactory(name)
+    # Pyomo takes about twice as long again to hand the model over, and a program may be a second late.
+    seconds = effort.seconds - 2 * (time.monotonic() - started) - isinstance(solver, SystemCallSolver)
+    if seconds <= 0:
+        return Solution("stopped")
+    # Some programs do not look at the clock during their first relaxation. With this, Pyomo ends them.
+    limit = {"timelimit": math.ceil(seconds)} if isinstance(solver, SystemCallSolver) and seconds < math.inf else {}
     names = next((names for family, names in _OPTION_NAMES.items() if family in name), None)
     if names is not None:
         solver.options[names[0]] = effort.gap
         if math.isfinite(effort.seconds):
-            solver.options[names[1]] = math.ceil(max(effort.seconds, 1e-3))
+            solver.options[names[1]] = math.ceil(seconds)
     try:
         if hasattr(solver, "set_instance") and name not in UniformFactory:
             solver.set_instance(model)
-        results = solver.solve(model, load_solutions=False)
+        results = solver.solve(model, load_solutions=False, **limit)
+    except subprocess.TimeoutExpired:
+        return Solution("stopped")
     except Exception as error:  # Licences and crashes surface as any type.
         raise SolverError(f"{name} failed: {error}") from error
 

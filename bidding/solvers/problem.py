@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
+from threading import TIMEOUT_MAX
 from typing import Any, Literal
 
 import highspy
@@ -20,6 +21,8 @@ _STOPS = (_Status.kTimeLimit, _Status.kInterrupt, _Status.kSolutionLimit, _Statu
 _INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
 _PIVOTS_TO_START, _PIVOTS_A_POLL, _LEAST_ENTRIES = 30, 20, 8000
 _COMPLETION_NODES = 500
+_LATE_SECONDS = 0.2
+"""HiGHS does not look at the clock while it sets a large search up. This long after its limit, it is left behind."""
 WORK_A_SECOND = 4e8
 """Work counts pivots times the entries of the matrix, so that it is the same in every run. One core does about this."""
 
@@ -195,15 +198,27 @@ class Problem:
         if effort.nodes is not None:
             mip.set_options(mip_max_nodes=effort.nodes)
         cancelled: list[bool] = []
-        step = work_of(_PIVOTS_A_POLL, self.entries)
+        latest, step = [Solution("stopped")], work_of(_PIVOTS_A_POLL, self.entries)
 
         def poll(event: Any) -> None:
+            if cancelled:
+                event.interrupt(True)
+                return
             spend(step)
-            done = watch is not None and watch(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound)
-            event.interrupt(done or bool(cancelled))
+            latest[0] = replace(latest[0], bound=event.data_out.mip_dual_bound)
+            event.interrupt(watch is not None and watch(event.data_out.mip_primal_bound, latest[0].bound))
+
+        def keep(event: Any) -> None:
+            found = event.data_out
+            latest[0] = replace(
+                latest[0], values=np.array(found.mip_solution), objective=found.objective_function_value
+            )
 
         highs.cbMipInterrupt.subscribe(poll)
-        mip._run_interruptibly(cancel=lambda: cancelled.append(True))
+        if math.isfinite(effort.deadline):
+            highs.cbMipImprovingSolution.subscribe(keep)
+        if not mip._run_interruptibly(lambda: cancelled.append(True), effort.seconds + _LATE_SECONDS):
+            return latest[0]
         status, info = mip._status(), highs.getInfo()
         bound = info.mip_dual_bound if math.isfinite(info.mip_dual_bound) else math.inf
         if info.primal_solution_status != highspy.kSolutionStatusFeasible:
@@ -217,17 +232,21 @@ class Problem:
         problem.bound_columns(columns[whole], values[whole].round(), values[whole].round())
         return problem.solve(np.setdiff1d(integers, columns), replace(effort, nodes=_COMPLETION_NODES)).values
 
-    def _run_interruptibly(self, cancel: Callable[[], None] = lambda: None) -> None:
-        """Leave this thread free for Ctrl-C, which Python cannot deliver while it is inside HiGHS."""
+    def _run_interruptibly(self, cancel: Callable[[], None] = lambda: None, seconds: float = math.inf) -> bool:
+        """Say whether HiGHS ended in time. This thread stays free for Ctrl-C, which cannot reach one inside HiGHS."""
         pool = ThreadPoolExecutor(1)
         try:
-            pool.submit(self.highs.run).result()
+            pool.submit(self.highs.run).result(seconds if seconds < TIMEOUT_MAX else None)
+        except TimeoutError:
+            cancel()
+            return False
         except KeyboardInterrupt:
             cancel()
             self.highs.setOptionValue("time_limit", 0.0)
             raise
         finally:
             pool.shutdown(wait=False)
+        return True
 
     def _status(self, retry: Callable[[], object] | None = None) -> Literal["solved", "stopped", "infeasible"]:
         status = self.highs.getModelStatus()
