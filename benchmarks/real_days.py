@@ -1,0 +1,81 @@
+"""Time bids on real quarter-hour days against the first release: VPP_REAL_DATA=DIR python benchmarks/real_days.py.
+
+Each figure is the wall-clock time of a whole command with default options, from its start to its last file.
+"""
+
+import argparse
+import os
+import statistics
+import sys
+from pathlib import Path
+
+import pandas as pd
+from released import released
+from timing import VPP, heading, row, speed_up, vpp
+
+QUARTER_HOURS = ("--set", "time.step_minutes=15")
+PARTS = ("ordinary", "days", "scenarios")
+SPEED_UP, SLOWEST, GIGABYTES = 2.5, 2, 1
+LONGEST = 600
+
+
+def german_days(data):
+    """Give the ten days of 2024 whose negative prices add up to the most, and twenty spread over its other days."""
+    history = pd.read_csv(data / "data" / "history" / "germany-2024.csv", index_col=0, parse_dates=True)
+    prices = history["price_da"].tz_convert("Europe/Berlin")["2024-03-01":"2024-12-30"]
+    depths = prices.clip(upper=0).groupby(prices.index.date).sum()
+    others = depths.drop(deepest := depths.nsmallest(10).index).index
+    return [*deepest, *others[:: len(others) // 20][:20]]
+
+
+def ordinary(cases, old, repeats):
+    """Race the release on days that it can finish."""
+    for name, arguments in {
+        "Greece, 29 March 2026": [cases / "greece.toml"],
+        "Greece, 11 February 2026": [cases / "greece.toml", "--day", "2026-02-11"],
+        "Germany, 18 September 2024": [cases / "germany.toml", "--day", "2024-09-18", *QUARTER_HOURS],
+        "Germany, 20 November 2024": [cases / "germany.toml", "--day", "2024-11-20", *QUARTER_HOURS],
+        "Horns Rev, 12 October 2017": [cases / "horns-rev-trading.toml", *QUARTER_HOURS],
+    }.items():
+        runs = [[vpp("bid", *arguments, program=each, limit=LONGEST) for each in (old, VPP)] for _ in range(repeats)]
+        ratio, measured = speed_up(runs)
+        row(name, f"{SPEED_UP} times", f"{measured}; gap {runs[0][1].summary['gap']:.4%}", ratio >= SPEED_UP)
+
+
+def worst(measure, runs, unit, gap):
+    """Print the worst time, gap and memory of some runs, with the time as a multiple of `unit` seconds."""
+    seconds, memory = max(run.seconds for run in runs), max(run.gigabytes for run in runs)
+    proven = max(run.summary.get("gap", 1) for run in runs)
+    median = f" (median {statistics.median(run.seconds for run in runs):.1f} s)" if len(runs) > 1 else ""
+    measured = f"{seconds / unit:.2f} times: {seconds:.1f} s{median}, gap {proven:.4%}, {memory:.2f} GB"
+    met = seconds <= SLOWEST * unit and proven <= gap and memory < GIGABYTES
+    row(measure, f"{SLOWEST} times the release's {unit:.1f} s for Greece, {gap:.1%}, {GIGABYTES} GB", measured, met)
+
+
+def main():
+    """Print a row for each measure."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=PARTS, help="one part instead of all three")
+    parser.add_argument("--repeats", type=int, default=1, help="pairs of runs, of which the median counts")
+    given = parser.parse_args()
+    if not (folder := os.environ.get("VPP_REAL_DATA")):
+        sys.exit("Set VPP_REAL_DATA to the folder that holds cases/real and data/history.")
+    data, parts = Path(folder).resolve(), [given.only] if given.only else PARTS
+    cases = data / "cases" / "real"
+    germany = cases / "germany.toml", *QUARTER_HOURS
+
+    heading()
+    with released() as old:
+        if "ordinary" in parts:
+            ordinary(cases, old, given.repeats)
+        unit = vpp("bid", cases / "greece.toml", program=old).seconds
+    if "days" in parts:
+        runs = [vpp("bid", *germany, "--day", day, limit=LONGEST) for day in german_days(data)]
+        worst("The worst of 30 German days", runs, unit, 1e-3)
+    if "scenarios" in parts:
+        run = vpp("bid", *germany, "--set", "scenarios.keep=200", "--gap", 0.005, limit=LONGEST)
+        worst("Germany, 12 May 2024, 200 scenarios", [run], unit, 5e-3)
+
+
+if __name__ == "__main__":
+    main()
