@@ -2,25 +2,30 @@
 
 import math
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
 from bidding.methods.branching import branch
 from bidding.methods.diving import offer_dives
-from bidding.methods.lagrangian import first_plan, has_many_bids
+from bidding.methods.lagrangian import has_many_bids
 from bidding.methods.master import Master
+from bidding.methods.patience import ACCEPTED_GAP
 from bidding.methods.search import Progress, Search, relative_gap
-from bidding.methods.starting import hold_plan, mean_plan, offer_quick_plan, release_from
+from bidding.methods.starting import offer_quick_plan
+from bidding.methods.warm_start import warm_up
 from bidding.solvers.problem import Effort, Solution, work_of
 from vpp.series import Array
 
 MANY_SCENARIOS = 45
 """The extensive form's time grows with about the square of the scenarios. It met that of cuts between 25 and 60."""
-_MANY_ENTRIES = 40_000
-"""A smaller relaxation is solved from nothing as fast as a good plan to start from is found."""
+_SHARES, _EXACT_SHARES = (0.6, 0.6, 0.05), (0.2, 1e-4)
+"""How much of the gap tangents may cost: while branching, and then in each try for a whole commitment."""
+_FEW_SQUARES = 2000
+"""Up to this, and with few bids, exact tangents cost next to nothing."""
 _CUT_GAIN = 0.3
 """The share of the gap that a round of storage cuts must close to be followed by another."""
+_PIVOTS_A_ROW = 50
+"""About what a mixed-integer solver spends on its cuts and heuristics before it gains anything."""
 _NODES = 150
 _TICK_NODES = 200
 """Proving that no other rounding of the bids is better can take for ever, and gains at most cents."""
@@ -44,24 +49,18 @@ def solve_extensive(search: Search, start: Array | None = None) -> None:
     master = Master(search.program, search.objective)
     master.hold(np.arange(search.program.scenarios))
     if search.options.solver == "highs":
-        if has_many_bids(search.program) and master.problem.entries >= _MANY_ENTRIES:
-            _warm_up(master, search, start)
-        small = master.columns.shape[0] * len(search.program.squares.base) <= 2000
-
-        shares = (0.2, 1e-4) if small else (0.6, 0.6, 0.05)
+        warm_up(master, search, start)
+        squares = search.program.scenarios * len(search.program.squares.base)
+        first, *last = _EXACT_SHARES if squares <= _FEW_SQUARES and not has_many_bids(search.program) else _SHARES
         leaf = branch(
-            master,
-            search,
-            lambda: relax(master, search, shares[0]),
-            lambda: _finish(master, search, shares[1:]),
-            _NODES,
+            master, search, lambda: relax(master, search, first), lambda: _finish(master, search, last), _NODES
         )
         if leaf is not None:
             master.forbid_overlaps(leaf.values)
     solve_integer(master, search)
 
 
-def _finish(master: Master, search: Search, shares: tuple[float, ...]) -> Solution:
+def _finish(master: Master, search: Search, shares: list[float]) -> Solution:
     """Offer bids for a whole commitment, with ever more exact tangents and then by diving, until they will do."""
     for share in shares:
         solution = relax(master, search, share)
@@ -74,23 +73,6 @@ def _finish(master: Master, search: Search, shares: tuple[float, ...]) -> Soluti
             offer_dives(master, search, solution)
             break
     return solution
-
-
-def _warm_up(master: Master, search: Search, start: Array | None) -> None:
-    """Find a good plan by ascent, while another thread solves the scenarios for the mean scenario's plan."""
-    if not (mean := mean_plan(search)).size:
-        return
-    with ThreadPoolExecutor(1) as pool:
-        first = pool.submit(hold_plan(master, mean if start is None else start).relax, search.deadline)
-        if search.options.jobs == 1:
-            first.result()
-        start = first_plan(search, mean) if start is None else start
-    search.patience.spend(first.result().work)
-    if math.isfinite(search.options.deadline) and search.best is not None and not search.out_of_time:
-        search.offer(start)
-    elif search.reserve is not None:
-        search.reserve = start
-    release_from(master, search, start)
 
 
 def relax(master: Master, search: Search, share: float) -> Solution:
@@ -111,8 +93,7 @@ def relax(master: Master, search: Search, share: float) -> Solution:
 def solve_integer(master: Master, search: Search, add_cuts: Callable[[Solution], bool] = lambda _: False) -> None:
     """Hand the master to a mixed-integer solver, and tighten it for as long as that is what the gap lacks."""
     ticks, share = False, 0.5
-    # The solver starts from nothing, and its first relaxation takes about a pivot a row.
-    while not search.done and search.budget() >= work_of(master.problem.highs.getNumRow(), master.problem.entries):
+    while not search.done and _is_worth_branching(master, search):
         solution = _solve(master, search, ticks, share * search.options.gap)
         if solution.status == "infeasible":
             raise NoPlanError(master)
@@ -134,6 +115,11 @@ def solve_integer(master: Master, search: Search, add_cuts: Callable[[Solution],
             share = 0.1
         else:
             return
+
+
+def _is_worth_branching(master: Master, search: Search) -> bool:
+    work = work_of(_PIVOTS_A_ROW * master.problem.highs.getNumRow(), master.problem.entries)
+    return search.gap > ACCEPTED_GAP or work <= search.budget()
 
 
 def _solve(master: Master, search: Search, ticks: bool, gap: float) -> Solution:

@@ -7,7 +7,7 @@ from itertools import groupby
 from operator import itemgetter
 from typing import Any
 
-from bidding.studies.batch import Journal, name_of
+from bidding.studies.batch import Journal, as_named, name_of
 from bidding.studies.strategies import STRATEGIES, Day, Drawn, draw_day, run_strategy
 from bidding.studies.workers import Record, Task
 
@@ -101,4 +101,4 @@ class Agenda:
         return task._replace(day=day, states=states, expected=record.get("expected") or states)
 
     def _name(self, task: Day) -> str:
-        return name_of(self._inputs, task[2:])
+        return name_of(self._inputs, task._replace(settings=as_named(task.settings))[2:])

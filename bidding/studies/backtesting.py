@@ -94,7 +94,7 @@ def backtest(
     window: int | None = None,
     recommit: bool = False,
     method: str = "auto",
-    gap: float = 1e-4,
+    gap: float | None = None,
     time_limit: float | None = None,
     solver: str = "highs",
     jobs: int | None = None,
@@ -137,7 +137,7 @@ def _check_case(case: Case) -> None:
 def _walk(
     case: Case, template: Day, days: list[dt.date], folder: Path | None, jobs: int, progress: BatchProgress
 ) -> dict[tuple[dt.date, str], Record]:
-    journal = Journal(folder, len(days) * len(STRATEGIES), progress)
+    journal = Journal(folder, len(days) * len(STRATEGIES), progress, named_gap=template.settings["gap"] is not None)
     agenda = Agenda(template, days, fingerprint(case, dict(case.hashes)), journal)
     journal.report()
     run_tasks(agenda.take, jobs, agenda.collect)

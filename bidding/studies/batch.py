@@ -9,6 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from bidding.methods.patience import DEFAULT_GAP
 from bidding.output.folder import write_files
 from bidding.output.formats import json_file
 from bidding.studies.workers import Record, Task, run_tasks
@@ -27,6 +28,11 @@ def fingerprint(case: Case, *more: object) -> str:
     return name_of(case.tables, {path: digest(series.source) for path, series in case.series.items()}, *more)
 
 
+def as_named(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Give the arguments of a solve with the default gap spelt out, as they count in a fingerprint."""
+    return {**settings, "gap": DEFAULT_GAP if settings["gap"] is None else settings["gap"]}
+
+
 def name_of(*inputs: object) -> str:
     """Hash what can be written as JSON, with the release."""
     return hashlib.sha256(json.dumps([inputs, _release()], default=str).encode()).hexdigest()[:32]
@@ -38,15 +44,21 @@ def _release() -> str:
 
 
 class Journal:
-    """The results of a batch by fingerprint, kept in a folder if there is one, and counted as they come."""
+    """The results of a batch by fingerprint, kept in a folder if there is one, and counted as they come.
 
-    def __init__(self, folder: Path | None, total: int, progress: BatchProgress) -> None:
+    A batch without a named gap shares its results with one that names the default, except those that it left unproven.
+    """
+
+    def __init__(self, folder: Path | None, total: int, progress: BatchProgress, *, named_gap: bool = True) -> None:
         self._folder, self._total, self._progress = folder, total, progress
+        self._unproven = "" if named_gap else "-unproven"
         self.records: dict[str, Record] = {}
 
     def find(self, key: str) -> Record | None:
         """Take up the result of an earlier run, if there is one."""
-        if self._folder and (record := load_record(self._folder, key)):
+        if self._folder and (
+            record := load_record(self._folder, key) or load_record(self._folder, key + self._unproven)
+        ):
             self.records[key] = record
         return self.records.get(key)
 
@@ -55,7 +67,7 @@ class Journal:
         now = dt.datetime.now().astimezone().isoformat(timespec="milliseconds")
         self.records[key] = record = {**record, "finished_at": now}
         if self._folder and record["status"] not in _RETRIED:
-            save_record(self._folder, key, record)
+            save_record(self._folder, key + self._unproven if record["status"] == "feasible" else key, record)
         self.report()
         return record
 
@@ -65,10 +77,16 @@ class Journal:
 
 
 def run_batch(
-    work: Callable[[Any], Record], tasks: Mapping[str, Any], folder: Path | None, jobs: int, progress: BatchProgress
+    work: Callable[[Any], Record],
+    tasks: Mapping[str, Any],
+    folder: Path | None,
+    jobs: int,
+    progress: BatchProgress,
+    *,
+    named_gap: bool = True,
 ) -> dict[str, Record]:
     """Run the independent tasks, keyed by fingerprint, that `folder` has no result for."""
-    journal = Journal(folder, len(tasks), progress)
+    journal = Journal(folder, len(tasks), progress, named_gap=named_gap)
     missing = iter([Task(key, work, (task,)) for key, task in tasks.items() if not journal.find(key)])
     journal.report()
     run_tasks(lambda: next(missing, None), jobs, journal.add)

@@ -18,6 +18,7 @@ from bidding.operation.outlook import PRICE, Outlook
 from bidding.operation.replay import Operation, make_controller, run_day, settled
 from bidding.solving import solve, solve_instance
 from bidding.stored import Decisions
+from bidding.studies.batch import as_named
 from bidding.studies.holding import mean_scenario
 from bidding.studies.workers import Record
 from scenarios.restoring import with_expected_differences
@@ -79,14 +80,14 @@ def run_strategy(task: Day, drawn: Drawn | None = None) -> Record:
         drawn = None if task.strategy == "perfect" else drawn or _draw(case)
     except InputError as error:
         return {"status": "skipped", "reason": " ".join(error.problems)}
-    real = resumed(case, task.states)
+    real, gap = resumed(case, task.states), as_named(task.settings)["gap"]
     if drawn is None:
-        operation = _with_foresight(real, actual, task.settings["gap"])
+        operation = _with_foresight(real, actual, gap)
         promised, status, expected = operation.profit, "optimal", operation.states
     else:
         plan = solve(resumed(case, task.expected), drawn.paths[task.strategy], jobs=1, **task.settings)
         decisions = Decisions(plan.bids, plan.commitment)
-        controller = make_controller(real, decisions, actual[PRICE], task.window, task.recommit, task.settings["gap"])
+        controller = make_controller(real, decisions, actual[PRICE], task.window, task.recommit, gap)
         schedules = run_day(controller, Outlook(case, drawn.sample, actual[PRICE]), actual)
         operation = settled(real, plan.bids, actual, [(schedule, 1) for schedule in schedules])
         promised, status, expected = plan.expected_profit, plan.status, _expected_at_gate(case, schedules)

@@ -14,7 +14,7 @@ from bidding import ranks
 from bidding.methods.dispatcher import available_cores
 from bidding.plan import Plan
 from bidding.solving import check_arguments, solve
-from bidding.studies.batch import BatchProgress, fingerprint, run_batch
+from bidding.studies.batch import BatchProgress, as_named, fingerprint, run_batch
 from bidding.studies.common_paths import scaled_paths
 from bidding.studies.study import BASE, Study, Variant, is_number, load_study, value_at
 from bidding.studies.workers import Record
@@ -61,7 +61,7 @@ def sweep(
     *,
     overrides: Mapping[str, Any] | None = None,
     method: str = "auto",
-    gap: float = 1e-4,
+    gap: float | None = None,
     time_limit: float | None = None,
     solver: str = "highs",
     jobs: int | None = None,
@@ -81,7 +81,8 @@ def sweep(
         folder = None if out is None else sweep_folder(Path(out))
         loaded = load_study(study, overrides)
         tasks = _tasks(loaded, {"method": method, "gap": gap, "time_limit": time_limit, "solver": solver})
-        records = run_batch(_run, {task.key: task for task in tasks}, folder, jobs or available_cores(), progress)
+        distinct, cores = {task.key: task for task in tasks}, jobs or available_cores()
+        records = run_batch(_run, distinct, folder, cores, progress, named_gap=gap is not None)
         result = SweepResult(_table(loaded, [records[task.key] for task in tasks]), loaded, tuple(_doubts(loaded)))
         if folder is not None:
             write_sweep(result, folder, report=report)
@@ -104,7 +105,7 @@ def _tasks(study: Study, settings: Mapping[str, Any]) -> list[_Task]:
                 problems.setdefault(problem, f'sweep "{variant.sweep}", {variant.label}: {problem}')
             continue
         shared = None if own is None else paths
-        salt = dict(settings), shared is not None and bool(paths.values) and base_key
+        salt = as_named(settings), shared is not None and bool(paths.values) and base_key
         tasks.append(_Task(base.tables, base.folder, variant, shared, settings, fingerprint(case, salt), salt))
     if problems:
         raise InputError(*list(problems.values())[:_SHOWN_PROBLEMS], source="The study")

@@ -16,6 +16,7 @@ from bidding.cli.watchdog import interrupted_after
 from bidding.methods import patience, recourse
 from bidding.methods.patience import Patience
 from bidding.solvers.problem import WORK_A_SECOND, Effort, Problem
+from bidding.studies.batch import Journal
 from tests.bidding.test_negative_prices import trough
 from tests.plants import EXAMPLES
 from vpp.errors import TimeLimitError
@@ -124,3 +125,11 @@ def test_solver_gets_a_whole_start(monkeypatch):
     monkeypatch.setattr(type(problem.highs), "setSolution", lambda _, size, columns, values: starts.append(values))
     assert problem.solve(side, Effort(0), (side, np.zeros(1))).objective == 3
     assert [start.tolist() for start in starts] == [[0, 2, 0]]
+
+
+def test_batch_with_a_named_gap_repeats_only_what_a_default_one_left_unproven(tmp_path):
+    default, named = (Journal(tmp_path, 2, lambda *_: None, named_gap=named) for named in (False, True))
+    default.add("a", {"status": "optimal"})
+    default.add("b", {"status": "feasible"})
+    resumed = Journal(tmp_path, 2, lambda *_: None, named_gap=False)
+    assert [bool(journal.find(key)) for journal in (named, resumed) for key in "ab"] == [True, False, True, True]

@@ -7,7 +7,7 @@ from pytest import approx
 import bidding
 import scenarios
 import vpp
-from bidding.methods import extensive, lagrangian
+from bidding.methods import extensive, lagrangian, warm_start
 from bidding.methods.master import Master
 from bidding.methods.search import Options, Search
 from bidding.model.instance import Instance
@@ -85,7 +85,8 @@ def test_cuts_leave_the_best_plan_in_for_other_stores(example):
 @pytest.mark.parametrize("start", ["cold", "warm"])
 def test_plan_in_a_trough_is_the_textbook_optimum(seed, start, monkeypatch):
     if start == "warm":
-        monkeypatch.setattr(extensive, "_MANY_ENTRIES", 0)
+        monkeypatch.setattr(warm_start, "_WARM_ENTRIES", 0)
+        monkeypatch.setattr(warm_start, "_ASCENT_ENTRIES", 0)
         monkeypatch.setattr(lagrangian, "_MANY_BIDS", 0)
     plant = trough(seed, ("curves", "commitment"), periods=5)
     plan = bidding.solve(vpp.build_case(plant), method="ef", gap=1e-6)
