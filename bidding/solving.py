@@ -18,6 +18,7 @@ from bidding.methods.choice import METHODS, fastest, run
 from bidding.methods.diagnosis import diagnose
 from bidding.methods.dispatcher import available_cores
 from bidding.methods.extensive import NoPlanError
+from bidding.methods.patience import ACCEPTED_GAP
 from bidding.methods.search import Candidate, Options, Progress, Search
 from bidding.model.instance import Instance
 from bidding.model.ties import break_ties
@@ -81,6 +82,8 @@ def solve(
     settings = {"gap": options.gap, "time_limit": time_limit, "solver": solver}
 
     def find() -> Plan:
+        if time.monotonic() > deadline:
+            raise TimeLimitError(NO_TIME)
         plan = _assemble(instance, *solve_instance(instance, method, options), method, settings, started)
         audit(plan)
         return plan
@@ -162,7 +165,7 @@ def _shortfall(search: Search, currency: str) -> str:
     )
     if search.out_of_time:
         return f"The gap of {aim} is not proven: the time limit came first.{stake}"
-    if search.options.insist:
+    if search.options.insist or (search.gap > ACCEPTED_GAP and search.budget() >= 0):
         return f"The gap of {aim} is not proven: this method could get no closer.{stake}"
     return f"The search ended at a gap of {search.gap:.4%}, since the rest comes slowly.{stake} Name a --gap to go on."
 

@@ -24,8 +24,8 @@ _FEW_SQUARES = 2000
 """Up to this, and with few bids, exact tangents cost next to nothing."""
 _CUT_GAIN = 0.3
 """The share of the gap that a round of storage cuts must close to be followed by another."""
-_PIVOTS_A_ROW = 50
-"""About what a mixed-integer solver spends on its cuts and heuristics before it gains anything."""
+_PIVOTS_A_ROW, _TICK_PIVOTS_A_ROW = 2, 50
+"""What a mixed-integer solver spends before it gains anything: without ticks, and with."""
 _NODES = 150
 _TICK_NODES = 200
 """Proving that no other rounding of the bids is better can take for ever, and gains at most cents."""
@@ -93,7 +93,7 @@ def relax(master: Master, search: Search, share: float) -> Solution:
 def solve_integer(master: Master, search: Search, add_cuts: Callable[[Solution], bool] = lambda _: False) -> None:
     """Hand the master to a mixed-integer solver, and tighten it for as long as that is what the gap lacks."""
     ticks, share = False, 0.5
-    while not search.done and _is_worth_branching(master, search):
+    while not search.done and _is_worth_branching(master, search, ticks):
         solution = _solve(master, search, ticks, share * search.options.gap)
         if solution.status == "infeasible":
             raise NoPlanError(master)
@@ -117,8 +117,9 @@ def solve_integer(master: Master, search: Search, add_cuts: Callable[[Solution],
             return
 
 
-def _is_worth_branching(master: Master, search: Search) -> bool:
-    work = work_of(_PIVOTS_A_ROW * master.problem.highs.getNumRow(), master.problem.entries)
+def _is_worth_branching(master: Master, search: Search, ticks: bool) -> bool:
+    pivots = (_TICK_PIVOTS_A_ROW if ticks else _PIVOTS_A_ROW) * master.problem.highs.getNumRow()
+    work = work_of(pivots, master.problem.entries)
     return search.gap > ACCEPTED_GAP or work <= search.budget()
 
 

@@ -30,7 +30,7 @@ def fingerprint(case: Case, *more: object) -> str:
 
 def as_named(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Give the arguments of a solve with the default gap spelt out, as they count in a fingerprint."""
-    return {**settings, "gap": DEFAULT_GAP if settings["gap"] is None else settings["gap"]}
+    return {**settings, "gap": DEFAULT_GAP if settings.get("gap") is None else settings["gap"]}
 
 
 def name_of(*inputs: object) -> str:
