@@ -20,8 +20,8 @@ from bidding.methods.dispatcher import available_cores
 from bidding.methods.extensive import NoPlanError
 from bidding.methods.patience import ACCEPTED_GAP
 from bidding.methods.search import Candidate, Options, Progress, Search
+from bidding.methods.ties import without_ties
 from bidding.model.instance import Instance
-from bidding.model.ties import break_ties
 from bidding.plan import Plan
 from vpp.case import Case
 from vpp.errors import InputError, SolverError, TimeLimitError
@@ -121,7 +121,7 @@ def solve_instance(instance: Instance, method: str, options: Options) -> tuple[S
         raise TimeLimitError(NO_TIME)
     if search.best is None:
         raise SolverError("The search ended without a plan that holds in every scenario. Try --method ef.")
-    return search, _without_ties(instance, search, search.best)
+    return search, without_ties(instance, search, search.best)
 
 
 def check_arguments(method: str, gap: float | None, time_limit: float | None, solver: str, jobs: int | None) -> None:
@@ -143,18 +143,6 @@ def check_arguments(method: str, gap: float | None, time_limit: float | None, so
         from bidding.solvers.external import check_solver
 
         check_solver(solver)
-
-
-def _without_ties(instance: Instance, search: Search, best: Candidate) -> Candidate:
-    exports = instance.results(best.outcome.points).columns["market.export_mw"]
-    plan = search.rounded(break_ties(instance, best.plan, exports))
-    if abs(plan - best.plan).max(initial=0) < 1e-6:
-        return best
-    try:
-        other = search.price(plan)
-    except TimeLimitError:
-        return best
-    return other if other.objective >= best.objective - 1e-9 * max(1, abs(best.objective)) else best
 
 
 def _shortfall(search: Search, currency: str) -> str:

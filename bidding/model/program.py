@@ -158,6 +158,11 @@ class Program:
         """The number of columns."""
         return len(self.integer)
 
+    @property
+    def periods(self) -> int:
+        """The number of periods."""
+        return len(self.results) // (len(self.columns) + len(self.items) + 1)
+
     @cached_property
     def lots(self) -> Index:
         """The columns of the bids that must be whole ticks."""
@@ -197,8 +202,7 @@ class Program:
 
     def column_of(self, name: str) -> Index:
         """Give each period's column for a result that is a single variable."""
-        periods = len(self.results) // (len(self.columns) + len(self.items) + 1)
-        return self.results.columns.compress(self.results.rows // periods == self.columns.index(name))
+        return self.results.columns.compress(self.results.rows // self.periods == self.columns.index(name))
 
     def select(self, scenarios: Index) -> "Program":
         """Give the program of some scenarios alone."""
