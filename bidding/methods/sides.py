@@ -10,7 +10,8 @@ from bidding.model.program import Index
 from bidding.solvers.problem import Effort, Problem
 from vpp.series import Array
 
-_ROUNDS = 3
+_ROUNDS, _FEW_OVERLAPS = 3, 5
+"""Rounds of cuts, and the overlapping pairs up to which branching alone is quicker."""
 _NODES, _EAGER_NODES = 120, 30
 """The first nodes look for the very best dispatch, and the others only for one within the tolerance."""
 _SOLVER_NODES = 300
@@ -33,7 +34,7 @@ class Sides:
 
         Where the proof of that would take very many nodes, it is the best dispatch that they have found.
         """
-        for _ in range(_ROUNDS):
+        for _ in range(_ROUNDS if self.cuts.overlapping(self.dispatch).sum() > _FEW_OVERLAPS else 0):
             if self._solve() == -math.inf:
                 return None
             if not (cuts := [*self.cuts.at_the_position(self.dispatch), *self.cuts.over_time(self.dispatch)]):
