@@ -17,6 +17,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 INTERRUPTED = 130
+_FAILED = 5
 _LAUNCHERS = (
     ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
     ("MV2_COMM_WORLD_RANK", "MV2_COMM_WORLD_SIZE"),
@@ -130,15 +131,15 @@ class Crew(Generic[T]):
 
 def explain(error: BaseException) -> tuple[str, int]:
     """Give the message and the exit status for a failure."""
-    from vpp.errors import VppError
-
+    # The failure may be that `vpp` cannot be imported.
+    errors = sys.modules.get("vpp.errors")
     if isinstance(error, KeyboardInterrupt):
         return "Interrupted.", INTERRUPTED
     if isinstance(error, MemoryError):
-        return "Out of memory. Keep fewer scenarios.", 5
-    if isinstance(error, VppError):
+        return "Out of memory. Keep fewer scenarios.", _FAILED
+    if errors and isinstance(error, errors.VppError):
         return str(error), error.exit_status
-    return "".join(traceback.format_exception(error)).rstrip(), 1
+    return "".join(traceback.format_exception(error)).rstrip(), _FAILED
 
 
 class _Ending(NamedTuple):

@@ -1,6 +1,7 @@
 """The `vpp` command. Each subcommand is a thin call to a public function."""
 
 import gc
+import io
 import os
 import sys
 import threading
@@ -13,7 +14,8 @@ from bidding import ranks
 def main() -> None:
     """Run the command, and turn every expected failure into a message and an exit status."""
     for stream in (sys.stdout, sys.stderr):
-        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
     # The matrices here are small, and the solves already use the cores.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
@@ -55,6 +57,8 @@ def _run_once() -> int:
 
 
 def _run() -> int:
+    from typer import Exit
+
     from bidding.cli.app import app
 
     try:
@@ -62,6 +66,9 @@ def _run() -> int:
     except SystemExit as stop:
         if stop.code == ranks.INTERRUPTED:
             raise KeyboardInterrupt from None
+        # Only a batch may end with 1. Typer does so too after a broken pipe or an `EOFError`, and so may a library.
+        if stop.code not in (None, 0, 2) and not isinstance(stop.__context__, Exit):
+            raise RuntimeError("The command ended before its work was done.") from stop
         return int(stop.code or 0)
     finally:
         sys.stdout.flush()

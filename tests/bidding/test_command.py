@@ -145,3 +145,19 @@ def test_edited_example_is_not_overwritten(tmp_path):
     vpp.copy_example("reference", tmp_path).write_text("mine")
     with pytest.raises(vpp.InputError, match="differs"):
         vpp.copy_example("reference", tmp_path)
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        "import vpp; vpp.list_examples = lambda: 1 / 0",
+        "import vpp; vpp.list_examples = lambda: sys.exit(1)",
+        "import vpp; vpp.list_examples = input",
+        "sys.modules['pandas'] = None",
+    ],
+)
+def test_crash_is_not_taken_for_a_partly_failed_batch(fault):
+    script = f"import sys; {fault}; from bidding.cli import main; main()"
+    done = subprocess.run([sys.executable, "-c", script, "example"], input="", capture_output=True, text=True)
+    assert done.returncode == 5
+    assert "Traceback" in done.stderr
