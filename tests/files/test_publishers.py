@@ -138,3 +138,22 @@ def test_one_area_is_chosen_from_a_long_table(values, refusal):
     content = "time;PriceArea;price\n" + "".join(rows)
     assert 'series = "DK1", from: DK1; DK10' in refusal(content)
     assert values(content, series="dk1") == [1, 2, 3]
+
+
+def production(side, kind, value):
+    labels = f"<{side}BiddingZone_Domain.mRID>10YDK</{side}BiddingZone_Domain.mRID>"
+    return series({1: value}, tag="quantity", labels=f"{labels}<MktPSRType><psrType>{kind}</psrType></MktPSRType>")
+
+
+@pytest.mark.parametrize(
+    ("wanted", "expected"),
+    [("B19", 90), ("wind onshore", 90), ("B19, into", 90), ("B19, consumption", 2), ("B19, out of 10YDK", 2)],
+)
+def test_a_production_type_means_its_generation(values, wanted, expected):
+    content = document(production("out", "B19", 2), production("in", "B19", 90), production("in", "B16", 7))
+    assert values(content, column="quantity", series=wanted) == [expected] * 3
+
+
+def test_consumption_does_not_stand_in_for_missing_generation(refusal):
+    content = document(production("out", "B19", 2), production("in", "B16", 7))
+    assert "wind onshore (B19), consumption" in refusal(content, column="quantity", series="B19")

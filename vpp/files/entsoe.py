@@ -13,7 +13,7 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import iterparse
 
 from vpp.errors import InputError
-from vpp.files.table import Table
+from vpp.files.table import CONSUMPTION, Table
 from vpp.files.zones import Seconds, spell_utc
 from vpp.limits import MAX_HISTORY_PERIODS, MAX_TABLE_CELLS, MAX_XML_TAGS
 
@@ -33,6 +33,8 @@ _NAMES = {
     "in_Domain.mRID": "into",
     "out_Domain.mRID": "out of",
 }
+_FLOWS = {"inBiddingZone_Domain.mRID": "generation", "outBiddingZone_Domain.mRID": CONSUMPTION}
+"""A production type has a second series for what its plants draw, such as pumps and idle turbines."""
 _UNITS = {"MAW": "MW", "MWH": "MWh", "KWT": "kW", "KWH": "kWh", "GWH": "GWh"}
 _NOT_LABELS = ("mRID", "curveType", "position")
 
@@ -132,6 +134,8 @@ def _block(series: Element, period: Element, room: int) -> _Block:
         else:
             raise ValueError(f"its points differ in {tag[:60]}, so they are not one series")
     labels = {tag: _label(tag, text) for tag, text in about.items() if tag not in _NOT_LABELS}
+    if "psrType" in about:
+        labels |= {f"{tag} flow": flow for tag, flow in _FLOWS.items() if tag in about}
     return _Block(labels, start + rows * step, step, values, len(rows) - len(points))
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from vpp.errors import InputError
 from vpp.files.layout import fold
-from vpp.files.table import Table, is_data
+from vpp.files.table import CONSUMPTION, Table, is_data
 
 _Label = tuple[str, ...]
 _SHOWN = 20
@@ -22,6 +22,9 @@ def choose(table: Table, wanted: str | None) -> Table:
         part = re.compile(rf"(?<!\w){re.escape(term)}(?!\w)")
         whole = [label for label in kept if any(term == fold(re.sub(r" \(\w+\)$", "", text)) for text in label)]
         kept = whole or [label for label in kept if any(part.search(fold(text)) for text in label)]
+    if table.one_series and wanted and not re.search(rf"\b(?:{CONSUMPTION}|out)\b", wanted, re.I):
+        # A production type alone means its generation, also where the document holds only what it draws.
+        kept = [label for label in kept if CONSUMPTION not in label]
     if not kept:
         advice = f"Its series are: {_list(every)}." if any(every) else "It has no column of labels: remove series."
         raise InputError(f"{table.name} has no series {wanted!r}. {advice}")

@@ -21,6 +21,8 @@ MISSING = frozenset(
     | {"none", "nil", "missing", "<na>", "\\n", "#n/a", "#na", "#nv", "#n/d", "k.a."}
 )
 SAMPLE_ROWS = 80
+CONSUMPTION = "consumption"
+"""The label of what plants draw, in a table of `one_series`."""
 
 _NUMBER = re.compile(r"[-+−–(€$£ ]*[.,]?\d[\d.,'\u2019\s]*(?:e[-+]?\d+)?[-)%€$£ ]*", re.I)
 _UNIT = re.compile(r"[\[(]?(?:\S*\s?/\s?)?(?:[kMG]Wh?|UTC|[CE]ES?T|EUR|USD|GBP|[-%€$£h])[\])]?", re.I)
