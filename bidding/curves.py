@@ -34,6 +34,18 @@ def complete_curves(
     ]
 
 
+def _thinned(quantities: Array, cleared: Array, most_steps: int) -> Array:
+    """Give up the smallest reactions until the exchange takes the curve. What a scenario clears stays."""
+    if len(np.unique(cleared)) > most_steps + 1:
+        return quantities
+    while len(levels := np.unique(quantities)) > most_steps + 1:
+        spare = np.flatnonzero(~np.isin(levels, cleared))
+        inner = np.where(levels[spare] < cleared.min(), spare + 1, spare - 1)
+        least = np.abs(levels[inner] - levels[spare]).argmin()
+        quantities = np.where(quantities == levels[spare[least]], levels[inner[least]], quantities)
+    return quantities
+
+
 @dataclass(frozen=True)
 class _Period:
     instance: Instance
@@ -72,6 +84,8 @@ class _Period:
                 quantity = min(self._raised(quantity, here, price >= begins), decided[nearest + 1])
             quantities[row] = quantity
         quantities = np.maximum.accumulate(quantities)
+        cleared = quantities[np.searchsorted(rows[1:], self.prices, side="right")]
+        quantities = _thinned(quantities, cleared, self.instance.case.nordpool.max_steps)
         needed = (np.diff(quantities, prepend=-np.inf) > 1e-9) | np.isin(rows, bids.prices or ())
         return rows[needed] + 0.0, quantities[needed]
 

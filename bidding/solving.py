@@ -58,13 +58,14 @@ def solve(
         progress: Called as the objective and the bound improve.
 
     Raises:
-        InputError: An argument is wrong.
+        InputError: An argument is wrong, or curves lack their price limits.
         InfeasibleError: No plan meets every limit.
         TimeLimitError: No plan was found in time.
         AuditError: The plan failed its independent check.
     """
     started = time.monotonic()
     check_arguments(method, gap, time_limit, solver, jobs)
+    case.refuse_unlimited_curves()
     deadline = deadline_for(time_limit)
     instance = Instance.of(case, scenarios.build(case) if paths is None else paths)
     together = method in ("auto", "ph") and ranks.available() > 1

@@ -7,6 +7,7 @@ from typing import Any
 
 from vpp.assets import Asset
 from vpp.errors import InputError
+from vpp.order_ids import OrderIds
 from vpp.series import Series
 from vpp.settings import Bids, Grid, Imbalance, Market, NordPool, Risk, Scenarios
 from vpp.sizing.tables import Sizing
@@ -41,6 +42,22 @@ class Case:
     overrides: Mapping[str, Any] = field(repr=False)
     sizing: Sizing | None = field(default=None, repr=False)
     """What to build, if the case asks that. Its `time` then spans the year."""
+    order_ids: OrderIds = field(default=OrderIds(), repr=False)
+    """What `nordpool` comes to on this day."""
+
+    def limit_problems(self) -> list[str]:
+        """Ask for the price limits that have no default in the case's currency."""
+        if not (keys := self.bids.unknown_limits(self.currency)):
+            return []
+        return [
+            f"{' and '.join(f'bids.{key}' for key in keys)}: only the euro's limits are known, and the currency is "
+            f"{self.currency}. Give the exchange's limits in {self.currency}, or its listing as nordpool.listing."
+        ]
+
+    def refuse_unlimited_curves(self) -> None:
+        """Keep curves, which run from the floor to the cap, from being drawn between another currency's limits."""
+        if self.bids.kind == "curve" and (problems := self.limit_problems()):
+            raise InputError(*problems)
 
     def refuse_sizing(self) -> None:
         """Keep a case that asks what to build from being taken for a plant."""

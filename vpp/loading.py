@@ -17,6 +17,8 @@ from vpp.case import Case
 from vpp.checks import KnownKey, out_of_range, scenario_conflicts
 from vpp.errors import InputError, suggest
 from vpp.files import read_series, read_text
+from vpp.files.listing import read_listing
+from vpp.order_ids import OrderIds, listed_ids, listed_limits, written_ids
 from vpp.overrides import apply_overrides
 from vpp.schema import AnyTable, SeriesKey, Table, show, validate
 from vpp.series import Known, Series
@@ -87,6 +89,7 @@ class _Loader:
     """Goes on past each problem as far as it can, so that one run shows them all."""
 
     def __init__(self, tables: Mapping[str, Any], overrides: Mapping[str, Any], folder: Path) -> None:
+        self.original = tables
         self.tables = apply_overrides(tables, overrides)
         self.overrides = dict(overrides)
         self.folder = folder
@@ -109,15 +112,16 @@ class _Loader:
         settings: dict[str, Any] = {
             key: self._table(kind, self.tables.get(key, {}), key) for key, kind in kinds.items()
         }
-        time, bids = settings.pop("time"), settings["bids"]
+        time, currency = settings.pop("time"), header.currency if header else "EUR"
         self.time = time and time.grid()
-        if time and bids:
-            self.problems += [f"bids.{conflict}" for conflict in bids.conflicts_on(time.day)]
-        contracts = settings["nordpool"] and settings["nordpool"].contract_ids
-        if self.time and contracts and not self.is_sizing and len(contracts) != self.time.size:
-            self.problems.append(f"nordpool.contract_ids: {len(contracts)} ids, but {self.time.explain_size()}.")
+        ids, limited = OrderIds(), None
+        if self.time and settings["bids"]:
+            if settings["nordpool"] and not self.is_sizing:
+                ids, settings["bids"] = self._auction(settings["nordpool"], settings["bids"], self.time, currency)
+            self.problems += [f"bids.{conflict}" for conflict in settings["bids"].conflicts_on(time.day, currency)]
+            limited = None if settings["bids"].unknown_limits(currency) else settings["bids"]
         for key, kind in SETTINGS.items():
-            self._read_series(kind, self.tables.get(key, {}), key, None, bids)
+            self._read_series(kind, self.tables.get(key, {}), key, None, limited)
         assets = self._assets()
         sizing = self._sizing(assets) if self.is_sizing else None
         if self.time and settings["scenarios"] and self.all_read and not self.is_sizing:
@@ -137,7 +141,30 @@ class _Loader:
             folder=self.folder,
             overrides=self.overrides,
             sizing=sizing,
+            order_ids=ids,
         )
+
+    def _auction(self, keys: NordPool, bids: Bids, time: TimeGrid, currency: str) -> tuple[OrderIds, Bids]:
+        """Give the order's ids, and the bids with the price limits of the listing."""
+        if keys.listing is None:
+            return written_ids(keys, time, self.original), bids
+        file = self.folder / keys.listing.replace("\\", "/")
+        try:
+            auctions, digest = read_listing(file)
+        except InputError as error:
+            self.problems += [f"nordpool.listing: {problem}" for problem in error.problems]
+            return OrderIds(), bids
+        self._record(file.resolve(), digest)
+        ids = listed_ids(keys, time, currency, auctions)
+        if (listed := listed_limits(auctions, ids.auction, currency)) is None:
+            return ids, bids
+        prices = {"price_floor": listed.min_price, "price_cap": listed.max_price}
+        self.problems += [
+            f"bids.{key}: {show(own)} is not the listing's {show(price)}. Remove the key."
+            for key, price in prices.items()
+            if (own := getattr(bids, key)) not in (None, price)
+        ]
+        return ids, bids.model_copy(update=prices)
 
     def _header(self) -> Header | None:
         known = [*Header.model_fields, *SETTINGS, *SIZING, *KINDS]

@@ -56,6 +56,11 @@ def parse_zone(value: object) -> str:
         raise ValueError(f'{show(value)} is not a time zone. Write it like "{example}".') from None
 
 
+def is_euro(currency: str) -> bool:
+    """Recognise the euro under its usual labels."""
+    return currency.strip().upper() in ("EUR", "EURO", "EUROS", "€")
+
+
 class Header(Table):
     """The keys above the first table."""
 
@@ -154,15 +159,21 @@ class Bids(Table):
                 yield f"{key}: {getattr(self, key):g} is finer than the outputs. Give 0.000001 or more."
 
     def price_limits(self, day: dt.date) -> tuple[float, float]:
-        """Give the floor and the cap: the case's own, else the coupled European auction's on that day."""
+        """Give the floor and the cap: the case's own, else the coupled European auction's in euros on that day."""
         floor = -600.0 if day >= dt.date(2026, 5, 29) else -500.0
         return (
             floor if self.price_floor is None else self.price_floor,
             4000.0 if self.price_cap is None else self.price_cap,
         )
 
-    def conflicts_on(self, day: dt.date) -> Iterator[str]:
+    def unknown_limits(self, currency: str) -> list[str]:
+        """Name the limits that must be given: those in other currencies than the euro follow no known rule."""
+        return [] if is_euro(currency) else [key for key in ("price_floor", "price_cap") if getattr(self, key) is None]
+
+    def conflicts_on(self, day: dt.date, currency: str = "EUR") -> Iterator[str]:
         """Name prices that the exchange would refuse on that day."""
+        if self.unknown_limits(currency):
+            return
         floor, cap = self.price_limits(day)
         if floor >= cap:
             yield f"price_floor: {floor:g} is not below the cap of {cap:g}. Lower it, or raise `price_cap`."
@@ -181,6 +192,23 @@ class NordPool(Table):
     portfolio: Text | None = None
     area_code: Text | None = None
     contract_ids: Texts | None = None
+    listing: Text | None = None
+    max_curve_points: Annotated[int, whole(4, 10_000)] = 200
+
+    @property
+    def max_steps(self) -> int:
+        """The most steps of a curve: each takes two points, and the price limits one each."""
+        return self.max_curve_points // 2 - 1
+
+    @property
+    def has_ids(self) -> bool:
+        """Whether the order is meant to be sent."""
+        return any((self.auction_id, self.portfolio, self.area_code, self.contract_ids, self.listing))
+
+    def conflicts(self) -> Iterator[str]:
+        """Keep to one source of contracts."""
+        if self.listing and self.contract_ids:
+            yield "contract_ids: `listing` already gives them. Remove one of the two."
 
 
 class Risk(Table):

@@ -33,11 +33,13 @@ def check(case_file: o.CaseFile, day: o.Day = None, settings: o.Settings = None,
     """Validate a case, and show what was understood."""
     import scenarios as generator
     from bidding.cli import text
+    from bidding.output.orders import check_order
 
     case = o.load(case_file, day, settings, sizing=True)
     if case.sizing is None:
         paths = generator.build(case)
-        print(*text.case_lines(case), "", text.scenario_line(paths), *text.notes(paths.notes), sep="\n")
+        notes = (*paths.notes, *check_order(case, paths))
+        print(*text.case_lines(case), "", text.scenario_line(paths), *text.notes(notes), sep="\n")
     else:
         from bidding.cli.sizing_text import check_lines
 
@@ -64,7 +66,7 @@ def bid(
         from bidding.cli import progress, text
         from bidding.cli.watchdog import interrupted_after
         from bidding.output.folder import check_folder
-        from bidding.output.orders import order_advice
+        from bidding.output.orders import check_order, order_advice
         from scenarios import build
 
         with interrupted_after(time_limit):
@@ -74,6 +76,7 @@ def bid(
             show("making scenarios")
             with interrupted_after(time_limit):
                 paths = build(case)
+            check_order(case, paths)
             plan = bidding.solve(
                 case,
                 paths,

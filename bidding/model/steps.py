@@ -34,8 +34,7 @@ class BidSpace:
         buy, sell = np.clip(buy, 0, case.grid.import_limit_mw), np.clip(sell, 0, case.grid.export_limit_mw)
         if tick := case.bids.volume_tick_mw:
             buy, sell = (tick * np.floor(mw / tick + 1e-9) for mw in (buy, sell))
-        prices = np.broadcast_to(values["market.price"], (len(probabilities), case.time.size))
-        return cls([_steps(case, column, probabilities) for column in prices.T], -buy, sell, tick)
+        return cls(price_steps(case, values["market.price"], probabilities), -buy, sell, tick)
 
     def without_steps(self) -> "BidSpace":
         """Give quantity bids within the same bounds."""
@@ -51,6 +50,12 @@ def tick_at_or_below(prices: Array, tick: float) -> Array:
     """Round prices down to the price tick, so that the result never exceeds them."""
     nearest = (np.round(prices / tick) * tick).round(PRICE_DECIMALS)
     return np.where(nearest > prices, nearest - tick, nearest).round(PRICE_DECIMALS)
+
+
+def price_steps(case: Case, prices: Array, probabilities: Array) -> list[Array]:
+    """Give each period's step prices, from prices with a row a scenario or a single row."""
+    columns = np.broadcast_to(prices, (len(probabilities), case.time.size)).T
+    return [_steps(case, column, probabilities) for column in columns]
 
 
 def _steps(case: Case, prices: Array, probabilities: Array) -> Array:

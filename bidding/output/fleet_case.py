@@ -18,6 +18,7 @@ from vpp.sizing.units import scaled_keys
 from vpp.timegrid import TimeGrid
 
 SERIES_FILE = "fleet-series.csv"
+_OF_ONE_AUCTION = ("auction_id", "contract_ids", "listing")
 _HEADING = f"""\
 # The fleet that vpp size chose. {SERIES_FILE} holds the series that it was sized on: --day picks any of their days.
 # For real bids, point the series at your forecasts. Peak charges, fees and yearly limits are not part of a day's bid.
@@ -57,7 +58,8 @@ def fleet_case(fleet: Fleet) -> tuple[str, pd.DataFrame]:
     }
     for key in ("market", "imbalance", "bids", "nordpool", "risk", "grid"):
         kind = SETTINGS[key]
-        written = getattr(case, key).model_dump(exclude_unset=True, exclude_none=True, exclude=set(kind.series_keys()))
+        left_out = {*kind.series_keys(), *_OF_ONE_AUCTION}
+        written = getattr(case, key).model_dump(exclude_unset=True, exclude_none=True, exclude=left_out)
         if table := written | series(kind, key):
             tables[key] = table
     for name, asset in built.assets.items():

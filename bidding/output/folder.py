@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 
 from vpp.case import Case
@@ -26,15 +26,19 @@ def beside_plan(folder: Path, name: str) -> Path:
 
 
 def write_files(
-    folder: Path, writers: Mapping[str, Writer], case: Case | None = None, after: str | None = None
+    folder: Path,
+    writers: Mapping[str, Writer],
+    case: Case | None = None,
+    after: str | None = None,
+    optional: Iterable[str] = (),
 ) -> list[Path]:
     """Write all files aside, and only then move them in, in order.
 
-    If the file `after` shows an earlier run of the same kind, that run's workbook and report do not stay beside
-    the new results. The inputs of `case` are safe.
+    If the file `after` shows an earlier run of the same kind, that run's workbook, report and `optional` files do not
+    stay beside the new results. The inputs of `case` are safe.
     """
     check_folder(folder)
-    outdated = {"results.xlsx", "report.html"} if after and (folder / after).exists() else set()
+    outdated = {"results.xlsx", "report.html", *optional} if after and (folder / after).exists() else set()
     inputs = {(case.folder / name).resolve() for name in case.hashes} if case else set()
     for name in writers:
         if (folder / name).resolve() in inputs or (folder / name).is_dir():

@@ -9,28 +9,67 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bidding.model.steps import PRICE_DECIMALS
+from bidding.model.steps import PRICE_DECIMALS, price_steps
+from scenarios import ScenarioSet
 from vpp.case import Case
+from vpp.errors import InputError
+from vpp.series import Known
 
 ORDERS_FILE = "nordpool-orders.json"
 _VOLUME_TICK_MW = 0.1
 
 
+def check_order(case: Case, paths: ScenarioSet) -> list[str]:
+    """Ahead of the solve, refuse a wrong order that is meant to be sent. Of a case without ids, warn instead."""
+    source = case.series["market.price"].source
+    prices = source.values[None] if isinstance(source, Known) else paths.values["market.price"]
+    problems = _problems(case, max(map(len, price_steps(case, prices, paths.probabilities))))
+    if case.nordpool.has_ids:
+        _refuse(problems)
+    case.refuse_unlimited_curves()
+    return [f"{problem} Otherwise {ORDERS_FILE} may be left out." for problem in problems]
+
+
+def is_withheld(case: Case, bids: pd.DataFrame) -> bool:
+    """Say whether a case without ids, which may be for another exchange, gets its bids and no order."""
+    return not case.nordpool.has_ids and bool(_problems(case, _most_steps(bids)))
+
+
 def nordpool_orders(case: Case, bids: pd.DataFrame) -> dict[str, Any]:
-    """Give the body of an order. Without `contract_ids`, each period's start stands in for its id."""
-    ids = case.nordpool
+    """Give the body of an order. Without contracts, each period's start stands in for its id."""
+    _refuse(_problems(case, _most_steps(bids)))
+    ids = case.order_ids
     prices, volumes = bids["price"].to_numpy(), 0.0 - bids["quantity_mw"].to_numpy()
     periods = (bids["period"].to_numpy() == period for period in np.unique(bids["period"]))
     curves = (_points(case, prices[rows].tolist(), volumes[rows].tolist()) for rows in periods)
     return {
-        "auctionId": ids.auction_id,
-        "portfolio": ids.portfolio,
-        "areaCode": ids.area_code,
+        "auctionId": ids.auction,
+        "portfolio": case.nordpool.portfolio,
+        "areaCode": case.nordpool.area_code,
         "curves": [
             {"contractId": contract, "curvePoints": points}
-            for contract, points in zip(ids.contract_ids or case.time.labels, curves, strict=True)
+            for contract, points in zip(ids.contracts or case.time.labels, curves, strict=True)
         ],
     }
+
+
+def _problems(case: Case, steps: int) -> list[str]:
+    problems, keys = [*case.order_ids.problems, *case.limit_problems()], case.nordpool
+    if steps > keys.max_steps:
+        problems.append(
+            f"bids.{'prices' if case.bids.prices else 'points'}: a curve of {steps} steps takes up to {2 * steps + 2} "
+            f"points, and Nord Pool allows {keys.max_curve_points}. Use at most {keys.max_steps} steps."
+        )
+    return problems
+
+
+def _refuse(problems: list[str]) -> None:
+    if problems:
+        raise InputError(*problems, source="The order")
+
+
+def _most_steps(bids: pd.DataFrame) -> int:
+    return max(int(np.count_nonzero(np.diff(rows))) for _, rows in bids.groupby("period")["quantity_mw"])
 
 
 def _points(case: Case, prices: list[float], volumes: list[float]) -> list[dict[str, float]]:
@@ -46,9 +85,11 @@ def _points(case: Case, prices: list[float], volumes: list[float]) -> list[dict[
 
 def order_advice(case: Case, bids: pd.DataFrame) -> str:
     """Say that nothing was sent, and what the order still lacks."""
+    if is_withheld(case, bids):
+        return " ".join([f"{ORDERS_FILE} was not written.", *_problems(case, _most_steps(bids))])
     lots = bids["quantity_mw"].to_numpy() / _VOLUME_TICK_MW
     lacking = []
-    if None in case.nordpool.model_dump().values():
+    if None in (case.order_ids.auction, case.order_ids.contracts, case.nordpool.portfolio, case.nordpool.area_code):
         lacking.append("its ids under [nordpool]")
     if np.abs(lots - lots.round()).max() > 1e-6:
         lacking.append(f"bids.volume_tick_mw = {_VOLUME_TICK_MW}")

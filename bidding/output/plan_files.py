@@ -9,7 +9,7 @@ import pandas as pd
 from bidding.audit import audit
 from bidding.output.folder import write_files
 from bidding.output.formats import csv_file, json_file, summary_sheet, text_file, workbook_file
-from bidding.output.orders import ORDERS_FILE, nordpool_orders
+from bidding.output.orders import ORDERS_FILE, is_withheld, nordpool_orders
 from bidding.output.provenance import heading, provenance
 from bidding.plan import Plan
 from bidding.stored import PLAN_FORMAT
@@ -31,9 +31,10 @@ def write_plan(plan: Plan, folder: Path, *, report: bool) -> list[Path]:
 
         writers["results.xlsx"] = workbook_file(_sheets(plan))
         writers["report.html"] = text_file(plan_page(plan))
-    writers[ORDERS_FILE] = json_file(nordpool_orders(plan.case, plan.bids))
+    if not is_withheld(plan.case, plan.bids):
+        writers[ORDERS_FILE] = json_file(nordpool_orders(plan.case, plan.bids))
     writers |= {"summary.json": json_file(summary(plan)), "bids.csv": csv_file(plan.bids)}
-    return write_files(folder, writers, plan.case, after="bids.csv")
+    return write_files(folder, writers, plan.case, after="bids.csv", optional=[ORDERS_FILE])
 
 
 def summary(plan: Plan) -> dict[str, Any]:

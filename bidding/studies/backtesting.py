@@ -127,6 +127,7 @@ def backtest(
 
 
 def _check_case(case: Case) -> None:
+    case.refuse_unlimited_curves()
     if given := [path for path, one in case.series.items() if isinstance(one.source, Given)]:
         raise InputError(f"{given[0]} has given scenarios, which are of one day. A backtest needs its history.")
     # Workers inherit whatever this loads. A day with too little history is listed later, with its reason.

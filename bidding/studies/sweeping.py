@@ -98,6 +98,7 @@ def _tasks(study: Study, settings: Mapping[str, Any]) -> list[_Task]:
     for variant in study.variants:
         try:
             case = variant.case(base)
+            case.refuse_unlimited_curves()
             if (own := scaled_paths(paths, base, case)) is None:
                 scenarios.draw(case, size=1)
         except InputError as error:

@@ -4,6 +4,7 @@ Each layer knows only those before it: `text` (bytes to text), `delimited` and `
 `table` (a header and its rows), `numbers`, `stamps`, `layout` and `axis` (values and times), `entsoe` and
 `exchanges` (publishers' own layouts), `long_form` (one series of several), `track` (the case's step), `columns`
 and `objects` (named values in MW), `keys` and `reading` (a series), `preview` (a column without a case).
+`listing` reads no series, but an exchange's list of auctions.
 """
 
 from vpp.files.keys import SERIES_KEYS
