@@ -25,6 +25,7 @@ from bidding.model.instance import Instance
 from bidding.plan import Plan
 from vpp.case import Case
 from vpp.errors import InputError, SolverError, TimeLimitError
+from vpp.schema import show
 
 _CLOSING_SECONDS, _SECONDS_A_RESULT = 0.7, 4e-7
 """What a time limit keeps back for the audit and the files."""
@@ -131,9 +132,9 @@ def check_arguments(method: str, gap: float | None, time_limit: float | None, so
     if method not in METHODS:
         problems.append(f"--method: {method} is not known. Choose from: {', '.join(METHODS)}.")
     if gap is not None and not 0 <= gap < 1:
-        problems.append(f"--gap: {gap:g} is not a share from 0 to below 1. For 0.1%, write 0.001.")
+        problems.append(f"--gap: {show(gap)} is not a share from 0 to below 1. For 0.1%, write 0.001.")
     if time_limit is not None and not time_limit > 0:
-        problems.append(f"--time-limit: {time_limit:g} is not above 0. Give the seconds to allow.")
+        problems.append(f"--time-limit: {show(time_limit)} is not above 0. Give the seconds to allow.")
     if jobs is not None and jobs < 1:
         problems.append(f"--jobs: {jobs} is below 1. Give the number of cores to use.")
     if solver != "highs" and method == "benders":

@@ -24,9 +24,12 @@ from vpp.files.columns import find_columns, read_table
 from vpp.files.numbers import read_numbers
 from vpp.files.table import Table
 from vpp.limits import MAX_MAGNITUDE
+from vpp.schema import show
 from vpp.series import Array
 
 PLAN_FORMAT = 1
+_NOISE = 1e-5
+"""How far a solver may leave a value from where it belongs: the loosest of the usual integrality tolerances."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,11 +67,25 @@ def decisions_of(source: Plan | str | os.PathLike[str], case: Case, *, held: boo
         bids = _read(folder / "bids.csv", ["price", "quantity_mw"])
         commitment = _read(folder / "commitment.csv", units) if units else period_frame(case.time)
         decisions = Decisions(bids.sort_values(["period", "price"]), commitment.sort_values("period"), seed)
+    decisions = _without_noise(decisions, units)
     problems = [*_time_problems("bids.csv", decisions.bids, case), *_bid_problems(decisions.bids)]
     problems += _commitment_problems(decisions.commitment, case, held)
     if problems:
         raise InputError(*problems[:20], source="The plan")
     return decisions
+
+
+def _without_noise(decisions: Decisions, units: list[str]) -> Decisions:
+    """Make a commitment whole, and level a curve that dips, where only a solver's tolerance is at fault."""
+
+    def snapped(values: "pd.Series[float]", clean: "pd.Series[float]") -> "pd.Series[float]":
+        return values.mask((values - clean).abs() <= _NOISE * (1 + 1e-6), clean + 0)
+
+    bids, commitment = decisions.bids, decisions.commitment.copy()
+    for name in units:
+        commitment[name] = snapped(commitment[name], commitment[name].round())
+    rising = bids.groupby("period")["quantity_mw"].cummax()
+    return Decisions(bids.assign(quantity_mw=snapped(bids["quantity_mw"], rising)), commitment, decisions.seed)
 
 
 def _summary(folder: Path) -> dict[str, Any]:
@@ -100,7 +117,7 @@ def _time_problems(name: str, table: pd.DataFrame, case: Case) -> Iterator[str]:
     expected = set(range(1, time.size + 1))
     if periods != expected:
         word, period = ("lacks", min(expected - periods)) if expected - periods else ("has a", min(periods - expected))
-        yield f"{name} {word} period {period:g}, but {time.explain_size()}."
+        yield f"{name} {word} period {show(period)}, but {time.explain_size()}."
         return
     for period, start in zip(table["period"].astype(int), table["start"], strict=True):
         if start and not _is_start(start, time.starts[period - 1]):
@@ -122,14 +139,14 @@ def _is_start(text: str, start: pd.Timestamp) -> bool:
 def _bid_problems(bids: pd.DataFrame) -> Iterator[str]:
     for period, rows in bids.groupby("period"):
         prices, quantities = rows["price"].to_numpy(), rows["quantity_mw"].to_numpy()
-        where = f"bids.csv, period {period:g}"
+        where = f"bids.csv, period {show(period)}"
         if not (np.abs(quantities) <= MAX_MAGNITUDE).all():
             yield f"{where}: a quantity is missing. Write 0 for no bid."
         elif len(rows) > 1 and not (np.diff(prices) > 0).all():
             yield f"{where}: its rows need a different price each. Give one row without a price, or a curve."
         elif (np.diff(quantities) < 0).any():
             price = prices[1:][np.diff(quantities) < 0][0]
-            yield f"{where}: the quantity falls at the price {price:g}. Selling is positive, so it may only rise."
+            yield f"{where}: the quantity falls at the price {show(price)}. Selling is positive, so it may only rise."
 
 
 def _commitment_problems(commitment: pd.DataFrame, case: Case, held: bool) -> list[str]:
@@ -141,7 +158,9 @@ def _commitment_problems(commitment: pd.DataFrame, case: Case, held: bool) -> li
         if isinstance(unit, Thermal):
             on = commitment[name].to_numpy(float)
             if (wrong := np.flatnonzero((on != 0) & (on != 1))).size:
-                problems.append(f"commitment.csv: {name} is {on[wrong[0]]:g} in period {wrong[0] + 1}. Write 0 or 1.")
+                problems.append(
+                    f"commitment.csv: {name} is {show(on[wrong[0]])} in period {wrong[0] + 1}. Write 0 or 1."
+                )
             elif held:
                 faults = commitment_faults(unit, on, case)
                 if isinstance(unit, Chp):

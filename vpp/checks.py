@@ -7,7 +7,7 @@ import pandas as pd
 
 from vpp import limits
 from vpp.errors import count
-from vpp.schema import SeriesKey
+from vpp.schema import SeriesKey, show
 from vpp.series import Given, History, Series
 from vpp.settings import Scenarios
 from vpp.timegrid import TimeGrid
@@ -32,20 +32,20 @@ def out_of_range(series: Series, time: TimeGrid, fix: str) -> Iterator[str]:
     else:
         values = np.atleast_2d(source.values)
     for excess, words, advice in (
-        (series.lower - values, f"below {series.lower:g}", fix if series.lower else "Check the sign."),
+        (series.lower - values, f"below {show(series.lower)}", fix if series.lower else "Check the sign."),
         (values - series.upper, f"above the {_top(series)}", fix),
     ):
         if (wrong := excess > 1e-9 * np.maximum(1, np.abs(values))).any():
             row, period = np.unravel_index(np.nanargmax(excess), excess.shape)
             where = time.name(int(period)) + (f" of scenario {row + 1}" if isinstance(source, Given) else "")
             others = f", as are {count(int(wrong.sum()) - 1, 'other value')}" if wrong.sum() > 1 else ""
-            yield f"{series.path}: {values[row, period]:g} in {where} is {words}{others}. {advice}"
+            yield f"{series.path}: {show(values[row, period])} in {where} is {words}{others}. {advice}"
 
 
 def _top(series: Series) -> str:
     if series.path.endswith("_mw"):
-        return f"capacity of {series.upper:g} MW"
-    return f"{'cap' if series.role == 'price' else 'limit'} of {series.upper:g}"
+        return f"capacity of {show(series.upper)} MW"
+    return f"{'cap' if series.role == 'price' else 'limit'} of {show(series.upper)}"
 
 
 def _history_out_of_range(series: Series, history: History, fix: str) -> Iterator[str]:

@@ -15,11 +15,11 @@ from vpp.series import Role
 
 
 def show(value: object) -> str:
-    """Write a value as it would stand in a case."""
+    """Write a value as it would stand in a case. A number keeps every digit, since its last may be the fault."""
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, float):
-        return f"{value:.10g}"
+        return short if float(short := f"{value:.10g}") == value else repr(float(value))
     text = f'"{value}"' if isinstance(value, str) else str(value)
     return text if len(text) <= 60 else f"{text[:57]}..."
 
@@ -49,7 +49,7 @@ def _positive(value: object) -> float:
 
 def _share(value: object) -> float:
     if not 0 <= (number := _number(value)) <= 1:
-        fix = f" For {number:g}%, write {number / 100:g}." if 1 < number <= 100 else ""
+        fix = f" For {show(number)}%, write {number / 100:.12g}." if 1 < number <= 100 else ""
         raise ValueError(f"{show(number)} is not a share between 0 and 1.{fix}")
     return number
 

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator
 
 from vpp import limits
 from vpp.errors import InputError
-from vpp.schema import (
+from vpp.schema import (, show
     Amount,
     ClockTime,
     Number,
@@ -129,7 +129,7 @@ class Imbalance(Table):
                     yield f'{key}: belongs to the rule "{rule}", not "{self.rule}". Remove it or change `rule`.'
         for key in _RULE_KEYS["spread"]:
             if (share := getattr(self, key)) >= 5:
-                yield f"{key}: {share:g} is {share:.0%} of the price. For {share:g}%, write {share / 100:g}."
+                yield f"{key}: {show(share)} is {100 * share:.12g}% of the price. For {share:g}%, write {share / 100:g}."
 
 
 class Bids(Table):
@@ -156,7 +156,7 @@ class Bids(Table):
             yield f"prices: {len(self.prices):,} steps are more than the limit of 200. Use fewer."
         for key in ("price_tick", "volume_tick_mw"):
             if (getattr(self, key) or 1) < 1e-6:
-                yield f"{key}: {getattr(self, key):g} is finer than the outputs. Give 0.000001 or more."
+                yield f"{key}: {show(getattr(self, key))} is finer than the outputs. Give 0.000001 or more."
 
     def price_limits(self, day: dt.date) -> tuple[float, float]:
         """Give the floor and the cap: the case's own, else the coupled European auction's in euros on that day."""
@@ -176,13 +176,13 @@ class Bids(Table):
             return
         floor, cap = self.price_limits(day)
         if floor >= cap:
-            yield f"price_floor: {floor:g} is not below the cap of {cap:g}. Lower it, or raise `price_cap`."
+            yield f"price_floor: {show(floor)} is not below the cap of {show(cap)}. Lower it, or raise `price_cap`."
         steps = [("prices", price) for price in self.prices or ()]
         for key, price in [("price_floor", floor), ("price_cap", cap), *steps]:
             if abs(price / self.price_tick - round(price / self.price_tick)) > 1e-6:
-                yield f"{key}: {show(price)} is no multiple of the price tick, {self.price_tick:g}. Round it."
+                yield f"{key}: {show(price)} is no multiple of the price tick, {show(self.price_tick)}. Round it."
             elif key == "prices" and not floor < price <= cap:
-                yield f"prices: {show(price)} is not above the floor ({floor:g}) and within the cap ({cap:g})."
+                yield f"prices: {show(price)} is not above the floor ({show(floor)}) and within the cap ({show(cap)})."
 
 
 class NordPool(Table):
@@ -237,7 +237,7 @@ class Scenarios(Table):
     def conflicts(self) -> Iterator[str]:
         """Ask for probabilities that add up, and refuse a `keep` that would be ignored."""
         if self.probabilities is not None and abs((total := sum(self.probabilities)) - 1) > 1e-6:
-            yield f"probabilities: they add up to {total:.8g}, not 1. Correct them, or leave them out for equal ones."
+            yield f"probabilities: they add up to {total:.12g}, not 1. Correct them, or leave them out for equal ones."
         if self.reduction == "none" and self.keep is not None:
             yield f'keep: {self.keep} has no effect with reduction = "none". Remove one of the two.'
 

@@ -6,6 +6,7 @@ from bidding.audit.assets import check_asset, check_storage
 from bidding.audit.books import Books
 from bidding.audit.thermal import check_thermal
 from vpp.assets.heat import Boiler, Chiller, Chp, HeatNetwork, HeatPump, HeatStore, SolarHeat, Source
+from vpp.schema import show
 from vpp.series import Array
 
 
@@ -62,7 +63,7 @@ def warm_up_faults(asset: Chp, on: Array, step_h: float) -> list[str]:
     faults, was_on, off_h = [], asset.initial_on, asset.initial_warm_up_h
     for period, now in enumerate((on > 0.5).tolist(), start=1):
         if now and not was_on and off_h < asset.warm_up_h - 1e-8:
-            had = f"{off_h:g} h to warm up, but warm_up_h is {asset.warm_up_h:g}"
+            had = f"{off_h:.12g} h to warm up, but warm_up_h is {show(asset.warm_up_h)}"
             faults.append(f"{asset.path} starts in period {period} with {had}.")
         was_on, off_h = now, 0 if now else off_h + step_h
     return faults

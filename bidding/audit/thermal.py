@@ -12,6 +12,7 @@ from bidding.audit.books import Books, before
 from vpp.assets import Asset, Reserve, Thermal
 from vpp.assets.thermal import Curve
 from vpp.case import Case
+from vpp.schema import show
 from vpp.series import Array, Known
 
 Mask: TypeAlias = NDArray[np.bool_]
@@ -89,7 +90,9 @@ def _minimum_time_faults(asset: Thermal, on: Array, step_h: float, excused: Mask
     for t in np.flatnonzero((on > 0.5) != (before(on, asset.initial_on) > 0.5)):
         key, needed_h = ("min_down_h", asset.min_down_h) if on[t] > 0.5 else ("min_up_h", asset.min_up_h)
         if spent_h[t] < needed_h - 1e-8 and not excused[t]:
-            faults.append(f"{asset.path} switches in period {t + 1} after {spent_h[t]:g} h, but {key} is {needed_h:g}.")
+            faults.append(
+                f"{asset.path} switches in period {t + 1} after {spent_h[t]:.12g} h, but {key} is {show(needed_h)}."
+            )
     return faults
 
 

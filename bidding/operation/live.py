@@ -146,7 +146,7 @@ def _measurement_problems(case: Case, given: _StateFile) -> Iterator[str]:
             series = case.series[path]
             slack = 0.05 * series.upper if math.isfinite(series.upper) else 0
             if not series.lower - slack <= value <= series.upper + slack:
-                yield f"measured: {path} is {value:g}, not {series.lower:g} to {series.upper:g}. Check the unit."
+                yield f"measured: {path} is {show(value)}, not {show(series.lower)} to {show(series.upper)}. Check the unit."
 
 
 def _asset_problems(case: Case, given: _StateFile) -> Iterator[str]:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from vpp.schema import Amount, Flag, Positive, Share, Table
+from vpp.schema import Amount, Flag, Positive, Share, Table, show
 
 MAX_UNITS = 100_000
 """A candidate's rows are shares of its largest size. Beyond this, a few units are within the solver's tolerance."""
@@ -26,12 +26,12 @@ class Candidate(Table):
     def conflicts(self) -> Iterator[str]:
         """Keep the numbers of units in order, and spread no cost over an unknown life."""
         if self.min_units > self.max_units:
-            yield f"min_units: {self.min_units:g} is above max_units ({self.max_units:g}). Lower it."
+            yield f"min_units: {show(self.min_units)} is above max_units ({show(self.max_units)}). Lower it."
         if self.max_units > MAX_UNITS:
-            yield f"max_units: {self.max_units:g} is above {MAX_UNITS:,}. Lower it, or write a larger unit."
+            yield f"max_units: {show(self.max_units)} is above {MAX_UNITS:,}. Lower it, or write a larger unit."
         for key in ("min_units", "max_units"):
             if self.whole and getattr(self, key) % 1:
-                yield f"{key}: {getattr(self, key):g} is not a whole number. Round it, or set whole = false."
+                yield f"{key}: {show(getattr(self, key))} is not a whole number. Round it, or set whole = false."
         if self.life_years is None and (self.capital_cost or self.capital_cost_per_mw or self.fixed_charge):
             yield "life_years: the cost of building is spread over it. Add it."
 
@@ -51,4 +51,4 @@ class Yearly(Table):
     def conflicts(self) -> Iterator[str]:
         """Keep the factors in order."""
         if (least := self.min_capacity_factor) > self.max_capacity_factor:
-            yield f"min_capacity_factor: {least:g} is above max_capacity_factor. Lower it."
+            yield f"min_capacity_factor: {show(least)} is above max_capacity_factor. Lower it."

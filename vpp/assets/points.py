@@ -26,7 +26,7 @@ def pairs_of(first: Any, second: Any, form: str) -> BeforeValidator:
             raise ValueError(f"in pair {int(detail['loc'][0]) + 1}, {detail['ctx']['error']}") from None
         for (earlier, _), (later, _) in pairwise(pairs):
             if later <= earlier:
-                raise ValueError(f"{later:g} follows {earlier:g}. Put the pairs in rising order: {form}.")
+                raise ValueError(f"{show(later)} follows {show(earlier)}. Put the pairs in rising order: {form}.")
         return pairs
 
     return BeforeValidator(check)

@@ -9,7 +9,7 @@ from pyomo.core import Var
 from vpp.assets.base import Asset, Rating, Reaction, Situation
 from vpp.assets.points import Points, pairs_of
 from vpp.ledger import POWER, Block, Ledger, Limit
-from vpp.schema import Amount, Flag, Number, Positive, SeriesKey, Share
+from vpp.schema import Amount, Flag, Number, Positive, SeriesKey, Share, show
 from vpp.series import Array
 
 
@@ -26,7 +26,7 @@ class Renewable(Asset):
         if self.output_basis_mw is None:
             fix = "Check the unit, or set `output_basis_mw` to the capacity that the series belongs to."
             return Rating(1, self.capacity_mw, fix)
-        fix = f"It is scaled from `output_basis_mw` = {self.output_basis_mw:g}: check that, and the unit."
+        fix = f"It is scaled from `output_basis_mw` = {show(self.output_basis_mw)}: check that, and the unit."
         return Rating(self.capacity_mw / self.output_basis_mw, self.capacity_mw, fix)
 
     def describe(self) -> str:
@@ -87,7 +87,7 @@ class Wind(Renewable):
                 yield f"{key}: the output follows from speed_m_per_s and capacity_mw. Remove this key or the speeds."
         yield from (f"{key}: speed_m_per_s needs it. Add it." for key in turbine if not turbine[key])
         if self.power_curve and self.cut_out_m_per_s and (last := self.power_curve[-1][0]) > self.cut_out_m_per_s:
-            yield f"power_curve: {last:g} m/s is beyond the cut-out at {self.cut_out_m_per_s:g}. End the curve there."
+            yield f"power_curve: {show(last)} m/s is beyond the cut-out at {show(self.cut_out_m_per_s)}. End the curve there."
 
     def rating(self, key: str) -> Rating:
         """Leave speeds as they are."""

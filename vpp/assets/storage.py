@@ -8,7 +8,7 @@ from pyomo.core import Var
 
 from vpp.assets.base import Asset, State
 from vpp.ledger import POWER, Block, ByPeriod, Either, Ledger, Limit, Relation, Term
-from vpp.schema import Amount, Efficiency, Share
+from vpp.schema import Amount, Efficiency, Share, show
 from vpp.timegrid import TimeGrid
 
 
@@ -31,12 +31,12 @@ class Storage(Asset):
     def conflicts(self) -> Iterator[str]:
         """Keep the levels in order."""
         if self.soc_min > self.soc_max:
-            yield f"soc_min: {self.soc_min:g} is above soc_max ({self.soc_max:g}). Lower it."
+            yield f"soc_min: {show(self.soc_min)} is above soc_max ({show(self.soc_max)}). Lower it."
         elif not self.soc_min <= self.soc_initial <= self.soc_max:
-            limits = f"soc_min ({self.soc_min:g}) and soc_max ({self.soc_max:g})"
-            yield f"soc_initial: {self.soc_initial:g} is not between {limits}. Set it within them."
+            limits = f"soc_min ({show(self.soc_min)}) and soc_max ({show(self.soc_max)})"
+            yield f"soc_initial: {show(self.soc_initial)} is not between {limits}. Set it within them."
         if self.soc_final is not None and self.soc_final > self.soc_max:
-            yield f"soc_final: {self.soc_final:g} is above soc_max ({self.soc_max:g}). Lower it."
+            yield f"soc_final: {show(self.soc_final)} is above soc_max ({show(self.soc_max)}). Lower it."
 
     def describe(self) -> str:
         """Sum the asset up in a line."""
@@ -130,7 +130,9 @@ class Storage(Asset):
     def resumed(self, state: State) -> Self:
         """Start at another level, with the same target."""
         if not -1e-6 <= (energy := state["energy_mwh"]) <= self.capacity_mwh + 1e-6:
-            raise ValueError(f"energy_mwh: {energy:g} is not between 0 and the capacity of {self.capacity_mwh:g}.")
+            raise ValueError(
+                f"energy_mwh: {show(energy)} is not between 0 and the capacity of {show(self.capacity_mwh)}."
+            )
         soc = energy / self.capacity_mwh if self.capacity_mwh else self.soc_initial
         return self.model_copy(update={"soc_initial": soc, "soc_final": self._soc_final})
 

@@ -11,7 +11,7 @@ from pyomo.core import Var, quicksum
 
 from vpp.assets.base import Asset, Link, State
 from vpp.ledger import POWER, Block, Either, Ledger, Limit, Relation, Term
-from vpp.schema import Amount, ClockTime, Efficiency, Table, Text
+from vpp.schema import Amount, ClockTime, Efficiency, Table, Text, show
 from vpp.series import Array
 from vpp.timegrid import TimeGrid
 
@@ -64,7 +64,7 @@ class Vehicle(Asset):
         energies += [("visits", mwh) for visit in self.visits for mwh in (visit.arrival_mwh, visit.departure_mwh)]
         for key, mwh in energies:
             if mwh is not None and mwh > self.capacity_mwh:
-                yield f"{key}: {mwh:g} MWh is above capacity_mwh ({self.capacity_mwh:g}). Lower it."
+                yield f"{key}: {show(mwh)} MWh is above capacity_mwh ({show(self.capacity_mwh)}). Lower it."
         for one, other in combinations(self.visits, 2):
             if one.since_arrival(other.arrive) < one.minutes or other.since_arrival(one.arrive) < other.minutes:
                 yield f"visits: those from {one.arrive:%H:%M} and {other.arrive:%H:%M} overlap. Correct the times."
@@ -162,7 +162,9 @@ class Vehicle(Asset):
     def resumed(self, state: State) -> Self:
         """Start at another level, with the same targets."""
         if not -1e-6 <= (energy := state["energy_mwh"]) <= self.capacity_mwh + 1e-6:
-            raise ValueError(f"energy_mwh: {energy:g} is not between 0 and the capacity of {self.capacity_mwh:g}.")
+            raise ValueError(
+                f"energy_mwh: {show(energy)} is not between 0 and the capacity of {show(self.capacity_mwh)}."
+            )
         return self.model_copy(update={"initial_mwh": min(max(energy, 0), self.capacity_mwh)})
 
     def state_after(self, setpoints: Mapping[str, float], time: TimeGrid) -> State:

@@ -7,6 +7,7 @@ import numpy as np
 from vpp import limits
 from vpp.assets import Asset, Site
 from vpp.errors import suggest
+from vpp.schema import show
 from vpp.series import Array, Given, History, Known, Series
 from vpp.sizing.tables import Sizing
 from vpp.sizing.units import MEASURES, is_switched, size_mw
@@ -92,7 +93,7 @@ def _given_day_conflicts(sizing: Sizing, weights: Array, months: Array | None, t
     if not _YEAR_DAYS[0] - 1e-6 <= (days := weights.sum() / a_day) <= _YEAR_DAYS[1] + 1e-6:
         yield f"size.day_weight: the days add up to {days:.8g}, not a year. Give the number of days each stands for."
     if months is not None and (wrong := months[~np.isin(months, range(1, 13))]).size:
-        yield f"size.month: {wrong[0]:g} is not a month. Give 1 to 12."
+        yield f"size.month: {show(wrong[0])} is not a month. Give 1 to 12."
     for name, charge in sizing.peak_charges.items():
         if months is None and (charge.per == "month" or charge.months):
             yield f"peak_charge.{name}: it needs to know each given day's month. Add size.month."

@@ -9,7 +9,7 @@ from vpp.assets.base import Asset, Link, Reaction, Situation, State
 from vpp.assets.heat.member import Source, balance_of
 from vpp.assets.thermal import Thermal
 from vpp.ledger import Block, Ledger, Relation, Term
-from vpp.schema import Amount, Positive, Share, Text
+from vpp.schema import Amount, Positive, Share, Text, show
 from vpp.timegrid import TimeGrid
 
 _WARM_UP_KEYS = ("warm_up_cost_per_h", "warm_up_co2_kg_per_h", "initial_warm_up_h")
@@ -131,7 +131,7 @@ class Chp(Thermal, Source):
     def resumed(self, state: State) -> Self:
         """Start part of the way through a warm-up."""
         if (hours := state.get("warm_up_h", 0)) < 0 or (hours and state["on"]):
-            raise ValueError(f"warm_up_h: {hours:g} cannot be. Give 0 for a unit that is on, and else 0 or more.")
+            raise ValueError(f"warm_up_h: {show(hours)} cannot be. Give 0 for a unit that is on, and else 0 or more.")
         return super().resumed(state).model_copy(update={"initial_warm_up_h": hours})
 
     def state_after(self, setpoints: Mapping[str, float], time: TimeGrid) -> State:

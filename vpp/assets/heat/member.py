@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import ClassVar
 
 from vpp.assets.base import Asset, Link
-from vpp.schema import Share, Text
+from vpp.schema import Share, Text, show
 from vpp.series import Array
 
 
@@ -40,7 +40,7 @@ class Source(Member):
         """Keep the shares in order."""
         yield from super().conflicts()
         if (least := self.min_heat_share) > self.max_heat_share:
-            yield f"min_heat_share: {least:g} is above max_heat_share ({self.max_heat_share:g}). Lower it."
+            yield f"min_heat_share: {show(least)} is above max_heat_share ({show(self.max_heat_share)}). Lower it."
 
     @property
     def feeds(self) -> str:

@@ -30,9 +30,9 @@ class HeatNetwork(Asset):
         counted = [source for source in sources if source.name not in stand_ins]
         names = ", ".join(source.name for source in counted)
         if (least := sum(source.min_heat_share for source in counted)) > 1 + 1e-9:
-            yield f"demand_mw: min_heat_share of its sources ({names}) adds up to {least:g}, above 1. Lower one."
+            yield f"demand_mw: min_heat_share of its sources ({names}) adds up to {least:.12g}, above 1. Lower one."
         if counted and (most := sum(source.max_heat_share for source in counted)) < 1 - 1e-9:
-            yield f"demand_mw: max_heat_share of its sources ({names}) adds up to {most:g}, below 1. Raise one."
+            yield f"demand_mw: max_heat_share of its sources ({names}) adds up to {most:.12g}, below 1. Raise one."
 
     def sources(self, assets: Mapping[str, Asset]) -> list[Source]:
         """Pick the sources that feed this network."""

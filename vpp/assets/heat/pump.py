@@ -9,7 +9,7 @@ from pyomo.core import Var
 from vpp.assets.base import Rating
 from vpp.assets.heat.member import Source, balance_of
 from vpp.ledger import POWER, Block, Ledger, Term
-from vpp.schema import Amount, Number, SeriesKey, Table
+from vpp.schema import Amount, Number, SeriesKey, Table, show
 from vpp.series import Array
 
 COP = SeriesKey("other", lower=0.1)
@@ -50,7 +50,7 @@ class HeatPump(Source):
         elif self.outside_temperature_c is None:
             yield "cop: this key is required. Add it, or outside_temperature_c to compute it from."
         elif self.cop_curve.linear >= 0:
-            yield f"cop_curve.linear: with {self.cop_curve.linear:g}, the COP does not fall with the lift. Negate it."
+            yield f"cop_curve.linear: with {show(self.cop_curve.linear)}, the COP does not fall with the lift. Negate it."
 
     def rating(self, key: str) -> Rating:
         """Refuse a lift below zero, which is also what temperatures in kelvin or Fahrenheit give."""

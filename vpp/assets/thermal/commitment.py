@@ -11,7 +11,7 @@ from vpp.assets.base import Asset, Rating, State
 from vpp.assets.points import Points, pairs_of
 from vpp.checks import KnownKey
 from vpp.ledger import Block, Ledger, Relation, Term
-from vpp.schema import Amount, Flag, Positive
+from vpp.schema import Amount, Flag, Positive, show
 from vpp.series import Array
 from vpp.timegrid import TimeGrid
 
@@ -37,18 +37,18 @@ class Committed(Asset):
     def conflicts(self) -> Iterator[str]:
         """Keep the limits and the start costs in order, and the initial output within the limits."""
         if self.min_mw > self.max_mw:
-            yield f"min_mw: {self.min_mw:g} is above max_mw ({self.max_mw:g}). Lower it."
+            yield f"min_mw: {show(self.min_mw)} is above max_mw ({show(self.max_mw)}). Lower it."
         elif self.initial_on and not self.min_mw <= self._initial_mw <= self.max_mw:
-            limits = f"min_mw ({self.min_mw:g}) and max_mw ({self.max_mw:g})"
-            yield f"initial_mw: {self.initial_mw:g} is not between {limits}. Set it within them."
+            limits = f"min_mw ({show(self.min_mw)}) and max_mw ({show(self.max_mw)})"
+            yield f"initial_mw: {show(self.initial_mw)} is not between {limits}. Set it within them."
         elif self.must_run and self._startup_mw < self.min_mw and not (self.initial_on and self.available_mw is None):
             yield "must_run: the unit cannot start, as startup_limit_mw is below min_mw. Raise that limit."
         if not self.initial_on and self.initial_mw:
-            yield f"initial_mw: {self.initial_mw:g} from a unit that is off. Set initial_on = true, or remove it."
+            yield f"initial_mw: {show(self.initial_mw)} from a unit that is off. Set initial_on = true, or remove it."
         for hours, extra in self._surcharges:
             if extra < 0:
                 yield (
-                    f"cold_start_costs: a start after {hours:g} h costs {-extra:g} less than a warmer one. "
+                    f"cold_start_costs: a start after {show(hours)} h costs {-extra:.12g} less than a warmer one. "
                     "Give the whole cost of each start, rising from start_cost."
                 )
 

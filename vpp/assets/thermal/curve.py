@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import Annotated, NamedTuple
 
 from vpp.assets.points import Points, pairs_of
-from vpp.schema import Amount, Number, Table
+from vpp.schema import Amount, Number, Table, show
 
 
 class Shape(NamedTuple):
@@ -38,13 +38,13 @@ class Curve(Table):
         """Refuse points that leave a part of the unit's range out, or that are not convex."""
         if self.points and not (self.points[0][0] <= min_mw and max_mw <= self.points[-1][0]):
             yield (
-                f"points: they run from {self.points[0][0]:g} to {self.points[-1][0]:g} MW, but the unit from "
-                f"{min_mw:g} to {max_mw:g}. Add points to cover that."
+                f"points: they run from {show(self.points[0][0])} to {show(self.points[-1][0])} MW, but the unit from "
+                f"{show(min_mw)} to {show(max_mw)}. Add points to cover that."
             )
         for (mw, _), (below, above) in zip(self.points[1:], pairwise(self._slopes), strict=False):
             if above < below - 1e-9 * max(1, abs(below)):
                 yield (
-                    f"points: the slope falls from {below:.10g} to {above:.10g} at {mw:g} MW, "
+                    f"points: the slope falls from {below:.12g} to {above:.12g} at {show(mw)} MW, "
                     "but the curve must be convex. Remove that point."
                 )
 
