@@ -42,6 +42,8 @@ class Plan:
     paths: ScenarioSet = field(repr=False)
     shared: bool = field(default=False, repr=False)
     """Whether every rank of a script holds this plan."""
+    held_back: tuple[str, ...] = field(default=(), repr=False)
+    """The paths of stores that start outside their limits, and cannot return at full power."""
 
     @property
     def gap(self) -> float:

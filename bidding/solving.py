@@ -15,7 +15,7 @@ from bidding.audit import audit
 from bidding.bets import spread_bets
 from bidding.deadline import GRACE_SECONDS, NO_TIME, deadline_for
 from bidding.methods.choice import METHODS, fastest, run
-from bidding.methods.diagnosis import diagnose
+from bidding.methods.diagnosis import diagnose, held_back, slowed
 from bidding.methods.dispatcher import available_cores
 from bidding.methods.extensive import NoPlanError
 from bidding.methods.patience import ACCEPTED_GAP
@@ -112,11 +112,16 @@ def _check_same_problem(instance: Instance) -> None:
 def solve_instance(instance: Instance, method: str, options: Options) -> tuple[Search, Candidate]:
     """Run a method, and give its search and the plan to use."""
     search = Search(instance.program, instance.objective, options)
-    try:
-        with suppress(TimeLimitError):
-            run(method, search)
-    except NoPlanError as error:
-        raise diagnose(instance.program, error.master.scenarios, instance.name, deadline=search.deadline) from None
+    while True:
+        try:
+            with suppress(TimeLimitError):
+                run(method, search)
+            break
+        except NoPlanError as error:
+            program, failed = search.program, error.master.scenarios
+            if (slower := slowed(program, failed, deadline=search.deadline)) is None:
+                raise diagnose(program, failed, instance.name, deadline=search.deadline) from None
+            search = Search(slower, instance.objective, options)
     if search.best is None and search.reserve is not None:
         search.offer(search.reserve)
     if search.best is None and search.out_of_time:
@@ -171,7 +176,9 @@ def _assemble(
     paths, profits = instance.paths, best.outcome.profits
     results = instance.results(best.outcome.points)
     proven = search.suffices(search.bound)
-    warnings = [*spread_bets(instance, results), *paths.notes]
+    slow = held_back(instance.program, search.program)
+    delays = [f"{path}: the rest of the plant keeps it from returning to its limits at full power." for path in slow]
+    warnings = [*instance.case.warnings, *delays, *spread_bets(instance, results), *paths.notes]
     if not proven:
         warnings.append(_shortfall(search, instance.case.currency))
     # Rounding may leave the bound a hair below the plan. The audit refuses any more than that.
@@ -195,4 +202,5 @@ def _assemble(
         settings=settings,
         case=instance.case,
         paths=paths,
+        held_back=slow,
     )

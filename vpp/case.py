@@ -59,6 +59,11 @@ class Case:
         if self.bids.kind == "curve" and (problems := self.limit_problems()):
             raise InputError(*problems)
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What is valid but deserves a look, each with the path of its asset."""
+        return tuple(f"{asset.path}: {warning}" for asset in self.assets.values() for warning in asset.warnings())
+
     def refuse_sizing(self) -> None:
         """Keep a case that asks what to build from being taken for a plant."""
         if self.sizing is not None:

@@ -58,10 +58,14 @@ class Limit(NamedTuple):
     owner: str
     complaint: str
     """What cannot be met, with `{}` for the amount."""
+    advice: str
+    """What to change in the case, as a sentence."""
     reluctance: float
     """Among limits that explain the same fault, the least reluctant one is named."""
     target: bool = False
     """Whether it is only a wish for the end of the day, which operation gives up before anything else."""
+    recovery: bool = False
+    """Whether it is a store's pace back to its limits, which a bid slows to what the rest of the plant allows."""
 
 
 @dataclass
@@ -88,6 +92,8 @@ class Ledger:
     squares: list[Square] = field(default_factory=list)
     eithers: list[Either] = field(default_factory=list)
     limits: list[Limit] = field(default_factory=list)
+    connections: list[Limit] = field(default_factory=list)
+    """Limits of wires, which never give way, but may be why another limit cannot be met."""
 
     def parameter(self, block: Block, name: str, values: Array) -> Any:
         """Give data, indexed by period, to write equations with: numbers if all scenarios agree."""
@@ -117,6 +123,10 @@ class Ledger:
     def report(self, owner: str, **columns: ByPeriod) -> None:
         """Add columns to the dispatch table, as `owner.column`."""
         self.columns.update({f"{owner}.{name}": self._each(term) for name, term in columns.items()})
+
+    def connect(self, component: Component, side: Literal["lower", "upper"], owner: str, key: str) -> None:
+        """Declare the limit of a wire, by its key."""
+        self.connections.append(Limit(component, side, owner, "", f"Raise {owner}.{key}.", reluctance=1e-5))
 
     def _each(self, term: ByPeriod) -> list[Term]:
         return [term(t) for t in self.time.periods]

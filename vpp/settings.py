@@ -9,7 +9,7 @@ from pydantic import BeforeValidator
 
 from vpp import limits
 from vpp.errors import InputError
-from vpp.schema import (, show
+from vpp.schema import (
     Amount,
     ClockTime,
     Number,
@@ -129,7 +129,8 @@ class Imbalance(Table):
                     yield f'{key}: belongs to the rule "{rule}", not "{self.rule}". Remove it or change `rule`.'
         for key in _RULE_KEYS["spread"]:
             if (share := getattr(self, key)) >= 5:
-                yield f"{key}: {show(share)} is {100 * share:.12g}% of the price. For {share:g}%, write {share / 100:g}."
+                fix = f"For {show(share)}%, write {share / 100:.12g}."
+                yield f"{key}: {show(share)} is {100 * share:.12g}% of the price. {fix}"
 
 
 class Bids(Table):

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from bidding.audit.books import Books, before
-from vpp.assets import Asset, Battery, Load, Renewable, Wind
+from vpp.assets import Asset, Battery, Hydro, Load, Renewable, Wind
 from vpp.assets.storage import Storage
 from vpp.series import Array
 
@@ -64,16 +64,35 @@ def check_storage(asset: Storage, books: Books, inflow_mw: Array | float = 0) ->
     books.within(f"{asset.path} charge", charge, 0, asset.charge_mw)
     books.within(f"{asset.path} discharge", discharge, 0, asset.discharge_mw)
     books.at_most(f"{asset.path} charging while discharging", np.minimum(charge, discharge), 0)
-    books.within(f"{asset.path} level", energy, asset.soc_min * size, asset.soc_max * size)
+    books.within(f"{asset.path} level", energy, *_level_limits(asset, books))
     kept = before(energy, asset.soc_initial * size) * (1 - asset.loss_per_h) ** hours
     added = hours * (charge * asset.charge_efficiency - discharge / asset.discharge_efficiency + inflow_mw)
     books.equal(f"{asset.path} energy balance", energy, kept + added)
     due = np.zeros(books.shape[1])
-    due[-1] = size * (asset.soc_initial if asset.soc_final is None else asset.soc_final)
+    usual = min(asset.soc_initial, asset.soc_max) * (asset.soc_initial >= asset.soc_min)
+    due[-1] = size * (usual if asset.soc_final is None else asset.soc_final)
     books.at_most(f"{asset.path} final level", due, energy)
     books.money["wear"] -= asset.wear_cost * discharge * hours
     books.money["holding"] -= asset.holding_cost * energy * hours
     return discharge - charge
+
+
+def _level_limits(asset: Storage, books: Books) -> tuple[Array, Array]:
+    """Widen the limit that a store starts beyond, by what full power cannot yet have made up."""
+    start, least, most = (soc * asset.capacity_mwh for soc in (asset.soc_initial, asset.soc_min, asset.soc_max))
+    lowest, highest = np.full(books.shape, least), np.full(books.shape, most)
+    river = books.series(f"{asset.path}.inflow_mw") if isinstance(asset, Hydro) else np.zeros(books.shape)
+    hours = books.step_h * (asset.path not in books.held_back)
+    retention = (1 - asset.loss_per_h) ** books.step_h
+    filled, emptied = np.full(books.shape[0], start), start
+    for t in range(0 if least <= start <= most else books.shape[1]):
+        filled = retention * filled + hours * (asset.charge_mw * asset.charge_efficiency + river[:, t])
+        emptied = retention * emptied - hours * asset.discharge_mw / asset.discharge_efficiency if hours else start
+        if start < least:
+            lowest[:, t] = np.minimum(least, filled)
+        else:
+            highest[:, t] = max(most, emptied)
+    return lowest, highest
 
 
 @check_asset.register

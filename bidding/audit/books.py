@@ -28,6 +28,8 @@ class Books:
         largest_mw = np.nanmax(np.abs(dispatch.filter(regex="_mw$").to_numpy(float)), initial=0)
         self.tolerance = float(np.clip(1e-4 * largest_mw, _LEAST_TOLERANCE, TOLERANCE))
         self.faults: list[str] = []
+        self.held_back: Sequence[str] = ()
+        """The paths of stores that the rest of the plant keeps from returning to their limits at full power."""
         self.power = np.zeros(self.shape)
         self.balances: dict[str, Array] = defaultdict(lambda: np.zeros(self.shape))
         """Of heat networks, by name."""

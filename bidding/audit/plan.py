@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 def audit(plan: "Plan") -> None:
     """Raise an `AuditError` unless the plan keeps every limit and its figures follow from its tables."""
     books = Books(plan.case, plan.paths, plan.commitment, plan.dispatch)
+    books.held_back = plan.held_back
     _check_dispatch(books, plan.bids, np.asarray(plan.profits, np.float64))
     check_bids(books, plan.bids)
 

@@ -67,6 +67,9 @@ def _vehicle(car: Vehicle, books: Books) -> None:
             due[t] = visit.departure_mwh
         elif t + 1 == time.size:
             due[t] = visit.arrival_mwh if car.final_mwh is None else car.final_mwh
+    first_visit = np.logical_and.accumulate([visit is here[0] for visit in here[:-1]])
+    most_mwh = books.step_h * car.charge_mw * car.charge_efficiency * (car.path not in books.held_back)
+    floor = np.where(first_visit, np.minimum(floor, opening[0, 0] + most_mwh * np.arange(1, time.size + 1)), floor)
     added = books.step_h * (charge * car.charge_efficiency - discharge / car.discharge_efficiency)
     books.within(f"{car.path} charge", charge, 0, car.charge_mw * plugged)
     books.within(f"{car.path} discharge", discharge, 0, car.discharge_mw * plugged)

@@ -28,7 +28,7 @@ def check_thermal(asset: Thermal, books: Books) -> None:
     )
     was_on = before(on, asset.initial_on)
     starts, stops = on > was_on, on < was_on
-    initial_mw = asset.min_mw * asset.initial_on if asset.initial_mw is None else asset.initial_mw
+    initial_mw = float(np.clip(asset.initial_mw or 0, asset.min_mw, asset.max_mw)) * asset.initial_on
     previous, running = before(output, initial_mw), (on == 1) & (was_on == 1)
     available, out = _availability(asset, books.case)
     spinning = any(asset.name in _holders(other, books.case) for other in books.case.assets.values())

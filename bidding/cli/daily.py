@@ -38,7 +38,7 @@ def check(case_file: o.CaseFile, day: o.Day = None, settings: o.Settings = None,
     case = o.load(case_file, day, settings, sizing=True)
     if case.sizing is None:
         paths = generator.build(case)
-        notes = (*paths.notes, *check_order(case, paths))
+        notes = (*case.warnings, *paths.notes, *check_order(case, paths))
         print(*text.case_lines(case), "", text.scenario_line(paths), *text.notes(notes), sep="\n")
     else:
         from bidding.cli.sizing_text import check_lines

@@ -35,7 +35,7 @@ def operate(
     if state is not None:
         step = bidding.operate_step(case, bids, state, window=window, recommit=recommit, gap=gap)
         rows = text.aligned(((name, f"{value:,.6f}") for name, value in step.setpoints.items()), right=(1,))
-        remarks = text.notes(f"No solution kept every limit. {reason}" for reason in step.fallbacks)
+        remarks = text.notes([*step.warnings, *(f"No solution kept every limit. {why}" for why in step.fallbacks)])
         print(
             f"{case.name}: period {step.period}, {step.start}",
             *rows,

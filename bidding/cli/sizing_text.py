@@ -17,7 +17,7 @@ def check_lines(case: Case, sizing: Sizing) -> list[str]:
     lines = [f"{case.name}: {describe_year(year)}", describe_objective(sizing.size), "", "Assets"]
     lines += aligned((asset.path, _terms(asset), asset.describe()) for asset in case.assets.values()) or ["  none"]
     days = aligned(zip(year.labels, (f"× {weight:.4g}" for weight in year.weights), strict=True))
-    return [*lines, *series_lines(case, "actual values"), "", "Days", *days, *notes(year.notes)]
+    return [*lines, *series_lines(case, "actual values"), "", "Days", *days, *notes([*case.warnings, *year.notes])]
 
 
 def _terms(asset: Asset) -> str:

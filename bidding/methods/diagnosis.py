@@ -1,14 +1,15 @@
 """Says why a case has no plan: which limit, where, and by how much."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from bidding.methods.master import Master
 from bidding.methods.slack import add_slack
-from bidding.model.program import Blame, Index, Program
+from bidding.model.program import Blame, Index, Program, Varying
 from bidding.model.risk import Objective
 from bidding.solvers.problem import Effort
 from vpp.errors import InfeasibleError, count
@@ -54,6 +55,57 @@ def least_breaches(
     return []
 
 
+def loosened(program: Program, breaches: Sequence[Breach]) -> Program:
+    """Move each limit that is broken, in all scenarios, as far as the worst one needs."""
+
+    def moved(bounds: Varying, is_row: bool, side: str) -> Varying:
+        room = np.zeros(len(bounds.base))
+        for _, blame, amount in breaches:
+            if (blame.is_row, blame.side) == (is_row, side):
+                room[blame.position] = max(room[blame.position], amount + 1e-8)
+        room *= 1 if side == "upper" else -1
+        return replace(bounds, base=bounds.base + room, values=bounds.values + room[bounds.where])
+
+    rows = program.dispatch_rows
+    rows = replace(rows, lower=moved(rows.lower, True, "lower"), upper=moved(rows.upper, True, "upper"))
+    lower, upper = moved(program.lower, False, "lower"), moved(program.upper, False, "upper")
+    return replace(program, lower=lower, upper=upper, dispatch_rows=rows)
+
+
+def slowed(program: Program, scenarios: Index, plan: Array | None = None, deadline: float = math.inf) -> Program | None:
+    """Let stores return to their limits only as fast as these scenarios allow. None if that is not the trouble."""
+    if not (paces := [blame for blame in program.blames if blame.recovery]):
+        return None
+    breaches = least_breaches(replace(program, blames=paces), scenarios, plan, deadline=deadline)
+    return loosened(program, breaches) if breaches else None
+
+
+def held_back(program: Program, slower: Program) -> tuple[str, ...]:
+    """Name the stores whose return was slowed."""
+    moved = program.dispatch_rows.lower.base != slower.dispatch_rows.lower.base
+    return tuple(dict.fromkeys(blame.owner for blame in program.blames if blame.recovery and moved[blame.position]))
+
+
+def advise(
+    program: Program,
+    scenarios: Index,
+    breaches: Sequence[Breach],
+    plan: Array | None = None,
+    deadline: float = math.inf,
+) -> str:
+    """Say what to change. A connection is named only where more room on it would help."""
+    if not (faults := [breach for breach in breaches if not breach.blame.recovery]):
+        return "No single limit was found to blame. Check the units' initial states, minimum times and outages."
+    advice = [breach.blame.advice for breach in faults]
+    if program.connections:
+        wired = replace(program, blames=[*program.blames, *program.connections])
+        # A store's pace is no fault, and so no reason to widen a wire.
+        left = least_breaches(wired, scenarios, plan, lambda each: 0 if each.recovery else each.reluctance, deadline)
+        wires = set(program.connections)
+        advice[:0] = [breach.blame.advice for breach in left if breach.blame in wires]
+    return " ".join(list(dict.fromkeys(advice))[:_SHOWN])
+
+
 def diagnose(
     program: Program,
     scenarios: Index,
@@ -62,9 +114,12 @@ def diagnose(
     deadline: float = math.inf,
 ) -> InfeasibleError:
     """Give the error for scenarios that have no plan in common, or no dispatch for a given one."""
-    faults = [breach.describe(name) for breach in least_breaches(program, scenarios, plan, deadline=deadline)]
+    breaches = least_breaches(program, scenarios, plan, deadline=deadline)
+    faults = [breach.describe(name) for breach in breaches if not breach.blame.recovery]
     if len(faults) > _SHOWN:
         faults[_SHOWN:] = [f"And {count(len(faults) - _SHOWN, 'more fault')} like these."]
-    advice = "Loosen the grid limits or the limits named, or allow shedding (lost_load_cost) or curtailment."
+    advice = advise(program, scenarios, breaches, plan, deadline)
+    if plan is not None and program.commitments:
+        advice = f"Change the commitment, or bid again. Or change the case: {advice}"
     verdict = "No plan meets every limit of the case." if plan is None else "This commitment cannot meet every limit."
     return InfeasibleError("\n  ".join([verdict, *faults]) + f"\n{advice}")

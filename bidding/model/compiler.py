@@ -17,7 +17,7 @@ from pyomo.repn.standard_repn import generate_standard_repn
 
 from bidding.model.build import Model
 from bidding.model.program import Blame, Constraints, Expressions, Index, Pairs, Program, Squares, Varying
-from vpp.ledger import Block, Component, Term
+from vpp.ledger import Block, Component, Limit, Term
 from vpp.series import Array
 
 Value = float | Array
@@ -45,14 +45,13 @@ def compile_model(model: Model, scenarios: int) -> Program:
         chosen = [pair for pair in ledger.eithers if pair.cancels == cancels]
         return Pairs(*(compiler.columns_of(pair[side] for pair in chosen) for side in (0, 1)))
 
-    blames = []
-    for component, side, owner, complaint, reluctance, target in ledger.limits:
-        is_row = component.ctype is Constraint
-        positions = rows if is_row else compiler.column
-        blames += [
-            Blame(is_row, positions[id(member)], side, t, owner, complaint, reluctance, target)
-            for t, member in component.items()
-        ]
+    def blames(limits: Sequence[Limit]) -> list[Blame]:
+        found = []
+        for component, side, *terms in limits:
+            is_row = component.ctype is Constraint
+            positions = rows if is_row else compiler.column
+            found += [Blame(is_row, positions[id(member)], side, t, *terms) for t, member in component.items()]
+        return found
 
     return Program(
         scenarios=scenarios,
@@ -76,7 +75,8 @@ def compile_model(model: Model, scenarios: int) -> Program:
         cancelling=pairs(cancels=True),
         commitments={name: compiler.columns_of(on.values()) for name, on in ledger.commitments.items()},
         bids={key: compiler.column[id(lots)] for key, lots in getattr(plan.market, "lots", {}).items()},
-        blames=blames,
+        blames=blames(ledger.limits),
+        connections=blames(ledger.connections),
         results=compiler.expressions(columns + money + co2),
         columns=list(ledger.columns),
         items=list(ledger.money),

@@ -62,6 +62,10 @@ def add_connection(block: Block, ledger: Ledger, grid: Grid) -> None:
     least = None if grid.import_limit_mw is None else -grid.import_limit_mw
     block.export = Var(ledger.time.periods, bounds=(least, grid.export_limit_mw))
     ledger.flow(POWER, lambda t: -block.export[t])
+    if grid.import_limit_mw is not None:
+        ledger.connect(block.export, "lower", "grid", "import_limit_mw")
+    if grid.export_limit_mw is not None:
+        ledger.connect(block.export, "upper", "grid", "export_limit_mw")
 
 
 def add_settlement(block: Block, ledger: Ledger, case: Case, position: ByPeriod) -> None:

@@ -122,8 +122,10 @@ class Blame(NamedTuple):
     period: int
     owner: str
     complaint: str
+    advice: str
     reluctance: float
     target: bool
+    recovery: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,6 +150,7 @@ class Program:
     bids: dict[tuple[int, int], int]
     """The column of the lots bid in each period and step."""
     blames: list[Blame]
+    connections: list[Blame]
     results: Expressions
     """A row a period for each of `columns`, then for each of `items`, then for the CO2."""
     columns: list[str]

@@ -8,11 +8,11 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from bidding.methods.diagnosis import Breach, diagnose, least_breaches
+from bidding.methods.diagnosis import Breach, diagnose, least_breaches, loosened
 from bidding.methods.extensive import NoPlanError, solve_extensive
 from bidding.methods.search import Options, Search
 from bidding.model.instance import Results
-from bidding.model.program import Blame, Pairs, Program, Varying
+from bidding.model.program import Blame, Pairs, Program
 from bidding.model.risk import Objective
 from bidding.operation.horizon import ONLY, Horizon
 from bidding.studies.holding import plan_of
@@ -154,7 +154,7 @@ class Controller:
         breaches = least_breaches(program, ONLY, plan, _harm)
         if only_targets and not (breaches and _only_targets(breaches)):
             return None
-        choice = self._solve(_loosened(program, breaches), plan)
+        choice = self._solve(loosened(program, breaches), plan)
         return choice and choice._replace(breaches=breaches)
 
     def _schedule(self, case: Case, horizon: Horizon, choice: _Choice) -> Schedule:
@@ -195,17 +195,3 @@ def _only_targets(breaches: Sequence[Breach]) -> bool:
 def _harm(blame: Blame) -> float:
     """Give up targets first, and break a limit later rather than now: the forecast may yet be wrong."""
     return (1e-3 if blame.target else blame.reluctance) * (1 + 0.1 / (1 + blame.period))
-
-
-def _loosened(program: Program, breaches: list[Breach]) -> Program:
-    def moved(bounds: Varying, is_row: bool, side: str) -> Varying:
-        base = bounds.base.copy()
-        for _, blame, amount in breaches:
-            if (blame.is_row, blame.side) == (is_row, side):
-                base[blame.position] += (amount + 1e-8) * (1 if side == "upper" else -1)
-        return replace(bounds, base=base)
-
-    rows = program.dispatch_rows
-    rows = replace(rows, lower=moved(rows.lower, True, "lower"), upper=moved(rows.upper, True, "upper"))
-    lower, upper = moved(program.lower, False, "lower"), moved(program.upper, False, "upper")
-    return replace(program, lower=lower, upper=upper, dispatch_rows=rows)

@@ -9,7 +9,7 @@ from pyomo.core import Constraint, Var
 from bidding.model.build import build_model
 from bidding.model.compiler import compile_model, periods_of
 from bidding.model.instance import Results
-from bidding.model.program import Constraints, Expressions, Mask, Pairs, Program, Squares, Varying
+from bidding.model.program import Blame, Constraints, Expressions, Mask, Pairs, Program, Squares, Varying
 from vpp.case import Case
 from vpp.series import Array
 
@@ -90,6 +90,13 @@ class Horizon:
         def pairs(both: Pairs) -> Pairs:
             return Pairs(*(column[side[left[side]]] for side in both))
 
+        def blames(limits: list[Blame]) -> list[Blame]:
+            return [
+                each._replace(position=int((row if each.is_row else column)[each.position]), period=each.period - step)
+                for each in limits
+                if each.period >= step
+            ]
+
         (square, base, on, lower, upper), due = now.squares, left[now.squares.base]
         results = ahead(now.results, np.arange(len(now.results)) % self._periods >= step)
         constants = results.constants.base.reshape(-1, self._periods - step)
@@ -109,11 +116,8 @@ class Horizon:
             cancelling=pairs(now.cancelling),
             commitments={name: column[on[step:]] for name, on in now.commitments.items()},
             bids={},
-            blames=[
-                each._replace(position=int((row if each.is_row else column)[each.position]), period=each.period - step)
-                for each in now.blames
-                if each.period >= step
-            ],
+            blames=blames(now.blames),
+            connections=blames(now.connections),
             results=results,
             columns=now.columns,
             items=now.items,

@@ -51,6 +51,7 @@ class Step:
     """What gave way, if no solution kept every limit."""
     state: Mapping[str, Any] = field(repr=False)
     """The content of the state file for the next period, which still lacks its measured values."""
+    warnings: tuple[str, ...] = field(default=(), repr=False)
 
     def write(self, folder: str | os.PathLike[str]) -> list[Path]:
         """Write `setpoints.csv` and `state.json`; into a subfolder `operation` where a plan lies."""
@@ -88,7 +89,9 @@ def operate_step(
         "earlier": {path: [None if math.isnan(v) else v for v in seen[path].tolist()] for path in _to_measure(case)},
     }
     setpoints = {name: float(values[0]) for name, values in schedule.columns.items()}
-    return Step(given.period, case.time.labels[period], setpoints, schedule.fallbacks, following)
+    return Step(
+        given.period, case.time.labels[period], setpoints, schedule.fallbacks, following, schedule.case.warnings
+    )
 
 
 def state_file(case: Case, done: int, states: States) -> dict[str, Any]:
@@ -146,7 +149,8 @@ def _measurement_problems(case: Case, given: _StateFile) -> Iterator[str]:
             series = case.series[path]
             slack = 0.05 * series.upper if math.isfinite(series.upper) else 0
             if not series.lower - slack <= value <= series.upper + slack:
-                yield f"measured: {path} is {show(value)}, not {show(series.lower)} to {show(series.upper)}. Check the unit."
+                limits = f"{show(series.lower)} to {show(series.upper)}"
+                yield f"measured: {path} is {show(value)}, not {limits}. Check the unit."
 
 
 def _asset_problems(case: Case, given: _StateFile) -> Iterator[str]:

@@ -138,7 +138,7 @@ def settled(
     fallbacks = {each.case.time.skipped + 1: each.fallbacks for each, _ in steps if each.fallbacks}
     broken = audit_settlement(Books(real, path, commitment, dispatch), bids, money, excused=bool(fallbacks))
 
-    warnings = [*notes, *(f"A limit gave way. {fault}" for fault in broken)]
+    warnings = [*case.warnings, *notes, *(f"A limit gave way. {fault}" for fault in broken)]
     if fallbacks:
         period, reasons = next(iter(fallbacks.items()))
         when = f"{count(len(fallbacks), 'period')}, first in period {period}"

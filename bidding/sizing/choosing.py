@@ -61,7 +61,7 @@ def size(
         # How late a solver stops grows with the model, as the time to build it does.
         reserve = Reserve(partial(rehearse, accounts), min(time.monotonic() - started, _MOST_MARGIN * time_limit))
     options = Options(gap, deadline, solver, show, reserve)
-    chooser, warnings = Chooser(accounts, options), list(accounts.operations.year.notes)
+    chooser, warnings = Chooser(accounts, options), [*case.warnings, *accounts.operations.year.notes]
 
     def audited(choice: Choice) -> Fleet:
         show("auditing")

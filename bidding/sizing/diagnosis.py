@@ -4,22 +4,24 @@ from time import monotonic
 
 import numpy as np
 
-from bidding.methods.diagnosis import least_breaches
+from bidding.methods.diagnosis import advise, least_breaches
 from bidding.sizing.tightening import Tightener
 from bidding.solvers.problem import Effort
 from vpp.errors import InfeasibleError
 from vpp.timegrid import TimeGrid
 
 _SHOWN = 8
+_BUILD_MORE = "Or let more be built: max_units, size.budget and size.max_fleet_mw cap each candidate."
 
 
 def diagnose(tightener: Tightener, time: TimeGrid, deadline: float) -> InfeasibleError:
     """Give the error, with the causes found by the deadline. The problem is of no use afterwards."""
-    faults = _yearly_faults(tightener, deadline) or _daily_faults(tightener, time, deadline)
-    advice = (
-        "Loosen the limits named, allow shedding (lost_load_cost), or let more be built: "
-        "max_units, size.budget and size.max_fleet_mw cap each candidate."
-    )
+    if faults := _yearly_faults(tightener, deadline):
+        advice = "Loosen the limits named."
+        if any("firm capacity" in fault for fault in faults):
+            advice += f" {_BUILD_MORE}"
+    else:
+        faults, advice = _daily_faults(tightener, time, deadline)
     return InfeasibleError("\n  ".join(["No fleet meets every limit of the case.", *faults[:_SHOWN]]) + f"\n{advice}")
 
 
@@ -42,7 +44,8 @@ def _yearly_faults(tightener: Tightener, deadline: float) -> list[str]:
     return list(dict.fromkeys(complaint.replace("{}", f"{slack:,.6g}") for complaint, slack in found if slack > 1e-7))
 
 
-def _daily_faults(tightener: Tightener, time: TimeGrid, deadline: float) -> list[str]:
+def _daily_faults(tightener: Tightener, time: TimeGrid, deadline: float) -> tuple[list[str], str]:
+    """Give the faults of the first day that has any, and the advice for them."""
     year = tightener.operations.year
     for days in tightener.operations.days:
         for row, day in enumerate(days.numbers.tolist()):
@@ -51,7 +54,11 @@ def _daily_faults(tightener: Tightener, time: TimeGrid, deadline: float) -> list
                 return time.name(int(year.periods[day, period]))
 
             if monotonic() >= deadline:
-                return []
+                return [], "The time limit left no time to find the cause. Raise it."
             if breaches := least_breaches(days.program, np.array([row]), deadline=deadline):
-                return ["Even with every candidate at its largest:", *(breach.describe(name) for breach in breaches)]
-    return []
+                advice = advise(days.program, np.array([row]), breaches, deadline=deadline)
+                if not all(breach.blame.target for breach in breaches):
+                    advice += f" {_BUILD_MORE}"
+                faults = [breach.describe(name) for breach in breaches]
+                return ["Even with every candidate at its largest:", *faults], advice
+    return [], "Each day has a fleet that suits it, but none suits all. Loosen min_units and the yearly limits."

@@ -91,7 +91,7 @@ def evaluate(
         used = (case.scenarios.seed, decisions.seed)
         paths = scenarios.draw(case, seed=next(seed for seed in range(used[0] + 1, used[0] + 3) if seed not in used))
     weights, space = paths.probabilities, BidSpace.of(case, series_values(case, paths), paths.probabilities)
-    warnings = [FORESIGHT, *_doubts(case, decisions, space)]
+    warnings = [FORESIGHT, *case.warnings, *_doubts(case, decisions, space)]
 
     progress(f"dispatching {len(paths):,} scenarios")
     profits, results = hold(case, paths, decisions, options.jobs)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bidding.audit import Books, audit_dispatch
-from bidding.methods.diagnosis import diagnose
+from bidding.methods.diagnosis import diagnose, held_back, slowed
 from bidding.methods.master import Master
 from bidding.methods.search import Options, Search
 from bidding.model.build import series_values
@@ -26,10 +26,14 @@ def hold(case: Case, paths: ScenarioSet, decisions: Decisions, jobs: int) -> tup
     search = Search(instance.program, instance.objective, Options(jobs=jobs))
     plan = search.rounded(plan_of(case, instance.program, decisions.commitment))
     outcome = search.price(plan).outcome
-    if (failed := np.flatnonzero(np.isinf(outcome.profits))).size:
-        raise diagnose(instance.program, failed[:5], instance.name, plan)
+    while (failed := np.flatnonzero(np.isinf(outcome.profits))).size:
+        if (slower := slowed(search.program, failed[:50], plan)) is None:
+            raise diagnose(search.program, failed[:5], instance.name, plan)
+        search = Search(slower, instance.objective, search.options)
+        outcome = search.price(plan).outcome
     results = instance.results(outcome.points)
     books = Books(case, paths, decisions.commitment, dispatch_table(instance, results))
+    books.held_back = held_back(instance.program, search.program)
     audit_dispatch(books, decisions.bids, outcome.profits)
     return outcome.profits, results
 

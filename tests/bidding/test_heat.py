@@ -360,7 +360,7 @@ def test_example_bids_curves_and_is_operated(tmp_path):
         ({"chp": engine(warm_up_h=1, must_run=True)}, "no time to warm up"),
         ({"chp": engine(stand_in_share=0.5)}, "no boiler stands in"),
         ({"chp": engine(stand_in="gas"), "boiler": boiler(heat="ice")}, "gas feeds ice"),
-        ({"heat_store": tank(soc_min=0.5)}, "heat_store.tank.soc_initial"),
+        ({"heat_store": tank(soc_min=0.5, soc_max=0.4)}, "heat_store.tank.soc_min"),
         ({"chiller": {"c": {"heat": "ice", "cold": "ice", "max_cold_mw": 1, "cop": 2}}}, "cannot drive one"),
     ],
 )

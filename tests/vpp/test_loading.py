@@ -25,7 +25,6 @@ def problems(overrides):
         ("battery.bess.capacity_mwh", "30", '"30" is not a number'),
         ("battery.bess.capacity_mwh", True, "true is not a number"),
         ("battery.bess.capacity_mwh", None, "required"),
-        ("battery.bess.soc_initial", 0.95, "not between soc_min (0.1) and soc_max (0.9)"),
         ("thermal.g1.min_mw", 5, "5 is above max_mw (3.75)"),
         ("thermal.g1.cost.quadratic", -1, "-1 is negative"),
         ("thermal.g1.cost.linaer", 1, "Did you mean linear?"),

@@ -89,6 +89,10 @@ class Asset(Table):
         """Name keys that do not fit the other assets or the day, each as `key: problem`. All links hold."""
         return iter(())
 
+    def warnings(self) -> Iterator[str]:
+        """Name what is valid, but probably not meant or not as it should be."""
+        return iter(())
+
     def is_paid_by_source(self, assets: Mapping[str, Any]) -> bool:
         """Say whether its site prices exports by source, so that what it delivers counts, not only its net power."""
         return self.site is not None and bool(assets[self.site].export_prices)

@@ -1,5 +1,6 @@
 """Reservoirs and pumped hydro."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from vpp.assets.base import Reaction, Situation
 from vpp.assets.battery import Battery
 from vpp.ledger import Block, ByPeriod, Ledger
 from vpp.schema import Amount, SeriesKey
+from vpp.series import Array
 
 
 class Hydro(Battery):
@@ -31,6 +33,10 @@ class Hydro(Battery):
             ledger.pay("spill", lambda t: self.spill_cost * ledger.time.step_h * block.spill[t])
         ledger.report(self.name, inflow_mw=lambda t: inflow[t], spill_mw=lambda t: block.spill[t])
         return lambda t: inflow[t] - block.spill[t]
+
+    def most_inflow_mw(self, values: Mapping[str, Array]) -> Array:
+        """Spill nothing."""
+        return self.series(values, "inflow_mw")
 
     def reactions(self, situation: Situation) -> list[Reaction]:
         """Stand still at an absurd price, and run water that would be spilt through the turbine where that pays."""

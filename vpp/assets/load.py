@@ -58,9 +58,26 @@ class Load(Asset):
                 return step_h * quicksum(b.up[t] - b.down[t] for t in periods) + self.initial_shifted_mwh == 0
 
             returns = block.shifted_energy_returns
+            check = f"Check {self.path}.initial_shifted_mwh, or raise its"
             ledger.limits += [
-                Limit(returns, "lower", self.path, "{} MWh taken out cannot be made up", 100, target=True),
-                Limit(returns, "upper", self.path, "{} MWh served early cannot be taken out", 100, target=True),
+                Limit(
+                    returns,
+                    "lower",
+                    self.path,
+                    "{} MWh taken out cannot be made up",
+                    f"{check} flex_up.",
+                    100,
+                    target=True,
+                ),
+                Limit(
+                    returns,
+                    "upper",
+                    self.path,
+                    "{} MWh served early cannot be taken out",
+                    f"{check} flex_down.",
+                    100,
+                    target=True,
+                ),
             ]
 
         if (lost_load_cost := self.lost_load_cost) is not None:
@@ -87,7 +104,8 @@ class Load(Asset):
             shed_mw=lambda t: demand[t] + shifted(t) - block.served[t],
         )
         complaint = "{} MW of its demand cannot be served"
-        ledger.limits.append(Limit(block.demand_is_served, "lower", self.path, complaint, reluctance=1))
+        advice = f"Add supply, or allow shedding with {self.path}.lost_load_cost."
+        ledger.limits.append(Limit(block.demand_is_served, "lower", self.path, complaint, advice, reluctance=1))
 
     def reactions(self, situation: Situation) -> list[Reaction]:
         """Shed where buying costs more than shedding."""

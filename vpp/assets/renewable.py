@@ -56,7 +56,8 @@ class Renewable(Asset):
         ledger.report(self.name, output_mw=lambda t: block.output[t], curtailed_mw=curtailed)
         if not self.curtailable:
             complaint = "{} MW of its output can be neither used, exported nor curtailed"
-            ledger.limits.append(Limit(block.output, "lower", self.path, complaint, reluctance=1))
+            advice = f"Allow curtailment with {self.path}.curtailable = true."
+            ledger.limits.append(Limit(block.output, "lower", self.path, complaint, advice, reluctance=1))
 
     def reactions(self, situation: Situation) -> list[Reaction]:
         """Curtail where selling costs more than curtailing."""
@@ -87,7 +88,8 @@ class Wind(Renewable):
                 yield f"{key}: the output follows from speed_m_per_s and capacity_mw. Remove this key or the speeds."
         yield from (f"{key}: speed_m_per_s needs it. Add it." for key in turbine if not turbine[key])
         if self.power_curve and self.cut_out_m_per_s and (last := self.power_curve[-1][0]) > self.cut_out_m_per_s:
-            yield f"power_curve: {show(last)} m/s is beyond the cut-out at {show(self.cut_out_m_per_s)}. End the curve there."
+            cut_out = show(self.cut_out_m_per_s)
+            yield f"power_curve: {show(last)} m/s is beyond the cut-out at {cut_out}. End the curve there."
 
     def rating(self, key: str) -> Rating:
         """Leave speeds as they are."""

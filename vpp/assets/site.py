@@ -102,6 +102,9 @@ class Site(Asset):
         block.bought = Var(periods, bounds=lambda _, t: (0, most_in[t]))
         block.sold = Var(periods, bounds=lambda _, t: (0, most_out[t]))
         ledger.eithers += [Either(block.bought[t], block.sold[t], cancels=never_pays) for t in periods]
+        for flow, key in ((block.bought, "import_limit_mw"), (block.sold, "export_limit_mw")):
+            if getattr(self, key) is not None:
+                ledger.connect(flow, "upper", self.path, key)
         ordinary = self._attribute_exports(block, ledger)
 
         def export_income(t: int) -> Term:

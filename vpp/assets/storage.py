@@ -7,8 +7,10 @@ import numpy as np
 from pyomo.core import Var
 
 from vpp.assets.base import Asset, State
+from vpp.assets.recovery import NOISE_MWH, bring_back, levels
 from vpp.ledger import POWER, Block, ByPeriod, Either, Ledger, Limit, Relation, Term
 from vpp.schema import Amount, Efficiency, Share, show
+from vpp.series import Array
 from vpp.timegrid import TimeGrid
 
 
@@ -32,11 +34,27 @@ class Storage(Asset):
         """Keep the levels in order."""
         if self.soc_min > self.soc_max:
             yield f"soc_min: {show(self.soc_min)} is above soc_max ({show(self.soc_max)}). Lower it."
-        elif not self.soc_min <= self.soc_initial <= self.soc_max:
-            limits = f"soc_min ({show(self.soc_min)}) and soc_max ({show(self.soc_max)})"
-            yield f"soc_initial: {show(self.soc_initial)} is not between {limits}. Set it within them."
+        elif "soc_initial" not in self.model_fields_set and self.starts_outside:
+            yield f"soc_initial: its default of {show(self.soc_initial)} is not between {self._limits}. Give the level."
         if self.soc_final is not None and self.soc_final > self.soc_max:
             yield f"soc_final: {show(self.soc_final)} is above soc_max ({show(self.soc_max)}). Lower it."
+
+    @property
+    def starts_outside(self) -> bool:
+        """Whether the level at the start lies outside the limits."""
+        return not self.soc_min <= self.soc_initial <= self.soc_max
+
+    @property
+    def _limits(self) -> str:
+        return f"soc_min ({show(self.soc_min)}) and soc_max ({show(self.soc_max)})"
+
+    def warnings(self) -> Iterator[str]:
+        """Name a measured level outside the limits."""
+        if max(self.soc_min - self.soc_initial, self.soc_initial - self.soc_max) * self.capacity_mwh > NOISE_MWH:
+            yield (
+                f"its level at the start (soc_initial = {self.soc_initial:.12g}) is outside {self._limits}. "
+                "It is brought back as fast as the plant allows."
+            )
 
     def describe(self) -> str:
         """Sum the asset up in a line."""
@@ -54,26 +72,37 @@ class Storage(Asset):
         """Add whatever else changes the level, and give it in MW."""
         return lambda t: 0
 
+    def most_inflow_mw(self, values: Mapping[str, Array]) -> Array | float:
+        """Give the most that `inflow` can add."""
+        return 0
+
     @property
     def _soc_final(self) -> float:
-        return self.soc_initial if self.soc_final is None else self.soc_final
+        if self.soc_final is not None:
+            return self.soc_final
+        # One that starts too low has no target but its way back, which may take longer than the day.
+        return 0 if self.soc_initial < self.soc_min else min(self.soc_initial, self.soc_max)
 
     def dispatch(self, block: Block, plan: Block, ledger: Ledger) -> None:
         """Carry energy from period to period."""
         time = ledger.time
         retention = (1 - self.loss_per_h) ** time.step_h
-        # A measured level may lie above soc_max, and need not be forced down.
-        lowest, highest = self.soc_min * self.capacity_mwh, max(self.soc_max, self.soc_initial) * self.capacity_mwh
+        start, lowest = self.soc_initial * self.capacity_mwh, np.full(time.size, self.soc_min * self.capacity_mwh)
+        highest = max(self.soc_max, self.soc_initial) * self.capacity_mwh
+        if self.soc_initial < self.soc_min:
+            lowest = levels(start, np.zeros((1, time.size)), retention)[0]
         lossless = self.charge_efficiency * self.discharge_efficiency == 1
 
         block.charge = Var(time.periods, bounds=(0, self.charge_mw))
         block.discharge = Var(time.periods, bounds=(0, self.discharge_mw))
-        block.energy = Var(time.periods, bounds=(lowest, highest))
+        block.energy = Var(time.periods, bounds=lambda _, t: (float(lowest[t]), highest))
+        if self.starts_outside and self.capacity_mwh:
+            self._bring_back(block, ledger, start, retention)
 
         inflow = self.inflow(block, ledger)
 
         def kept(t: int) -> Term:
-            return retention * (block.energy[t - 1] if t else self.soc_initial * self.capacity_mwh)
+            return retention * (block.energy[t - 1] if t else start)
 
         @block.Constraint(time.periods)
         def energy_balance(b: Block, t: int) -> Relation:
@@ -98,10 +127,24 @@ class Storage(Asset):
             discharge_mw=lambda t: block.discharge[t],
             energy_mwh=lambda t: block.energy[t],
         )
+        refill = f"or let it fill faster (charge_mw){' or lose less (loss_per_h)' * bool(self.loss_per_h)}."
+        low, short = (f"Lower {self.path}.{key}, {refill}" for key in ("soc_min", "soc_final"))
         ledger.limits += [
-            Limit(block.energy, "lower", self.path, "its level stays {} MWh below soc_min", 100),
-            Limit(block.final_level, "lower", self.path, "its level stays {} MWh below soc_final", 100, target=True),
+            Limit(block.energy, "lower", self.path, "its level stays {} MWh below soc_min", low, 100),
+            Limit(
+                block.final_level, "lower", self.path, "its level stays {} MWh below soc_final", short, 100, target=True
+            ),
         ]
+
+    def _bring_back(self, block: Block, ledger: Ledger, start_mwh: float, retention: float) -> None:
+        time = ledger.time
+        hours = np.full((1, time.size), time.step_h)
+        if self.soc_initial < self.soc_min:
+            mw = self.charge_mw * self.charge_efficiency + self.most_inflow_mw(ledger.values)
+        else:
+            mw = -self.discharge_mw / self.discharge_efficiency
+        limit_mwh = min(max(self.soc_initial, self.soc_min), self.soc_max) * self.capacity_mwh
+        bring_back(block, ledger, self.path, start_mwh, limit_mwh, mw * hours, retention)
 
     def _tighten(self, block: Block, ledger: Ledger, kept: ByPeriod, inflow: ByPeriod, highest: float) -> None:
         """Add rows that hold anyway for a store that does one thing at a time.
@@ -133,7 +176,9 @@ class Storage(Asset):
             raise ValueError(
                 f"energy_mwh: {show(energy)} is not between 0 and the capacity of {show(self.capacity_mwh)}."
             )
-        soc = energy / self.capacity_mwh if self.capacity_mwh else self.soc_initial
+        soc = min(max(energy / self.capacity_mwh, 0), 1) if self.capacity_mwh else self.soc_initial
+        if abs((within := min(max(soc, self.soc_min), self.soc_max)) - soc) * self.capacity_mwh < 1e-8:
+            soc = within
         return self.model_copy(update={"soc_initial": soc, "soc_final": self._soc_final})
 
     def state_after(self, setpoints: Mapping[str, float], time: TimeGrid) -> State:

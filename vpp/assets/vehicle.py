@@ -3,13 +3,15 @@
 import datetime as dt
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, takewhile
 from typing import Annotated, Any, Self
 
+import numpy as np
 from pydantic import BeforeValidator
 from pyomo.core import Var, quicksum
 
 from vpp.assets.base import Asset, Link, State
+from vpp.assets.recovery import NOISE_MWH, bring_back
 from vpp.ledger import POWER, Block, Either, Ledger, Limit, Relation, Term
 from vpp.schema import Amount, ClockTime, Efficiency, Table, Text, show
 from vpp.series import Array
@@ -75,6 +77,17 @@ class Vehicle(Asset):
             if -visit.arrive.minute % time.step_minutes + time.step_minutes > visit.minutes:
                 yield f"visits: that from {visit.arrive:%H:%M} holds no whole period. Lengthen it, or shorten the step."
 
+    def warnings(self) -> Iterator[str]:
+        """Name a measured level below the minimum, if the vehicle is then plugged in."""
+        # An empty state stands for a vehicle that is away, unless a visit lasts through midnight.
+        overnight = any(visit.since_arrival(dt.time()) < visit.minutes for visit in self.visits)
+        if (
+            self.initial_mwh is not None
+            and (self.initial_mwh or overnight)
+            and self.initial_mwh < self.min_mwh - NOISE_MWH
+        ):
+            yield f"its level at the start ({show(self.initial_mwh)} MWh) is below min_mwh ({show(self.min_mwh)})."
+
     def links(self) -> Iterator[Link]:
         """List the site and the charger."""
         yield from super().links()
@@ -119,10 +132,17 @@ class Vehicle(Asset):
             due[time.size - 1] = self._final_mwh(last, time) if afterwards is last else last.departure_mwh
         # One that arrives with less than the minimum may stay at that, but not fall further.
         floors = {t: min(self.min_mwh, visit.arrival_mwh) for t, visit in plugged.items()}
+        limit_mwh, returning = floors.get(0, 0), 0
+        if self._initial_mwh < limit_mwh:
+            returning = len(list(takewhile(lambda visit: visit is visits[0], visits)))
+            floors |= dict.fromkeys(range(returning), self._initial_mwh)
 
         block.charge = Var(time.periods, bounds=lambda _, t: (0, self.charge_mw * (t in plugged)))
         block.discharge = Var(time.periods, bounds=lambda _, t: (0, self.discharge_mw * (t in plugged)))
         block.energy = Var(list(plugged), bounds=lambda _, t: (floors[t], self.capacity_mwh))
+        if returning:
+            most_mwh = np.full((1, returning), self.charge_mw * self.charge_efficiency * time.step_h)
+            bring_back(block, ledger, self.path, self._initial_mwh, limit_mwh, most_mwh)
 
         def before(t: int) -> Term:
             if t == 0:
@@ -150,9 +170,11 @@ class Vehicle(Asset):
             discharge_mw=lambda t: block.discharge[t],
             energy_mwh=lambda t: block.energy[t] if t in plugged else 0,
         )
+        low = f"Lower {self.path}.min_mwh."
+        short = f"Give {self.path} a longer visit or more charge_mw, or lower its departure_mwh or final_mwh."
         ledger.limits += [
-            Limit(block.energy, "lower", self.path, "its level stays {} MWh below min_mwh", 100),
-            Limit(block.energy_due, "lower", self.path, "it lacks {} MWh of what is due", 50, target=True),
+            Limit(block.energy, "lower", self.path, "its level stays {} MWh below min_mwh", low, 100),
+            Limit(block.energy_due, "lower", self.path, "it lacks {} MWh of what is due", short, 50, target=True),
         ]
 
     def state(self) -> State:
@@ -195,3 +217,5 @@ class Charger(Asset):
         @block.Constraint(ledger.time.periods if names else ())
         def shared_limit(_: Block, t: int) -> Relation:
             return quicksum(column[t] for column in columns) <= self.limit_mw
+
+        ledger.connect(block.shared_limit, "upper", self.path, "limit_mw")

@@ -14,7 +14,6 @@ from vpp.files.axis import Axis
 from vpp.files.stamps import HOUR
 from vpp.files.zones import NEVER, Seconds, show, to_seconds
 from vpp.limits import MAX_HISTORY_PERIODS, MAX_SERIES_VALUES
-from vpp.schema import show
 from vpp.series import Array
 from vpp.timegrid import TimeGrid
 
@@ -149,8 +148,8 @@ def join(tracks: Sequence[Track]) -> Track:
             row, column = np.argwhere(clash)[0]
             raise InputError(
                 f"{tracks[owners[span][row, column]].source} and {track.source} disagree at "
-                f"{track.time(row)} in column {track.names[column]}: {show(values[span][row, column])} and "
-                f"{show(track.values[row, column])}. Remove the overlap from one of them."
+                f"{track.time(row)} in column {track.names[column]}: {values[span][row, column]:.15g} and "
+                f"{track.values[row, column]:.15g}. Remove the overlap from one of them."
             )
         filled = ~np.isnan(track.values)
         values[span][filled] = track.values[filled]
@@ -198,8 +197,8 @@ def _one_row_a_time(axis: Axis, values: Array, zone: str, where: Callable[[int],
         rival = np.flatnonzero((group == group[row]) & (values[:, column] == merged[group[row], column]))[0]
         one, other = sorted((row, rival))
         raise DisagreementError(
-            f"{where(order[other])} gives {show(values[other, column])} for {show(times[group[row]], zone)}, "
-            f"but {where(order[one])} gives {show(values[one, column])}.",
+            f"{where(order[other])} gives {values[other, column]:.15g} for {show(times[group[row]], zone)}, "
+            f"but {where(order[one])} gives {values[one, column]:.15g}.",
             "Keep one row for each time; where the clocks go back, keep the rows in order or give their offsets.",
         )
     return order[heads], merged

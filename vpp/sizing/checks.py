@@ -6,6 +6,7 @@ import numpy as np
 
 from vpp import limits
 from vpp.assets import Asset, Site
+from vpp.assets.storage import Storage
 from vpp.errors import suggest
 from vpp.schema import show
 from vpp.series import Array, Given, History, Known, Series
@@ -37,6 +38,11 @@ def asset_conflicts(sizing: Sizing, assets: Mapping[str, Asset]) -> Iterator[str
     named = {name for asset in assets.values() for name in named_by(asset)}
     for asset in assets.values():
         yield from (f"{asset.path}.{problem}" for problem in _size_conflicts(asset))
+        if isinstance(asset, Storage) and asset.starts_outside:
+            yield (
+                f"{asset.path}.soc_initial: {show(asset.soc_initial)} is not between soc_min and soc_max, "
+                "and sizing would start every day there. Set it within them."
+            )
         if has_separate_units(asset):
             yield from (f"{asset.path}.candidate.max_units: {why}" for why in _unit_conflicts(asset, assets, named))
     links: list[tuple[str, str, str | None]] = []
@@ -91,7 +97,7 @@ def _given_day_conflicts(sizing: Sizing, weights: Array, months: Array | None, t
         if values is not None and (uneven := np.flatnonzero(np.ptp(values.reshape(-1, a_day), axis=1))).size:
             yield f"size.{key}: it changes within day {uneven[0] + 1}. Give each day's {a_day} periods one value."
     if not _YEAR_DAYS[0] - 1e-6 <= (days := weights.sum() / a_day) <= _YEAR_DAYS[1] + 1e-6:
-        yield f"size.day_weight: the days add up to {days:.8g}, not a year. Give the number of days each stands for."
+        yield f"size.day_weight: the days add up to {days:.12g}, not a year. Give the number of days each stands for."
     if months is not None and (wrong := months[~np.isin(months, range(1, 13))]).size:
         yield f"size.month: {show(wrong[0])} is not a month. Give 1 to 12."
     for name, charge in sizing.peak_charges.items():

@@ -66,7 +66,8 @@ class HeatNetwork(Asset):
                 return b.served[t] - demand[t] >= 0
 
             complaint = "{} MW of its demand cannot be served"
-            ledger.limits.append(Limit(block.demand_is_served, "lower", self.path, complaint, reluctance=1))
+            advice = f"Give {self.path} more or larger sources, or allow shedding with its lost_load_cost."
+            ledger.limits.append(Limit(block.demand_is_served, "lower", self.path, complaint, advice, reluctance=1))
 
         if self.retail_price is not None:
             price = ledger.parameter(block, "retail_price", self.series(ledger.values, "retail_price"))
@@ -74,7 +75,8 @@ class HeatNetwork(Asset):
         ledger.flow(balance_of(self.name), lambda t: -block.served[t] - block.dumped[t])
         ledger.report(self.name, served_mw=lambda t: block.served[t], shed_mw=shed, dumped_mw=lambda t: block.dumped[t])
         complaint = "{} MW can be neither used, stored nor dumped"
-        ledger.limits.append(Limit(block.dumped, "upper", self.path, complaint, reluctance=1))
+        advice = f"Raise {self.path}.dump_mw, or let its sources run lower."
+        ledger.limits.append(Limit(block.dumped, "upper", self.path, complaint, advice, reluctance=1))
         self._bound_shares(block, ledger)
 
     def reactions(self, situation: Situation) -> list[Reaction]:
@@ -101,8 +103,10 @@ class HeatNetwork(Asset):
             if least := source.min_heat_share:
                 rows = Constraint(periods, rule={t: excess(source, least, t) >= 0 for t in periods})
                 block.add_component(f"least_share_{rank}", rows)
-                ledger.limits.append(Limit(rows, "lower", source.path, "it stays {} MW below min_heat_share", 0.5))
+                complaint, advice = "it stays {} MW below min_heat_share", f"Lower {source.path}.min_heat_share."
+                ledger.limits.append(Limit(rows, "lower", source.path, complaint, advice, 0.5))
             if (most := source.max_heat_share) < 1:
                 rows = Constraint(periods, rule={t: excess(source, most, t) <= 0 for t in periods})
                 block.add_component(f"most_share_{rank}", rows)
-                ledger.limits.append(Limit(rows, "upper", source.path, "it must go {} MW above max_heat_share", 0.5))
+                complaint, advice = "it must go {} MW above max_heat_share", f"Raise {source.path}.max_heat_share."
+                ledger.limits.append(Limit(rows, "upper", source.path, complaint, advice, 0.5))

@@ -50,7 +50,8 @@ class HeatPump(Source):
         elif self.outside_temperature_c is None:
             yield "cop: this key is required. Add it, or outside_temperature_c to compute it from."
         elif self.cop_curve.linear >= 0:
-            yield f"cop_curve.linear: with {show(self.cop_curve.linear)}, the COP does not fall with the lift. Negate it."
+            slope = show(self.cop_curve.linear)
+            yield f"cop_curve.linear: with {slope}, the COP does not fall with the lift. Negate it."
 
     def rating(self, key: str) -> Rating:
         """Refuse a lift below zero, which is also what temperatures in kelvin or Fahrenheit give."""

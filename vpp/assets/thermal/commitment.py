@@ -15,6 +15,9 @@ from vpp.schema import Amount, Flag, Positive, show
 from vpp.series import Array
 from vpp.timegrid import TimeGrid
 
+_METER_SHARE = 0.1
+"""How far outside its range a unit's measured output may lie. More than that is taken for a mistake."""
+
 
 class Committed(Asset):
     """A unit whose hours are fixed before the gate."""
@@ -38,9 +41,9 @@ class Committed(Asset):
         """Keep the limits and the start costs in order, and the initial output within the limits."""
         if self.min_mw > self.max_mw:
             yield f"min_mw: {show(self.min_mw)} is above max_mw ({show(self.max_mw)}). Lower it."
-        elif self.initial_on and not self.min_mw <= self._initial_mw <= self.max_mw:
+        elif self.initial_on and self.initial_mw is not None and self._is_far_off(self.initial_mw):
             limits = f"min_mw ({show(self.min_mw)}) and max_mw ({show(self.max_mw)})"
-            yield f"initial_mw: {show(self.initial_mw)} is not between {limits}. Set it within them."
+            yield f"initial_mw: {show(self.initial_mw)} is not between {limits}, nor near them. Check its unit."
         elif self.must_run and self._startup_mw < self.min_mw and not (self.initial_on and self.available_mw is None):
             yield "must_run: the unit cannot start, as startup_limit_mw is below min_mw. Raise that limit."
         if not self.initial_on and self.initial_mw:
@@ -52,6 +55,21 @@ class Committed(Asset):
                     "Give the whole cost of each start, rising from start_cost."
                 )
 
+    def _is_far_off(self, mw: float) -> bool:
+        return not (1 - _METER_SHARE) * self.min_mw <= mw <= (1 + _METER_SHARE) * self.max_mw
+
+    def warnings(self) -> Iterator[str]:
+        """Name a switch that can never happen, and a measured output outside the unit's range."""
+        for verb, key, mw in (("start", "startup", self._startup_mw), ("stop", "shutdown", self._shutdown_mw)):
+            if mw < self.min_mw:
+                yield (
+                    f"it can never {verb}, as {key}_limit_mw ({show(mw)}) is below min_mw ({show(self.min_mw)}). "
+                    "Raise that limit."
+                )
+        if self.initial_mw is not None and abs(self.initial_mw - self._initial_mw) > 1e-6:
+            nearest = show(self._initial_mw)
+            yield f"its output at the start, {show(self.initial_mw)} MW, is outside its range and counts as {nearest}."
+
     def rating(self, key: str) -> Rating:
         """Let no derating exceed the maximum."""
         return Rating(1, self.max_mw, "Check the unit, or raise max_mw.") if key == "available_mw" else Rating()
@@ -62,7 +80,7 @@ class Committed(Asset):
 
     @property
     def _initial_mw(self) -> float:
-        return self.min_mw * self.initial_on if self.initial_mw is None else self.initial_mw
+        return min(max(self.initial_mw or 0, self.min_mw), self.max_mw) * self.initial_on
 
     @property
     def _startup_mw(self) -> float:
@@ -177,9 +195,12 @@ class Committed(Asset):
 
     def resumed(self, state: State) -> Self:
         """Start from a measured state. An output outside the unit's range counts as the nearest one within."""
-        if state["hours"] < 0 or not -1e-6 <= state["output_mw"] <= 1.1 * self.max_mw * state["on"] + 1e-6:
+        if (
+            state["hours"] < 0
+            or not -1e-6 <= state["output_mw"] <= (1 + _METER_SHARE) * self.max_mw * state["on"] + 1e-6
+        ):
             raise ValueError(f"the unit cannot be in the state {dict(state)}.")
-        output = min(max(state["output_mw"], self.min_mw), self.max_mw) * state["on"]
+        output = max(state["output_mw"], 0) * state["on"]
         return self.model_copy(
             update={"initial_on": state["on"], "initial_hours": state["hours"], "initial_mw": output}
         )

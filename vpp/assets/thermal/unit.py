@@ -45,9 +45,6 @@ class Thermal(Committed):
     def describe(self) -> str:
         """Sum the asset up in a line."""
         line = f"{self.min_mw:g} to {self.max_mw:g} MW, {'on' if self.initial_on else 'off'} at the start"
-        for verb, limit in (("start", self._startup_mw), ("stop", self._shutdown_mw)):
-            if limit < self.min_mw:
-                line += f"; can never {verb}, as its limit for that is below min_mw"
         return line + "; must run" * self.must_run
 
     @property
@@ -81,9 +78,11 @@ class Thermal(Committed):
         if self._knees:
             self._split_at_knees(block, plan, ledger, winds_down)
         self._pay_for_output(block, plan, ledger)
+        lower = f"Lower {self.path}.min_mw, or check what keeps it on: must_run, min_up_h and its initial state."
+        faster = f"Raise {self.path}.ramp_down_mw_per_h, or check its initial_mw."
         ledger.limits += [
-            Limit(block.minimum_output, "lower", self.path, "it must run, and {} MW have nowhere to go", 10),
-            Limit(block.ramp_down, "upper", self.path, "it would have to ramp down {} MW faster", 20),
+            Limit(block.minimum_output, "lower", self.path, "it must run, and {} MW have nowhere to go", lower, 10),
+            Limit(block.ramp_down, "upper", self.path, "it would have to ramp down {} MW faster", faster, 20),
         ]
 
     def reactions(self, situation: Situation) -> list[Reaction]:

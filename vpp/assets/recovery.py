@@ -1,0 +1,33 @@
+"""The way back for a store whose measured level lies outside its limits."""
+
+import numpy as np
+from pyomo.core import Constraint
+
+from vpp.ledger import Block, Ledger, Limit
+from vpp.series import Array
+
+NOISE_MWH = 1e-6
+"""A level this near to a limit is on it, as far as a solver can tell."""
+
+
+def levels(start_mwh: float, added_mwh: Array, retention: float = 1) -> Array:
+    """Follow a level that has no limits. Both arrays have a row a scenario and a column a period."""
+    result, level = np.empty(added_mwh.shape), np.full(len(added_mwh), start_mwh)
+    for t, added in enumerate(added_mwh.T):
+        result[:, t] = level = retention * level + added
+    return result
+
+
+def bring_back(
+    block: Block, ledger: Ledger, owner: str, start_mwh: float, limit_mwh: float, most_mwh: Array, retention: float = 1
+) -> None:
+    """Hold `block.energy` to the levels that adding `most_mwh` gives, until those meet the limit.
+
+    `most_mwh` has a row a scenario, and a column for each period up to the last that the rule holds in.
+    """
+    sign, nearer = (1, np.minimum) if start_mwh < limit_mwh else (-1, np.maximum)
+    due = ledger.parameter(block, "way_back", nearer(levels(start_mwh, most_mwh, retention), limit_mwh))
+    periods = range(most_mwh.shape[1])
+    block.level_returns = Constraint(periods, rule=lambda b, t: sign * (b.energy[t] - due[t]) >= 0)
+    complaint, advice = "its level returns to its limits {} MWh behind full power", "Check the measured level."
+    ledger.limits.append(Limit(block.level_returns, "lower", owner, complaint, advice, 0.1, target=True, recovery=True))
