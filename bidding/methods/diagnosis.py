@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from time import monotonic
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from vpp.errors import InfeasibleError, count
 from vpp.series import Array
 
 _SHOWN = 8
+NO_TIME_FOR_CAUSE = "The time limit left no time to find the cause. Raise it."
 
 
 class Breach(NamedTuple):
@@ -95,6 +97,8 @@ def advise(
 ) -> str:
     """Say what to change. A connection is named only where more room on it would help."""
     if not (faults := [breach for breach in breaches if not breach.blame.recovery]):
+        if monotonic() >= deadline:
+            return NO_TIME_FOR_CAUSE
         return "No single limit was found to blame. Check the units' initial states, minimum times and outages."
     advice = [breach.blame.advice for breach in faults]
     if program.connections:

@@ -47,7 +47,8 @@ def compile_model(model: Model, scenarios: int) -> Program:
 
     def blames(limits: Sequence[Limit]) -> list[Blame]:
         found = []
-        for component, side, *terms in limits:
+        for component, side, owner, complaint, advice, reluctance, target, recovery in limits:
+            terms = owner, complaint, advice, reluctance, target, recovery
             is_row = component.ctype is Constraint
             positions = rows if is_row else compiler.column
             found += [Blame(is_row, positions[id(member)], side, t, *terms) for t, member in component.items()]

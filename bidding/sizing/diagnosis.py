@@ -4,7 +4,7 @@ from time import monotonic
 
 import numpy as np
 
-from bidding.methods.diagnosis import advise, least_breaches
+from bidding.methods.diagnosis import NO_TIME_FOR_CAUSE, advise, least_breaches
 from bidding.sizing.tightening import Tightener
 from bidding.solvers.problem import Effort
 from vpp.errors import InfeasibleError
@@ -54,7 +54,7 @@ def _daily_faults(tightener: Tightener, time: TimeGrid, deadline: float) -> tupl
                 return time.name(int(year.periods[day, period]))
 
             if monotonic() >= deadline:
-                return [], "The time limit left no time to find the cause. Raise it."
+                return [], NO_TIME_FOR_CAUSE
             if breaches := least_breaches(days.program, np.array([row]), deadline=deadline):
                 advice = advise(days.program, np.array([row]), breaches, deadline=deadline)
                 if not all(breach.blame.target for breach in breaches):

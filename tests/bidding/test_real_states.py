@@ -57,7 +57,8 @@ def test_store_waits_for_the_sun_where_it_may_not_import(method):
     farm = {"farm": {"capacity_mw": 5, "output_mw": given([0, 0.5, 3], [0, 2, 3])}}
     plan = solve(10, periods=3, battery=store(soc_initial=0.1), wind=farm, grid={"import_limit_mw": 0}, method=method)
     assert column(plan, "bess.energy_mwh")[:3] == approx([1, 1.5, 2], abs=1e-6)
-    assert plan.objective == approx(10 * (4.25 - 1), abs=1e-4)
+    # The scenarios sell 2.5 and 4 MWh, and one of them pays the spread of 20% on the difference.
+    assert plan.objective == approx(10 * (2.5 + 4) / 2 - 2 * 1.5 / 2, abs=1e-4)
     assert any("keeps it from returning" in warning for warning in plan.warnings)
     assert bidding.evaluate(plan.case, plan).expected_profit == approx(plan.objective, abs=1e-4)
     assert bidding.operate(plan.case, plan, scenario=1).dispatch["bess.energy_mwh"].iloc[-1] == approx(2, abs=1e-6)
