@@ -15,7 +15,7 @@ from bidding.audit import audit
 from bidding.bets import spread_bets
 from bidding.deadline import GRACE_SECONDS, NO_TIME, deadline_for
 from bidding.methods.choice import METHODS, fastest, run
-from bidding.methods.diagnosis import diagnose, held_back, slowed
+from bidding.methods.diagnosis import delays, diagnose, held_back, slowed
 from bidding.methods.dispatcher import available_cores
 from bidding.methods.extensive import NoPlanError
 from bidding.methods.patience import ACCEPTED_GAP
@@ -176,9 +176,9 @@ def _assemble(
     paths, profits = instance.paths, best.outcome.profits
     results = instance.results(best.outcome.points)
     proven = search.suffices(search.bound)
-    slow = held_back(instance.program, search.program)
-    delays = [f"{path}: the rest of the plant keeps it from returning to its limits at full power." for path in slow]
-    warnings = [*instance.case.warnings, *delays, *spread_bets(instance, results), *paths.notes]
+    slow = held_back(delays(instance.program, search.program))
+    late = [f"{path}: the rest of the plant keeps it from returning to its limits at full power." for path in slow]
+    warnings = [*instance.case.warnings, *late, *spread_bets(instance, results), *paths.notes]
     if not proven:
         warnings.append(_shortfall(search, instance.case.currency))
     # Rounding may leave the bound a hair below the plan. The audit refuses any more than that.

@@ -19,7 +19,7 @@ def show(value: object) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, float):
-        return short if float(short := f"{value:.10g}") == value else repr(float(value))
+        return short if float(short := f"{value:.9g}") == value else repr(float(value))
     text = f'"{value}"' if isinstance(value, str) else str(value)
     return text if len(text) <= 60 else f"{text[:57]}..."
 

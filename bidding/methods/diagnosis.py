@@ -1,10 +1,10 @@
 """Says why a case has no plan: which limit, where, and by how much."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from time import monotonic
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from bidding.solvers.problem import Effort
 from vpp.errors import InfeasibleError, count
 from vpp.series import Array
 
+Delays: TypeAlias = Mapping[tuple[str, int], float]
+"""By a store's path and a period, the MWh by which its return to its limits may lag behind full power."""
 _SHOWN = 8
 NO_TIME_FOR_CAUSE = "The time limit left no time to find the cause. Raise it."
 
@@ -82,10 +84,22 @@ def slowed(program: Program, scenarios: Index, plan: Array | None = None, deadli
     return loosened(program, breaches) if breaches else None
 
 
-def held_back(program: Program, slower: Program) -> tuple[str, ...]:
+def delays(program: Program, slower: Program) -> Delays:
+    """Give how far `slowed` has let each store fall behind."""
+    moved = program.dispatch_rows.lower.base, slower.dispatch_rows.lower.base
+    paces = (blame for blame in program.blames if blame.recovery)
+    return {(b.owner, b.period): mwh for b in paces if (mwh := moved[0][b.position] - moved[1][b.position])}
+
+
+def delayed(program: Program, behind: Delays) -> Program:
+    """Grant the same delays in another program of the plant."""
+    paces = (blame for blame in program.blames if blame.recovery and (blame.owner, blame.period) in behind)
+    return loosened(program, [Breach(0, blame, behind[blame.owner, blame.period]) for blame in paces])
+
+
+def held_back(behind: Delays) -> tuple[str, ...]:
     """Name the stores whose return was slowed."""
-    moved = program.dispatch_rows.lower.base != slower.dispatch_rows.lower.base
-    return tuple(dict.fromkeys(blame.owner for blame in program.blames if blame.recovery and moved[blame.position]))
+    return tuple(dict.fromkeys(owner for owner, _ in behind))
 
 
 def advise(

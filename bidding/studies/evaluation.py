@@ -10,6 +10,7 @@ import pandas as pd
 
 import scenarios
 from bidding import tables
+from bidding.methods.diagnosis import Delays, delayed
 from bidding.methods.dispatcher import available_cores
 from bidding.methods.search import Options
 from bidding.model.build import series_values
@@ -20,7 +21,7 @@ from bidding.plan import Plan
 from bidding.solving import check_arguments, solve_instance
 from bidding.stored import Decisions, decisions_of
 from bidding.studies.foresight import best_profits
-from bidding.studies.holding import hold, mean_scenario
+from bidding.studies.holding import hold, hold_with_delays, mean_scenario
 from scenarios import ScenarioSet
 from vpp.case import Case
 from vpp.errors import InfeasibleError
@@ -94,14 +95,14 @@ def evaluate(
     warnings = [FORESIGHT, *case.warnings, *_doubts(case, decisions, space)]
 
     progress(f"dispatching {len(paths):,} scenarios")
-    profits, results = hold(case, paths, decisions, options.jobs)
+    profits, results, behind = hold_with_delays(case, paths, decisions, options.jobs)
     progress("dispatching the mean-value plan")
     try:
         naive, _ = hold(case, paths, _mean_value_plan(case, paths, space, options), options.jobs)
     except InfeasibleError:
         naive = None
         warnings.append("The plan for the mean scenario cannot meet every limit in all scenarios.")
-    perfect = _perfect_information(case, paths, space, options, progress)
+    perfect = _perfect_information(case, paths, space, behind, options, progress)
 
     objective = Objective(weights, case.risk.cvar_weight, case.risk.cvar_level)
     columns = {"plan": profits, "mean_value": np.nan if naive is None else naive, "perfect_information": perfect}
@@ -149,12 +150,12 @@ def _mean_value_plan(case: Case, paths: ScenarioSet, space: BidSpace, options: O
 
 
 def _perfect_information(
-    case: Case, paths: ScenarioSet, space: BidSpace, options: Options, progress: Callable[[str], None]
+    case: Case, paths: ScenarioSet, space: BidSpace, behind: Delays, options: Options, progress: Callable[[str], None]
 ) -> Array:
     """Plan for each scenario alone. Its bid is its delivery, so volume ticks would only add noise."""
     program = Instance.of(case, paths, replace(space.without_steps(), tick_mw=None)).program
     profits: list[float] = []
-    for batch in best_profits(program, options):
+    for batch in best_profits(delayed(program, behind), options):
         profits += batch.tolist()
         progress(f"perfect information: {len(profits):,} of {len(paths):,} scenarios")
     return np.array(profits)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bidding.audit import Books, audit_dispatch
-from bidding.methods.diagnosis import diagnose, held_back, slowed
+from bidding.methods.diagnosis import Delays, delays, diagnose, held_back, slowed
 from bidding.methods.master import Master
 from bidding.methods.search import Options, Search
 from bidding.model.build import series_values
@@ -21,6 +21,11 @@ from vpp.series import Array
 
 def hold(case: Case, paths: ScenarioSet, decisions: Decisions, jobs: int) -> tuple[Array, Results]:
     """Give each scenario's audited profit and results, or raise `InfeasibleError`."""
+    return hold_with_delays(case, paths, decisions, jobs)[:2]
+
+
+def hold_with_delays(case: Case, paths: ScenarioSet, decisions: Decisions, jobs: int) -> tuple[Array, Results, Delays]:
+    """Also give the delays that stores outside their limits needed."""
     positions = decisions.positions(series_values(case, paths)["market.price"])
     instance = Instance.of(case, paths, positions=positions)
     search = Search(instance.program, instance.objective, Options(jobs=jobs))
@@ -33,9 +38,10 @@ def hold(case: Case, paths: ScenarioSet, decisions: Decisions, jobs: int) -> tup
         outcome = search.price(plan).outcome
     results = instance.results(outcome.points)
     books = Books(case, paths, decisions.commitment, dispatch_table(instance, results))
-    books.held_back = held_back(instance.program, search.program)
+    behind = delays(instance.program, search.program)
+    books.held_back = held_back(behind)
     audit_dispatch(books, decisions.bids, outcome.profits)
-    return outcome.profits, results
+    return outcome.profits, results, behind
 
 
 def plan_of(case: Case, program: Program, commitment: pd.DataFrame) -> Array:

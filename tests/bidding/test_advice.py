@@ -2,8 +2,9 @@
 
 import pytest
 
+import bidding
 import vpp
-from tests.plants import battery, solve
+from tests.plants import battery, case, solve
 
 
 def car(**keys):
@@ -34,3 +35,11 @@ def test_advice_fits_the_cause(plant, right, wrong):
     advice = str(caught.value).splitlines()[-1]
     assert right in advice
     assert wrong not in advice
+
+
+def test_sizing_advises_building_only_where_that_could_help():
+    with pytest.raises(vpp.InfeasibleError, match="longer visit") as caught:
+        bidding.size(case(10, periods=3, size={}, vehicle=car(charge_mw=1)))
+    assert "built" not in str(caught.value)
+    with pytest.raises(vpp.InfeasibleError, match=r"larger sources.* let more be built"):
+        bidding.size(case(10, periods=3, size={}, heat={"h": {"demand_mw": 2}}))

@@ -136,3 +136,8 @@ def test_bid_gives_every_warning_of_check(run, tmp_path, name):
     warning = note.removeprefix("Note: ")
     assert warning in json.loads((tmp_path / "plan" / "summary.json").read_text())["warnings"]
     assert warning in (tmp_path / "plan" / "report.html").read_text()
+
+
+def test_sizing_refuses_a_level_that_every_day_would_start_outside():
+    with pytest.raises(vpp.InputError, match=r"soc_initial: 0\.9 is not between"):
+        case(10, size={}, battery=store(soc_initial=0.9))
