@@ -56,6 +56,10 @@ def parse_zone(value: object) -> str:
         raise ValueError(f'{show(value)} is not a time zone. Write it like "{example}".') from None
 
 
+_OTHER_CURRENCIES = ("NOK", "SEK", "DKK", "KR", "GBP", "£", "PLN", "ZŁ", "RON", "BGN")
+"""Those of Nord Pool's areas. Any other label cannot be meant for an order there, and keeps the default limits."""
+
+
 def is_euro(currency: str) -> bool:
     """Recognise the euro under its usual labels."""
     return currency.strip().upper() in ("EUR", "EURO", "EUROS", "€")
@@ -168,8 +172,9 @@ class Bids(Table):
         )
 
     def unknown_limits(self, currency: str) -> list[str]:
-        """Name the limits that must be given: those in other currencies than the euro follow no known rule."""
-        return [] if is_euro(currency) else [key for key in ("price_floor", "price_cap") if getattr(self, key) is None]
+        """Name the limits that must be given: those in the exchange's other currencies follow no known rule."""
+        traded = any(label in currency.upper() for label in _OTHER_CURRENCIES)
+        return [key for key in ("price_floor", "price_cap") if traded and getattr(self, key) is None]
 
     def conflicts_on(self, day: dt.date, currency: str = "EUR") -> Iterator[str]:
         """Name prices that the exchange would refuse on that day."""

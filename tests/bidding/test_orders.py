@@ -210,11 +210,11 @@ def test_curve_is_not_drawn_between_the_euros_limits():
 
 
 def test_quantities_in_another_currency_are_bid_and_leave_no_earlier_order(run, tmp_path):
-    assert "may be left out" in run("check", HELSINKI, "--set", "nordpool={}", "--set", "currency=USD").stdout
+    assert "may be left out" in run("check", HELSINKI, "--set", "nordpool={}", "--set", "currency=DKK").stdout
     arguments = ("bid", HELSINKI, "--set", "nordpool={}", "--no-report")
     run(*arguments)
     assert (tmp_path / "out" / ORDERS_FILE).exists()
-    assert "was not written. bids.price_floor" in run(*arguments, "--set", "currency=USD").stdout
+    assert "was not written. bids.price_floor" in run(*arguments, "--set", "currency=DKK").stdout
     assert not (tmp_path / "out" / ORDERS_FILE).exists()
 
 
@@ -237,3 +237,8 @@ def test_reactions_give_way_to_the_99_steps_that_scenarios_clear():
     assert (len(tight), len(loose)) == (200, 202)
     cleared = (np.interp(range(10, 130), *pd.DataFrame(points).to_numpy().T) for points in (tight, loose))
     np.testing.assert_allclose(*cleared)
+
+
+def test_currency_of_no_european_auction_keeps_the_default_limits():
+    case = vpp.load_case(CURVE, {"currency": "USD"})
+    assert bidding.solve(case).bids.price.min() == case.bids.price_limits(case.time.day)[0]
