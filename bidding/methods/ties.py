@@ -64,7 +64,7 @@ class _LeastActivity:
     """The extensive form near one plan: quadratic units keep their output, and lossy stores their direction."""
 
     def __init__(self, instance: Instance, search: Search) -> None:
-        self.search, self.program = search, instance.program
+        self.search, self.program = search, search.program
         self.master = master = Master(self.program, instance.objective)
         master.hold(everyone := np.arange(self.program.scenarios))
         self.upper = self.program.upper.at(everyone)
