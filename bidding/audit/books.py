@@ -1,7 +1,7 @@
 """What the audit reads, and what it has found."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -30,6 +30,9 @@ class Books:
         self.faults: list[str] = []
         self.held_back: Sequence[str] = ()
         """The paths of stores that the rest of the plant keeps from returning to their limits at full power."""
+        self.allowed: Mapping[tuple[str, str], Array] = {}
+        """How far a fallback lets a rule be broken in each period, by the rule's name and side."""
+        self.excused: list[str] = []
         self.power = np.zeros(self.shape)
         self.balances: dict[str, Array] = defaultdict(lambda: np.zeros(self.shape))
         """Of heat networks, by name."""
@@ -50,18 +53,23 @@ class Books:
         """Give a column of the dispatch."""
         return self.dispatch[f"{owner}.{name}"].to_numpy(float).reshape(self.shape)
 
-    def at_most(self, what: str, value: ArrayLike, limit: ArrayLike, tolerance: float | None = None) -> None:
+    def at_most(
+        self, what: str, value: ArrayLike, limit: ArrayLike, tolerance: float | None = None, side: str = "upper"
+    ) -> None:
         """Record the worst place where `value` exceeds `limit`, or is not a number."""
         tolerance = self.tolerance if tolerance is None else tolerance
         excess = np.broadcast_to(np.subtract(value, limit, dtype=float), self.shape)
-        if (wrong := ~(excess <= tolerance + 1e-9 * np.abs(value))).any():
-            row, period = np.unravel_index(np.where(wrong, excess, -np.inf).argmax(), self.shape)
-            where = f"period {period + 1}, scenario {self.paths.numbers[row]}"
-            self.faults.append(f"{what}: off by {excess[row, period]:.6g} in {where}.")
+        noise = tolerance + 1e-9 * np.abs(value)
+        unexcused = ~(excess <= noise + self.allowed.get((what, side), 0))
+        for found, wrong in ((self.faults, unexcused), (self.excused, (excess > noise) & ~unexcused)):
+            if wrong.any():
+                row, period = np.unravel_index(np.where(wrong, excess, -np.inf).argmax(), self.shape)
+                where = f"period {period + 1}, scenario {self.paths.numbers[row]}"
+                found.append(f"{what}: off by {excess[row, period]:.6g} in {where}.")
 
     def within(self, what: str, value: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
         """Record where `value` leaves its range."""
-        self.at_most(what, lower, value)
+        self.at_most(what, lower, value, side="lower")
         self.at_most(what, value, upper)
 
     def equal(self, what: str, value: ArrayLike, expected: ArrayLike) -> None:

@@ -1,6 +1,6 @@
 """The audit of a whole plan."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 
 from bidding.audit.assets import check_assets
 from bidding.audit.books import Books
+from bidding.audit.excuses import Excuse, allowances
 from bidding.audit.market import check_bids, check_settlement
 from vpp.series import Array
 
@@ -49,16 +50,20 @@ def audit_dispatch(books: Books, bids: pd.DataFrame, profits: Array) -> None:
     books.refuse(books.faults)
 
 
-def audit_settlement(books: Books, bids: pd.DataFrame, money: Mapping[str, Array], excused: bool) -> list[str]:
-    """Raise an `AuditError` unless each item of each period is right. Give the limits broken, if that is excused."""
+def audit_settlement(
+    books: Books, bids: pd.DataFrame, money: Mapping[str, Array], excused: Sequence[Excuse] | bool
+) -> list[str]:
+    """Raise an `AuditError` unless each item of each period is right and each limit is kept or excused.
+
+    Give the limits that were broken with an excuse. A flag names no limit, and so excuses none.
+    """
+    books.allowed = allowances(() if isinstance(excused, bool) else excused, books.case.time.size)
     check_assets(books)
-    broken = [*books.faults] if excused else []
-    del books.faults[: len(broken)]
     check_settlement(books, bids)
     for item in {*money, *books.money}:
         books.at_most(f"The item {item}", np.abs(money.get(item, 0) - books.money[item]), 0, money_tolerance(books))
     books.refuse(books.faults)
-    return broken
+    return books.excused
 
 
 def _check_dispatch(books: Books, bids: pd.DataFrame, profits: Array) -> None:

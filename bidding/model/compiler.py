@@ -48,7 +48,7 @@ def compile_model(model: Model, scenarios: int) -> Program:
     def blames(limits: Sequence[Limit]) -> list[Blame]:
         found = []
         for component, side, owner, complaint, advice, reluctance, target, recovery in limits:
-            terms = owner, complaint, advice, reluctance, target, recovery
+            terms = owner, complaint, advice, reluctance, target, recovery, component.local_name
             is_row = component.ctype is Constraint
             positions = rows if is_row else compiler.column
             found += [Blame(is_row, positions[id(member)], side, t, *terms) for t, member in component.items()]

@@ -126,6 +126,8 @@ class Blame(NamedTuple):
     reluctance: float
     target: bool
     recovery: bool
+    name: str = ""
+    """That of its variable or constraint."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -59,6 +59,8 @@ class Schedule:
     money: Mapping[str, Array]
     co2_t: Array
     fallbacks: tuple[str, ...] = ()
+    breaches: Sequence[Breach] = ()
+    """Each limit that gives way, now or later."""
 
     @classmethod
     def of(cls, case: Case, results: Results, on: Mapping[str, Array], fallbacks: tuple[str, ...] = ()) -> "Schedule":
@@ -163,7 +165,7 @@ class Controller:
             self.commitment is not None and not choice.held and bool(on)
         )
         fallbacks += [breach.describe(lambda _, t: case.time.name(t)) for breach in choice.breaches[:3]]
-        return Schedule.of(case, results, on, tuple(fallbacks))
+        return replace(Schedule.of(case, results, on, tuple(fallbacks)), breaches=choice.breaches)
 
     def _windowed(self, program: Program) -> Program:
         """Beyond the window, nothing need be whole: that part only prices what the window leaves behind."""

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import scenarios
-from bidding.audit import Books, audit_settlement
+from bidding.audit import Books, Excuse, audit_settlement
 from bidding.methods.search import Options
 from bidding.model.market import imbalance_prices, settle
 from bidding.operation.control import Controller, Schedule, States, states_of, with_values
@@ -136,7 +136,13 @@ def settled(
     dispatch = pd.concat([path.index_frame(), pd.DataFrame(columns)], axis=1)
     commitment = pd.concat([period_frame(time), pd.DataFrame(on)], axis=1)
     fallbacks = {each.case.time.skipped + 1: each.fallbacks for each, _ in steps if each.fallbacks}
-    broken = audit_settlement(Books(real, path, commitment, dispatch), bids, money, excused=bool(fallbacks))
+    excused = [
+        Excuse(blame.owner, blame.name, blame.side, each.case.time.skipped + blame.period, amount)
+        for each, followed in steps
+        for _, blame, amount in each.breaches
+        if blame.period < followed
+    ]
+    broken = audit_settlement(Books(real, path, commitment, dispatch), bids, money, excused)
 
     warnings = [*case.warnings, *notes, *(f"A limit gave way. {fault}" for fault in broken)]
     if fallbacks:
