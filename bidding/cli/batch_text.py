@@ -51,5 +51,9 @@ def backtest_lines(result: "Backtest") -> list[str]:
     remarks = [f"{row['day']} is left out: {row['reason']}" for _, row in left_out.head(5).iterrows()]
     if len(left_out) > 5:
         remarks.append(f"{count(len(left_out), 'day')} are left out in all; skipped.csv lists them.")
+    warnings = result.distinct_warnings
+    remarks += warnings[:5]
+    if len(warnings) > 5:
+        remarks.append(f"{count(result.warnings['day'].nunique(), 'day')} had warnings; warnings.csv lists them all.")
     heading = f"{case.name}: {count(len(result.profits), 'day')}, in {case.currency}"
     return [heading, "", *aligned(rows, right=(1, 2, 3, 4, 5)), "", gain, *notes(remarks)]

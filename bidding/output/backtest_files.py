@@ -18,7 +18,7 @@ def backtest_folder(out: Path) -> Path:
 
 
 def write_backtest(result: Backtest, folder: Path, *, report: bool) -> list[Path]:
-    """Write the days, those left out, and the comparison."""
+    """Write the days, those left out, the warnings, and the comparison."""
     case = result.case
     summary = {
         "format": BACKTEST_FORMAT,
@@ -31,11 +31,13 @@ def write_backtest(result: Backtest, folder: Path, *, report: bool) -> list[Path
     }
     totals = json.loads(result.totals.to_json(orient="index"))
     writers = {"summary.json": json_file({**summary, "strategies": totals}), "skipped.csv": csv_file(result.skipped)}
+    writers["warnings.csv"] = csv_file(result.warnings)
     if report:
         from bidding.output.report.backtest_page import backtest_page
 
         sheets = {"Summary": summary_sheet(summary), "Strategies": result.totals.reset_index()}
-        writers["results.xlsx"] = workbook_file({**sheets, "Days": result.days, "Left out": result.skipped})
+        sheets |= {"Days": result.days, "Left out": result.skipped, "Warnings": result.warnings}
+        writers["results.xlsx"] = workbook_file(sheets)
         writers["report.html"] = text_file(backtest_page(result))
     writers["days.csv"] = csv_file(result.days)
     return write_files(folder, writers, case, after="days.csv")

@@ -5,6 +5,7 @@ import os
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,14 +20,15 @@ from bidding.operation.replay import check_window
 from bidding.solving import check_arguments
 from bidding.studies.agenda import Agenda
 from bidding.studies.batch import BatchProgress, Journal, fingerprint
-from bidding.studies.strategies import STRATEGIES, Day
+from bidding.studies.strategies import STRATEGIES, Day, from_format_1
 from bidding.studies.workers import Record, run_tasks
 from vpp.case import Case
-from vpp.errors import InputError
+from vpp.errors import InputError, count
 from vpp.series import Array, Given
 from vpp.settings import days_between
 
 _FIGURES = ["profit", "imbalance_mwh", "imbalance_cost", "promised_profit", "storage_value", "co2_t", "fallbacks"]
+_WARNING_COLUMNS = ["day", "strategy", "warning"]
 _BLOCK_DAYS = 7
 _RESAMPLES = 5000
 
@@ -40,11 +42,25 @@ class Backtest:
     skipped: pd.DataFrame = field(repr=False)
     """`day,strategy,status,reason`; the status is `skipped` where data is missing."""
     case: Case = field(repr=False)
+    warnings: pd.DataFrame = field(repr=False, default_factory=lambda: pd.DataFrame(columns=_WARNING_COLUMNS))
+    """`day,strategy,warning`, from the bids and the operation of the days that count."""
 
     @property
     def failed(self) -> int:
         """The number of runs that had their data and still gave no result."""
         return int((self.skipped["status"] != "skipped").sum())
+
+    @property
+    def distinct_warnings(self) -> list[str]:
+        """Each warning once, after where it arose. Those of days with a fallback come first."""
+        table = self.warnings.merge(self.days[["day", "strategy", "fallbacks"]])
+        table = table.sort_values("fallbacks", key=lambda periods: periods == 0, kind="stable")
+        lines = []
+        for text, rows in table.groupby("warning", sort=False):
+            more = rows["day"].nunique() - 1
+            when = rows["day"].min() + (f" and {count(more, 'more day')}" if more else "")
+            lines.append(f"{when} ({', '.join(rows['strategy'].unique())}): {text}")
+        return lines
 
     @property
     def profits(self) -> pd.DataFrame:
@@ -138,11 +154,11 @@ def _check_case(case: Case) -> None:
 def _walk(
     case: Case, template: Day, days: list[dt.date], folder: Path | None, jobs: int, progress: BatchProgress
 ) -> dict[tuple[dt.date, str], Record]:
-    journal = Journal(folder, len(days) * len(STRATEGIES), progress, named_gap=template.settings["gap"] is not None)
+    total, named_gap = len(days) * len(STRATEGIES), template.settings["gap"] is not None
+    journal = Journal(folder, total, progress, named_gap=named_gap, migrations=[partial(from_format_1, case)])
     agenda = Agenda(template, days, fingerprint(case, dict(case.hashes)), journal)
-    journal.report()
+    agenda.report()
     run_tasks(agenda.take, jobs, agenda.collect)
-    journal.report()
     return agenda.records
 
 
@@ -155,4 +171,7 @@ def _compare(case: Case, records: Mapping[tuple[dt.date, str], Record]) -> Backt
     days = table[~table["day"].isin(skipped["day"])].drop(columns="reason").reset_index(drop=True)
     if days.empty and (skipped["status"] == "skipped").all():
         raise InputError(f"No day of these can be run. On {skipped['day'][0]}: {skipped['reason'][0]}")
-    return Backtest(days.round(6).astype({"fallbacks": int}), skipped, case)
+    counted = set(days["day"])
+    warnings = [(r["day"], r["strategy"], text) for r in rows if r["day"] in counted for text in r["warnings"]]
+    days = days.round(6).astype({"fallbacks": int})
+    return Backtest(days, skipped, case, pd.DataFrame(warnings, columns=_WARNING_COLUMNS))

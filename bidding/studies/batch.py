@@ -3,7 +3,7 @@
 import datetime as dt
 import hashlib
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -20,6 +20,8 @@ from vpp.series import digest
 PROGRESS_FORMAT = 1
 BatchProgress = Callable[[int, int], None]
 """Called with the number of runs that are done, and of all."""
+Migration = Callable[[Record], Record | None]
+"""Brings a stored result to the next format, or gives None for one that must be run again."""
 _RETRIED = ("failed", "time_limit")
 
 
@@ -49,31 +51,48 @@ class Journal:
     A batch without a named gap shares its results with one that names the default, except those that it left unproven.
     """
 
-    def __init__(self, folder: Path | None, total: int, progress: BatchProgress, *, named_gap: bool = True) -> None:
-        self._folder, self._total, self._progress = folder, total, progress
+    def __init__(
+        self,
+        folder: Path | None,
+        total: int,
+        progress: BatchProgress,
+        *,
+        named_gap: bool = True,
+        migrations: Sequence[Migration] = (),
+    ) -> None:
+        self._folder, self._total, self._progress, self._migrations = folder, total, progress, migrations
         self._unproven = "" if named_gap else "-unproven"
         self.records: dict[str, Record] = {}
 
     def find(self, key: str) -> Record | None:
         """Take up the result of an earlier run, if there is one."""
-        if self._folder and (
-            record := load_record(self._folder, key) or load_record(self._folder, key + self._unproven)
-        ):
-            self.records[key] = record
+        for name in (key, key + self._unproven):
+            if (
+                self._folder
+                and key not in self.records
+                and (record := load_record(self._folder, name, self._migrations))
+            ):
+                self.records[key] = record
         return self.records.get(key)
 
     def add(self, key: str, record: Record) -> Record:
+        """Keep a new result, and count it."""
+        record = self.keep(key, record)
+        self.report()
+        return record
+
+    def keep(self, key: str, record: Record) -> Record:
         """Give a new result its `finished_at`, and store it unless it should be tried again."""
         now = dt.datetime.now().astimezone().isoformat(timespec="milliseconds")
         self.records[key] = record = {**record, "finished_at": now}
         if self._folder and record["status"] not in _RETRIED:
-            save_record(self._folder, key + self._unproven if record["status"] == "feasible" else key, record)
-        self.report()
+            name = key + self._unproven if record["status"] == "feasible" else key
+            save_record(self._folder, name, record, PROGRESS_FORMAT + len(self._migrations))
         return record
 
-    def report(self) -> None:
-        """Tell the user how many results there are."""
-        self._progress(len(self.records), self._total)
+    def report(self, done: int | None = None) -> None:
+        """Tell the user how many results there are, or how many of them count."""
+        self._progress(len(self.records) if done is None else done, self._total)
 
 
 def run_batch(
@@ -93,12 +112,12 @@ def run_batch(
     return journal.records
 
 
-def save_record(folder: Path, key: str, record: Record) -> None:
+def save_record(folder: Path, key: str, record: Record, number: int = PROGRESS_FORMAT) -> None:
     """Store a result, whole or not at all."""
-    write_files(folder / "progress", {f"{key}.json": json_file({"format": PROGRESS_FORMAT, "result": record})})
+    write_files(folder / "progress", {f"{key}.json": json_file({"format": number, "result": record})})
 
 
-def load_record(folder: Path, key: str) -> Record | None:
+def load_record(folder: Path, key: str, migrations: Sequence[Migration] = ()) -> Record | None:
     """Give a stored result. One that is missing or damaged is simply run again."""
     file = folder / "progress" / f"{key}.json"
     try:
@@ -106,6 +125,8 @@ def load_record(folder: Path, key: str) -> Record | None:
         number, record = int(content["format"]), content.get("result")
     except (OSError, ValueError, KeyError, TypeError):
         return None
-    if number > PROGRESS_FORMAT:
+    if number > PROGRESS_FORMAT + len(migrations):
         raise InputError(f"{file} has format {number}, from a later release. Upgrade, or name another --out.")
+    for migrate in migrations[max(0, number - PROGRESS_FORMAT) :]:
+        record = migrate(record) if isinstance(record, dict) else None
     return record if isinstance(record, dict) else None

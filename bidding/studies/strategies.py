@@ -6,13 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 import scenarios
 from bidding import tables
 from bidding.methods.search import Options
 from bidding.model.instance import Instance
-from bidding.operation.control import Schedule, States, resumed, with_values
+from bidding.operation.control import Schedule, States, resumed, states_of, with_values
 from bidding.operation.outcome import outcome
 from bidding.operation.outlook import PRICE, Outlook
 from bidding.operation.replay import Operation, make_controller, run_day, settled
@@ -20,12 +18,13 @@ from bidding.solving import solve, solve_instance
 from bidding.stored import Decisions
 from bidding.studies.batch import as_named
 from bidding.studies.holding import mean_scenario
+from bidding.studies.stocks import is_valued_at_market_price, storage_value
 from bidding.studies.workers import Record
 from scenarios.restoring import with_expected_differences
 from scenarios.sampling import kept
 from vpp import build_case
 from vpp.case import Case
-from vpp.errors import InputError
+from vpp.errors import InfeasibleError, InputError
 from vpp.series import Array
 from vpp.settings import Bids, Imbalance
 from vpp.timegrid import TimeGrid
@@ -76,14 +75,41 @@ def run_strategy(task: Day, drawn: Drawn | None = None) -> Record:
     """Give a day's figures and the states that it hands on, or why the day cannot be run."""
     try:
         case = _case_of(task)
-        actual, _ = outcome(case)
+        actual, notes = outcome(case)
         drawn = None if task.strategy == "perfect" else drawn or _draw(case)
     except InputError as error:
         return {"status": "skipped", "reason": " ".join(error.problems)}
+    try:
+        record = _run(task, case, actual, drawn)
+    except InfeasibleError as error:
+        # A day without a result hands on the states that it got. If those are to blame, no later day could run either.
+        start = states_of(case)
+        if task.states != task.expected or task.states == start:
+            raise
+        _run(task._replace(states=start, expected=start), case, actual, drawn)
+        reason = f"{error}\nThe state from the day before is the cause, so the next day starts from the case's own."
+        return {"status": "infeasible", "reason": reason, "states": start}
+    return {**record, "warnings": list(dict.fromkeys([*notes, *record["warnings"]]))}
+
+
+def from_format_1(case: Case, record: Record) -> Record | None:
+    """Take up a day that was stored without its warnings, unless its figures may be wrong.
+
+    That format valued only what faces the market's price, and did not hold a day with a fallback to its limits.
+    """
+    if record.get("status") == "skipped":
+        return record
+    if record.get("fallbacks") != 0 or not all(map(is_valued_at_market_price, case.assets.values())):
+        return None
+    return {**record, "warnings": ["An earlier release stored this day without its warnings. A new --out shows them."]}
+
+
+def _run(task: Day, case: Case, actual: Mapping[str, Array], drawn: Drawn | None) -> Record:
     real, gap = resumed(case, task.states), as_named(task.settings)["gap"]
     if drawn is None:
         operation = _with_foresight(real, actual, gap)
         promised, status, expected = operation.profit, "optimal", operation.states
+        warnings = operation.warnings
     else:
         plan = solve(resumed(case, task.expected), drawn.paths[task.strategy], jobs=1, **task.settings)
         decisions = Decisions(plan.bids, plan.commitment)
@@ -91,23 +117,27 @@ def run_strategy(task: Day, drawn: Drawn | None = None) -> Record:
         schedules = run_day(controller, Outlook(case, drawn.sample, actual[PRICE]), actual)
         operation = settled(real, plan.bids, actual, [(schedule, 1) for schedule in schedules])
         promised, status, expected = plan.expected_profit, plan.status, _expected_at_gate(case, schedules)
+        warnings = (*operation.warnings, *plan.warnings)
 
-    stored = [
-        sum(asset.stored_mwh() for asset in each.assets.values()) for each in (real, resumed(case, operation.states))
-    ]
-    storage_value = (stored[1] - stored[0]) * float(np.mean(actual[PRICE]))
+    stored = storage_value(real, operation.states, actual)
     return {
         "status": status,
-        "profit": operation.profit + storage_value,
+        "profit": operation.profit + stored,
         "imbalance_mwh": operation.imbalance_mwh,
         "imbalance_cost": operation.imbalance_cost,
         "promised_profit": promised,
-        "storage_value": storage_value,
+        "storage_value": stored,
         "co2_t": operation.co2_t,
         "fallbacks": len(operation.fallbacks),
-        "states": operation.states,
-        "expected": expected,
+        "warnings": warnings,
+        "states": _essence(case, operation.states),
+        "expected": _essence(case, expected),
     }
+
+
+def _essence(case: Case, states: States) -> States:
+    """Drop what makes no difference, so that chains of days with different pasts can meet."""
+    return {name: case.assets[name].essence(state) for name, state in states.items()}
 
 
 def _central(case: Case, sample: scenarios.ScenarioSet) -> scenarios.ScenarioSet:

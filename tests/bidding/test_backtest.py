@@ -1,8 +1,6 @@
-import datetime as dt
 import json
 import re
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,13 +9,12 @@ from pytest import approx
 
 import bidding
 import vpp
+from bidding.cli.batch_text import backtest_lines
 from bidding.output.report.backtest_page import backtest_page
 from bidding.studies import strategies
-from bidding.studies.agenda import Agenda
 from bidding.studies.backtesting import bootstrap_interval
-from bidding.studies.batch import Journal
 from tests import browser
-from tests.plants import EXAMPLES, case, wind
+from tests.plants import EXAMPLES, SMALL, case, wind
 
 chromium, show = browser.chromium, browser.show
 FIRST_RELEASE_FILES = [
@@ -53,10 +50,56 @@ def constant(**assets):
     return vpp.build_case({"time": {"day": "2026-01-01", "zone": "UTC"}, "market": {"price": 10}, **assets})
 
 
-def test_state_crosses_midnight_and_each_month_starts_anew():
+def test_state_crosses_midnight_and_the_end_of_a_month():
     unit = {"min_mw": 1, "max_mw": 1, "cost": {"linear": 11}, "min_up_h": 30, "initial_on": True, "initial_hours": 0}
     profits = bidding.backtest(constant(thermal={"g": unit}), "2026-01-29", "2026-02-01").profits
-    assert profits.to_numpy().T.tolist() == [approx([-24, -6, 0, -24])] * 3
+    assert profits.to_numpy().T.tolist() == [approx([-24, -6, 0, 0])] * 3
+
+
+@pytest.mark.parametrize("jobs", [1, 4])
+def test_unit_keeps_its_minimum_time_into_the_next_month(jobs):
+    plant = vpp.load_case(SMALL.with_name("faults") / "month-end.toml")
+    profits = bidding.backtest(plant, "2026-06-30", "2026-07-01", jobs=jobs).profits
+    assert profits.to_numpy().T.tolist() == [approx([1000 - 50, -3 * 50])] * 3
+
+
+def test_chains_meet_although_a_unit_has_rested_for_different_times():
+    plant = constant(thermal={"g": {"max_mw": 1, "cost": {"no_load": 99}, "min_down_h": 30}})
+
+    def hours_after(hours):
+        states = {"g": {"on": False, "hours": hours, "output_mw": 0}}
+        day = strategies.Day(plant.tables, plant.folder, plant.time.day, "perfect", states, states, None, False, {})
+        return strategies.run_strategy(day)["states"]["g"]["hours"]
+
+    assert [hours_after(hours) for hours in (2, 10, 500)] == [26, 30, 30]
+
+
+def test_state_that_no_day_can_start_from_does_not_end_the_backtest():
+    unit = {"min_mw": 1, "max_mw": 1, "min_up_h": 100}
+    demand = pd.Series([1.0] * 24 + [0.0] * 48, pd.date_range("2026-01-01", periods=72, freq="h", tz="UTC"))
+    plant = constant(thermal={"g": unit}, load={"town": {"demand_mw": demand}}, grid={"export_limit_mw": 0})
+    result = bidding.backtest(plant, "2026-01-01", "2026-01-03")
+    assert result.profits.index.tolist() == ["2026-01-01", "2026-01-03"]
+    assert result.skipped.reason.str.contains("starts from the case's own").tolist() == [True] * 3
+
+
+def test_warnings_are_kept_shown_and_resumed(tmp_path):
+    hours = pd.date_range("2025-11-01", "2026-01-01 23:00", freq="h", tz="UTC")
+    # The wind fails in the last hour, too late for the battery to reach its target.
+    output = pd.Series(1.0, hours).mask(hours == hours[-1], 0)
+    plant = constant(
+        market={"price": [10] * 23 + [1]},
+        grid={"import_limit_mw": 0},
+        wind={"farm": {"capacity_mw": 1, "output_mw": {"actual": output}}},
+        battery={"b": STORE | {"soc_initial": 0, "soc_final": 0.25}},
+    )
+    bidding.backtest(plant, "2026-01-01", "2026-01-01", tmp_path, report=False)
+    result = bidding.backtest(plant, "2026-01-01", "2026-01-01", tmp_path)
+    missed = result.warnings[result.warnings.warning.str.contains("b final level: off by 1 in period 24")]
+    assert missed.strategy.tolist() == ["stochastic", "point"]
+    assert pd.read_csv(tmp_path / "warnings.csv").equals(result.warnings)
+    for shown in ((tmp_path / "report.html").read_text(encoding="utf-8"), " ".join(backtest_lines(result))):
+        assert "2026-01-01 (stochastic, point): No solution kept every limit" in shown
 
 
 def test_report_adds_up_each_month(tmp_path):
@@ -116,30 +159,6 @@ def test_missing_day_is_listed_and_results_do_not_depend_on_jobs_or_resuming(tmp
     assert "no actual value for 1 period" in resumed.skipped.reason[0]
 
 
-def test_slow_day_holds_up_no_other_strategy_and_scenarios_are_drawn_once():
-    days = [dt.date(2026, 1, day) for day in (1, 2, 3)]
-    template = strategies.Day({}, Path(), days[0], "", {}, {}, None, False, {})
-    agenda, done = Agenda(template, days, "", Journal(None, 9, lambda *_: None)), []
-    while task := agenda.take():
-        if task.key != (days[0], "stochastic"):
-            done.append(task.key)
-            agenda.collect(task.key, {"status": "optimal"})
-    assert sorted(done) == [(day, job) for day in days for job in ("draw", "perfect", "point")]
-
-
-def test_scenarios_held_in_memory_do_not_grow_with_the_years():
-    def most_held(years):
-        days = [dt.date(2020 + year, month, day) for year in range(years) for month in range(1, 13) for day in (1, 2)]
-        template = strategies.Day({}, Path(), days[0], "", {}, {}, None, False, {})
-        agenda, held = Agenda(template, days, "", Journal(None, 0, lambda *_: None)), [0]
-        while task := agenda.take():
-            agenda.collect(task.key, {"status": "optimal"})
-            held.append(held[-1] + {"draw": 1, "point": -1}.get(task.key[1], 0))
-        return max(held)
-
-    assert most_held(3) == most_held(1) <= 24
-
-
 def test_progress_of_the_first_release_is_taken_up(tmp_path):
     (tmp_path / "progress").mkdir()
     figures = dict.fromkeys(["imbalance_mwh", "imbalance_cost", "promised_profit", "storage_value", "co2_t"], 0)
@@ -149,6 +168,43 @@ def test_progress_of_the_first_release_is_taken_up(tmp_path):
     plant = constant(battery={"b": {"capacity_mwh": 4, "charge_mw": 1, "discharge_mw": 1}})
     profits = bidding.backtest(plant, "2026-01-01", "2026-01-02", tmp_path, report=False).profits
     assert profits.to_numpy().tolist() == [[7] * 3, approx([0] * 3)]
+
+
+def as_first_release(folder, **changes):
+    """Rewrite stored days in format 1, with a profit that tells them from days that are run again."""
+    for file in (folder / "progress").iterdir():
+        record = json.loads(file.read_text())["result"]
+        del record["warnings"]
+        file.write_text(json.dumps({"format": 1, "result": record | {"profit": 7} | changes}))
+
+
+STORE = {"capacity_mwh": 4, "charge_mw": 1, "discharge_mw": 1}
+VISIT = {"arrive": "18:00", "depart": "07:00", "arrival_mwh": 1, "departure_mwh": 1}
+
+
+@pytest.mark.parametrize(
+    ("assets", "changes", "profit"),
+    [
+        ({"battery": {"b": STORE}}, {}, 7),
+        ({"battery": {"b": STORE}}, {"fallbacks": 1}, 0),
+        ({"battery": {"b": STORE | {"site": "home"}}, "site": {"home": {}}}, {}, 0),
+        ({"vehicle": {"car": {"capacity_mwh": 4, "charge_mw": 1, "visits": [VISIT]}}}, {}, 0),
+        ({"heat": {"town": {"demand_mw": 0}}, "heat_store": {"tank": STORE | {"heat": "town"}}}, {}, 0),
+    ],
+)
+def test_stored_day_that_may_be_wrong_is_run_again(tmp_path, assets, changes, profit):
+    bidding.backtest(constant(**assets), "2026-01-01", "2026-01-01", tmp_path, report=False)
+    as_first_release(tmp_path, **changes)
+    result = bidding.backtest(constant(**assets), "2026-01-01", "2026-01-01", tmp_path, report=False)
+    assert result.days.profit.tolist() == approx([profit] * 3)
+    assert result.warnings.warning.str.contains("earlier release").any() == (profit == 7)
+
+
+def test_stored_day_from_a_restarted_month_is_not_taken_up(tmp_path):
+    plant = vpp.load_case(SMALL.with_name("faults") / "month-end.toml")
+    bidding.backtest(plant, "2026-07-01", "2026-07-01", tmp_path, report=False)
+    as_first_release(tmp_path)
+    assert bidding.backtest(plant, "2026-06-30", "2026-07-01", tmp_path).totals.profit.tolist() == approx([800] * 3)
 
 
 def test_bootstrap_matches_the_normal_interval_for_independent_days():

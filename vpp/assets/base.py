@@ -140,6 +140,10 @@ class Asset(Table):
         """Give the state after the first period of `time`, from the asset's own columns and `on`."""
         return {}
 
+    def essence(self, state: State) -> State:
+        """Give one form to all the states from which the asset would act alike."""
+        return state
+
     def stored_mwh(self) -> float:
         """Give the electric energy that the asset starts with in hand."""
         return 0

@@ -177,6 +177,10 @@ class Vehicle(Asset):
             Limit(block.energy_due, "lower", self.path, "it lacks {} MWh of what is due", short, 50, target=True),
         ]
 
+    def is_plugged_in(self, time: TimeGrid) -> bool:
+        """Say whether the vehicle is there in the first period."""
+        return self._visits_by_period(time)[0] is not None
+
     def state(self) -> State:
         """Give the level at the start, which counts only if the vehicle is then plugged in."""
         return {"energy_mwh": self._initial_mwh}

@@ -19,6 +19,9 @@ def backtest_page(result: Backtest) -> str:
     reasons = [(row["day"], row["reason"]) for _, row in left_out.iterrows()]
     sections = [Section("Left out", "", [Table("Days", ["Day", "Reason"], reasons, 2)] if reasons else [])]
     warnings = [f"{count(len(reasons), 'day')} could not be run, and count for no strategy."] if reasons else []
+    if remarks := [(line,) for line in result.distinct_warnings]:
+        sections.insert(0, Section("Warnings", "", [Table("Of the bids and their operation", ["Warning"], remarks, 1)]))
+        warnings.append(f"{count(result.warnings['day'].nunique(), 'day')} had warnings, which are listed below.")
     if days.empty:
         return Page("Backtest", result.case.name, [], warnings, [], sections).html()
     if (interval := result.gain_interval) and interval[0] < 0 < interval[1]:

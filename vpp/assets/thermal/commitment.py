@@ -187,10 +187,18 @@ class Committed(Asset):
 
         ledger.pay("start_stop", surcharge)
 
+    @property
+    def _memory_h(self) -> float:
+        """The hours after a switch from which the unit's clock no longer matters."""
+        return max(self.min_up_h, self.min_down_h, *(hours for hours, _ in self.cold_start_costs))
+
+    def essence(self, state: State) -> State:
+        """Stop the clock where it no longer matters."""
+        return {**state, "hours": float(min(state["hours"], self._memory_h))}
+
     def state(self) -> State:
         """Give whether the unit runs, for how long it has or has not, and its output."""
-        long_enough = max(self.min_up_h, self.min_down_h, *(hours for hours, _ in self.cold_start_costs))
-        hours = long_enough if self.initial_hours is None else self.initial_hours
+        hours = self._memory_h if self.initial_hours is None else self.initial_hours
         return {"on": self.initial_on, "hours": hours, "output_mw": self._initial_mw}
 
     def resumed(self, state: State) -> Self:

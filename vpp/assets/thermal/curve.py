@@ -17,6 +17,11 @@ class Shape(NamedTuple):
     bends: dict[float, float]
     """By how much the slope rises, by the knee's MW."""
 
+    def at(self, mw: float) -> float:
+        """Give the amount an hour of a unit that runs."""
+        bent = sum(bend * max(0, mw - knee) for knee, bend in self.bends.items())
+        return self.quadratic * mw**2 + self.linear * mw + self.no_load + bent
+
     def slope(self, mw: float) -> float:
         """Give the amount that one more MWh adds."""
         return 2 * self.quadratic * mw + self.linear + sum(bend for knee, bend in self.bends.items() if knee < mw)
