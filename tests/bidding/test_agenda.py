@@ -51,8 +51,8 @@ def test_results_are_those_of_one_unbroken_chain(name, jobs, seed):
 
 def test_months_run_abreast_and_are_redone_only_until_the_chains_meet():
     _, rounds, runs, _ = walk(RULES["meets on Sundays"], jobs=100)
-    # The longest month, a week of the next, and a wait for scenarios before each.
-    assert rounds <= 31 + 7 + 2
+    # The longest month, a week redone in it and in the next, and a wait for scenarios before each of the three.
+    assert rounds <= 31 + 2 * 7 + 3
     assert runs <= 3 * (181 + 5 * 7)
 
 
