@@ -117,7 +117,8 @@ def _run(task: Day, case: Case, actual: Mapping[str, Array], drawn: Drawn | None
         schedules = run_day(controller, Outlook(case, drawn.sample, actual[PRICE]), actual)
         operation = settled(real, plan.bids, actual, [(schedule, 1) for schedule in schedules])
         promised, status, expected = plan.expected_profit, plan.status, _expected_at_gate(case, schedules)
-        warnings = (*operation.warnings, *plan.warnings)
+        # Every day has notes on how its scenarios were made, which would bury what went wrong.
+        warnings = (*operation.warnings, *(text for text in plan.warnings if text not in plan.paths.notes))
 
     stored = storage_value(real, operation.states, actual)
     return {
