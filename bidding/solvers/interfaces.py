@@ -1,0 +1,133 @@
+"""Hands a problem to a solver through one of Pyomo's interfaces."""
+
+import logging
+import math
+import subprocess
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr import LinearExpression
+from pyomo.opt.solver import SystemCallSolver
+
+from bidding.model.program import Index
+from bidding.solvers.problem import Effort, Problem, Solution
+from vpp.errors import SolverError
+
+_Ending = pyo.TerminationCondition
+_LIMITS = (_Ending.maxTimeLimit, _Ending.maxIterations, _Ending.maxEvaluations, _Ending.intermediateNonInteger)
+_OPTION_NAMES = {
+    "cplex": ("mip_tolerances_mipgap", "timelimit"),
+    "gurobi": ("MIPGap", "TimeLimit"),
+    "highs": ("mip_rel_gap", "time_limit"),
+    "mosek": ("dparam.mio_tol_rel_gap", "dparam.optimizer_max_time"),
+    "scip": ("limits/gap", "limits/time"),
+    "xpress": ("miprelstop", "timelimit"),
+}
+"""Each family's names for the relative gap and the time limit."""
+_HANDOVER = 3
+"""Pyomo takes up to this many times as long to hand a model over as to build it."""
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """Keep Pyomo's warnings off the standard output, which may be JSON."""
+    logger = logging.getLogger("pyomo")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
+
+
+def is_available(name: str) -> bool:
+    """Say whether an interface finds its solver."""
+    try:
+        with _quietly():
+            return bool(pyo.SolverFactory(name).available(exception_flag=False))
+    except Exception:  # Each interface has its own way to fail where its solver is missing.
+        return False
+
+
+def option_names(name: str) -> tuple[str, str] | None:
+    """Give an interface's names for the gap and the time limit, if they are known."""
+    return next((names for family, names in _OPTION_NAMES.items() if family in name), None)
+
+
+def to_pyomo(problem: Problem, integers: Index) -> Any:
+    """Write a problem as a Pyomo model that minimises the loss, with its columns as `x`."""
+    problem.highs.ensureRowwise()
+    lp = problem.highs.getLp()
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(lp.num_col_))
+    x = list(model.x.values())
+    for variable, *bounds in zip(x, lp.col_lower_, lp.col_upper_, strict=True):
+        variable.bounds = tuple(map(float, bounds))
+    for column in integers:
+        x[column].domain = pyo.Integers
+    model.rows = pyo.ConstraintList()
+    columns, values = list(lp.a_matrix_.index_), list(lp.a_matrix_.value_)
+    for (first, last), lower, upper in zip(pairwise(lp.a_matrix_.start_), lp.row_lower_, lp.row_upper_, strict=True):
+        body = LinearExpression([values[entry] * x[columns[entry]] for entry in range(first, last)])
+        model.rows.add((body, lower) if lower == upper else (lower, body, upper))
+    # Some interfaces drop an objective's constant from the bound that they report.
+    model.one = pyo.Var(bounds=(1, 1))
+    losses = [-float(gain) * variable for gain, variable in zip(lp.col_cost_, x, strict=True) if gain]
+    model.loss = pyo.Objective(expr=LinearExpression([*losses, -(lp.offset_ or 1e-30) * model.one]))
+    return model
+
+
+def run_interface(problem: Problem, integers: Index, effort: Effort, name: str) -> Solution:
+    """Give a solver's ending, last point and bound. The point may be no solution."""
+    started = time.monotonic()
+    model = to_pyomo(problem, integers)
+    try:
+        with _quietly():
+            results = _solve(model, effort, name, _HANDOVER * (time.monotonic() - started))
+    except (TimeoutError, subprocess.TimeoutExpired):
+        return Solution("stopped")
+    except Exception as error:  # Licences and crashes surface as any type.
+        raise SolverError(f"{name} failed: {error}") from error
+
+    ending = results.solver.termination_condition
+    if ending in (_Ending.infeasible, _Ending.infeasibleOrUnbounded):
+        return Solution("infeasible")
+    solved = ending in (_Ending.optimal, _Ending.globallyOptimal)
+    if not solved and ending not in (*_LIMITS, _Ending.feasible):
+        raise SolverError(f"{name} ended with the status '{ending}'. Try --solver highs.")
+    values = np.empty(0)
+    if len(results.solution) and results.solution(0).variable:
+        results.solver.status = pyo.SolverStatus.ok
+        model.solutions.load_from(results)
+        # A column that is in no row and earns nothing is not handed over.
+        values = np.array([np.clip(0, x.lb, x.ub) if x.value is None else x.value for x in model.x.values()], float)
+    lower, upper = results.problem.lower_bound, results.problem.upper_bound
+    # Some interfaces report the best plan as the bound, whatever the gap left.
+    bound = math.inf if lower is None or lower == upper else -float(lower)
+    return Solution("solved" if solved else "stopped", values, bound=bound)
+
+
+def _solve(model: Any, effort: Effort, name: str, handover_s: float) -> Any:
+    if effort.seconds <= handover_s:
+        raise TimeoutError
+    solver = pyo.SolverFactory(name)
+    if hasattr(solver, "set_instance"):
+        solver.set_instance(model)
+        # What is left is a look for changes to the model, and the way back.
+        handover_s /= _HANDOVER
+    # Pyomo ends a program that is a second late.
+    if (seconds := effort.seconds - handover_s - isinstance(solver, SystemCallSolver)) <= 0:
+        raise TimeoutError
+    if names := option_names(name):
+        solver.options[names[0]] = effort.gap
+    if math.isinf(seconds):
+        return solver.solve(model, load_solutions=False)
+    if names:
+        solver.options[names[1]] = seconds
+    limit = {"timelimit": seconds} if isinstance(solver, SystemCallSolver) or not names else {}
+    return solver.solve(model, load_solutions=False, **limit)
