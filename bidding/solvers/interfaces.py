@@ -19,7 +19,7 @@ from bidding.solvers.problem import Effort, Problem, Solution
 from vpp.errors import SolverError
 
 _Ending = pyo.TerminationCondition
-_LIMITS = (_Ending.maxTimeLimit, _Ending.maxIterations, _Ending.maxEvaluations, _Ending.intermediateNonInteger)
+_LIMITS = (_Ending.maxTimeLimit, _Ending.maxIterations, _Ending.maxEvaluations, _Ending.feasible)
 _OPTION_NAMES = {
     "cplex": ("mip_tolerances_mipgap", "timelimit"),
     "gurobi": ("MIPGap", "TimeLimit"),
@@ -31,11 +31,13 @@ _OPTION_NAMES = {
 """Each family's names for the relative gap and the time limit."""
 _HANDOVER = 3
 """Pyomo takes up to this many times as long to hand a model over as to build it."""
+_PUNCTUAL = 0.9
+"""A solver may stop a little before its limit."""
 
 
 @contextmanager
 def _quietly() -> Iterator[None]:
-    """Keep Pyomo's warnings off the standard output, which may be JSON."""
+    """Keep Pyomo's warnings out of the results on the standard output."""
     logger = logging.getLogger("pyomo")
     level = logger.level
     logger.setLevel(logging.CRITICAL)
@@ -88,7 +90,7 @@ def run_interface(problem: Problem, integers: Index, effort: Effort, name: str) 
     model = to_pyomo(problem, integers)
     try:
         with _quietly():
-            results = _solve(model, effort, name, _HANDOVER * (time.monotonic() - started))
+            results, timed_out = _solve(model, effort, name, _HANDOVER * (time.monotonic() - started))
     except (TimeoutError, subprocess.TimeoutExpired):
         return Solution("stopped")
     except Exception as error:  # Licences and crashes surface as any type.
@@ -98,7 +100,8 @@ def run_interface(problem: Problem, integers: Index, effort: Effort, name: str) 
     if ending in (_Ending.infeasible, _Ending.infeasibleOrUnbounded):
         return Solution("infeasible")
     solved = ending in (_Ending.optimal, _Ending.globallyOptimal)
-    if not solved and ending not in (*_LIMITS, _Ending.feasible):
+    # Several interfaces call a time limit an error, or give it no name.
+    if not (solved or timed_out or ending in _LIMITS):
         raise SolverError(f"{name} ended with the status '{ending}'. Try --solver highs.")
     values = np.empty(0)
     if len(results.solution) and results.solution(0).variable:
@@ -107,12 +110,14 @@ def run_interface(problem: Problem, integers: Index, effort: Effort, name: str) 
         # A column that is in no row and earns nothing is not handed over.
         values = np.array([np.clip(0, x.lb, x.ub) if x.value is None else x.value for x in model.x.values()], float)
     lower, upper = results.problem.lower_bound, results.problem.upper_bound
-    # Some interfaces report the best plan as the bound, whatever the gap left.
-    bound = math.inf if lower is None or lower == upper else -float(lower)
+    # Some interfaces report the best plan as the bound, whatever the gap left. After an error it may be anything.
+    doubtful = lower is None or lower == upper or not (values.size or ending in _LIMITS)
+    bound = math.inf if doubtful else -float(lower)
     return Solution("solved" if solved else "stopped", values, bound=bound)
 
 
-def _solve(model: Any, effort: Effort, name: str, handover_s: float) -> Any:
+def _solve(model: Any, effort: Effort, name: str, handover_s: float) -> tuple[Any, bool]:
+    """Give Pyomo's results, and whether the solver used up its time."""
     if effort.seconds <= handover_s:
         raise TimeoutError
     solver = pyo.SolverFactory(name)
@@ -126,8 +131,10 @@ def _solve(model: Any, effort: Effort, name: str, handover_s: float) -> Any:
     if names := option_names(name):
         solver.options[names[0]] = effort.gap
     if math.isinf(seconds):
-        return solver.solve(model, load_solutions=False)
+        return solver.solve(model, load_solutions=False), False
     if names:
         solver.options[names[1]] = seconds
     limit = {"timelimit": seconds} if isinstance(solver, SystemCallSolver) or not names else {}
-    return solver.solve(model, load_solutions=False, **limit)
+    started = time.monotonic()
+    results = solver.solve(model, load_solutions=False, **limit)
+    return results, time.monotonic() - started >= _PUNCTUAL * seconds

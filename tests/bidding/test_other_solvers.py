@@ -1,14 +1,12 @@
 """Each solver is run for real, and skipped where it is not installed."""
 
-import json
 import math
 import os
-import subprocess
-import sys
 import time
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import bidding
@@ -161,10 +159,11 @@ def test_bids_on_ticks_agree_with_the_built_in_solver(name):
 
 
 @pytest.mark.slow
-def test_command_prints_nothing_but_its_json(solver, tmp_path):
-    command = ["bid", min(SMALL.glob("*.toml")), "--solver", solver, "--json", "--out", tmp_path / "plan"]
-    done = subprocess.run([sys.executable, "-m", "bidding", *command], capture_output=True, text=True, check=True)
-    assert json.loads(done.stdout)["status"] == "optimal"
+def test_small_cases_give_the_values_worked_by_hand(solver):
+    for name, objective in pd.read_csv(SMALL / "expected.csv", index_col="case")["objective"].items():
+        plan = bidding.solve(vpp.load_case(SMALL / name), solver=solver, gap=1e-6)
+        assert (name, plan.status, plan.objective) == (name, "optimal", pytest.approx(objective, abs=0.005))
+        assert plan.bound >= objective - 0.005
 
 
 @pytest.mark.parametrize("values", [[0.5, 0.5], [1, 1], [0, 0], [2, -1]])
