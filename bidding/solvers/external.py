@@ -1,9 +1,7 @@
 """Solves with another solver than the built-in HiGHS, and believes only what that solver has shown."""
 
 import math
-import shutil
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pyomo.environ as pyo
@@ -12,7 +10,7 @@ from scipy.sparse import csr_array
 from bidding.model.program import Index
 from bidding.solvers.interfaces import is_available, option_names, run_interface
 from bidding.solvers.problem import Effort, Problem, Solution
-from bidding.solvers.programs import PROGRAMS, run_program
+from bidding.solvers.programs import PROGRAMS, find_program, run_program
 from vpp.errors import InputError, SolverError, suggest
 from vpp.series import Array
 
@@ -27,7 +25,7 @@ def check_solver(name: str) -> None:
         raise InputError(f"--solver: Pyomo knows no solver {name}. {suggest(name, known)}")
     if any(family in name for family in ("ipopt", "conopt", "scipy", "path")):
         raise InputError(f"--solver: {name} does not solve mixed-integer problems. Use highs.")
-    if not (_program(name) if name in PROGRAMS else is_available(name)):
+    if not (find_program(name) if name in PROGRAMS else is_available(name)):
         raise InputError(f"--solver: {name} is not installed. Install it, or use highs, which is built in.")
 
 
@@ -35,10 +33,7 @@ def solve_externally(problem: Problem, integers: Index, effort: Effort, name: st
     """Solve with some columns whole."""
     # Some solvers take the gap as a share of the bound. Asking for this one keeps it as a share of the objective too.
     asked = replace(effort, gap=effort.gap / (1 + effort.gap))
-    if program := _program(name):
-        found = run_program(problem, integers, asked, program)
-    else:
-        found = run_interface(problem, integers, asked, name)
+    found = (run_program if name in PROGRAMS else run_interface)(problem, integers, asked, name)
     if found.status == "infeasible":
         return found
     # Only its optimum bounds a linear problem: half-way, solvers report the objective that they have reached.
@@ -54,14 +49,9 @@ def solve_externally(problem: Problem, integers: Index, effort: Effort, name: st
         bound = math.inf
     if solved and not integers.size:
         bound = objective
-    elif solved and math.isinf(bound) and (program or option_names(name)):
+    elif solved and math.isinf(bound) and (name in PROGRAMS or option_names(name)):
         bound = objective + effort.gap * abs(objective)
     return Solution(found.status, found.values, objective, max(bound, objective))
-
-
-def _program(name: str) -> str | None:
-    path = shutil.which(PROGRAMS[name]) if name in PROGRAMS else None
-    return path and str(Path(path).absolute())
 
 
 def _is_solution(problem: Problem, integers: Index, values: Array) -> bool:

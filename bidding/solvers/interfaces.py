@@ -29,7 +29,7 @@ _OPTION_NAMES = {
     "xpress": ("miprelstop", "timelimit"),
 }
 """Each family's names for the relative gap and the time limit."""
-_HANDOVER = 3
+_HANDOVER = 4
 """Pyomo takes up to this many times as long to hand a model over as to build it."""
 _PUNCTUAL = 0.9
 """A solver may stop a little before its limit."""
@@ -61,8 +61,8 @@ def option_names(name: str) -> tuple[str, str] | None:
     return next((names for family, names in _OPTION_NAMES.items() if family in name), None)
 
 
-def to_pyomo(problem: Problem, integers: Index) -> Any:
-    """Write a problem as a Pyomo model that minimises the loss, with its columns as `x`."""
+def to_pyomo(problem: Problem, integers: Index, deadline: float = math.inf) -> Any:
+    """Write a problem as a Pyomo model that minimises the loss, with its columns as `x`, or raise `TimeoutError`."""
     problem.highs.ensureRowwise()
     lp = problem.highs.getLp()
     model = pyo.ConcreteModel()
@@ -75,6 +75,8 @@ def to_pyomo(problem: Problem, integers: Index) -> Any:
     model.rows = pyo.ConstraintList()
     columns, values = list(lp.a_matrix_.index_), list(lp.a_matrix_.value_)
     for (first, last), lower, upper in zip(pairwise(lp.a_matrix_.start_), lp.row_lower_, lp.row_upper_, strict=True):
+        if time.monotonic() > deadline:
+            raise TimeoutError
         body = LinearExpression([values[entry] * x[columns[entry]] for entry in range(first, last)])
         model.rows.add((body, lower) if lower == upper else (lower, body, upper))
     # Some interfaces drop an objective's constant from the bound that they report.
@@ -87,10 +89,10 @@ def to_pyomo(problem: Problem, integers: Index) -> Any:
 def run_interface(problem: Problem, integers: Index, effort: Effort, name: str) -> Solution:
     """Give a solver's ending, last point and bound. The point may be no solution."""
     started = time.monotonic()
-    model = to_pyomo(problem, integers)
     try:
+        model = to_pyomo(problem, integers, started + effort.seconds / (1 + _HANDOVER))
         with _quietly():
-            results, timed_out = _solve(model, effort, name, _HANDOVER * (time.monotonic() - started))
+            results, timed_out = _solve(model, effort, name, time.monotonic() - started)
     except (TimeoutError, subprocess.TimeoutExpired):
         return Solution("stopped")
     except Exception as error:  # Licences and crashes surface as any type.
@@ -116,15 +118,15 @@ def run_interface(problem: Problem, integers: Index, effort: Effort, name: str) 
     return Solution("solved" if solved else "stopped", values, bound=bound)
 
 
-def _solve(model: Any, effort: Effort, name: str, handover_s: float) -> tuple[Any, bool]:
+def _solve(model: Any, effort: Effort, name: str, build_s: float) -> tuple[Any, bool]:
     """Give Pyomo's results, and whether the solver used up its time."""
-    if effort.seconds <= handover_s:
+    if effort.seconds <= (handover_s := _HANDOVER * build_s):
         raise TimeoutError
     solver = pyo.SolverFactory(name)
     if hasattr(solver, "set_instance"):
         solver.set_instance(model)
         # What is left is a look for changes to the model, and the way back.
-        handover_s /= _HANDOVER
+        handover_s = build_s
     # Pyomo ends a program that is a second late.
     if (seconds := effort.seconds - handover_s - isinstance(solver, SystemCallSolver)) <= 0:
         raise TimeoutError

@@ -15,6 +15,7 @@ from tempfile import TemporaryDirectory
 
 import highspy
 import numpy as np
+from pyomo.common.fileutils import find_executable
 
 from bidding.model.program import Index
 from bidding.solvers.problem import Effort, Problem, Solution
@@ -138,6 +139,12 @@ PROGRAMS = {"cbc": "cbc", "appsi_cbc": "cbc", "glpk": "glpsol", "scip": "scip"}
 """The program behind each of Pyomo's names."""
 
 
+def find_program(name: str) -> str | None:
+    """Give the path of a solver's program, from wherever Pyomo would take it."""
+    path: str | None = find_executable(PROGRAMS[name])
+    return path
+
+
 def _write(problem: Problem, integers: Index, path: Path) -> int:
     """Write the loss to minimise, and give the number of columns."""
     copy, lp = problem.copy(), problem.highs.getLp()
@@ -154,15 +161,17 @@ def _write(problem: Problem, integers: Index, path: Path) -> int:
     return int(lp.num_col_) + 1
 
 
-def run_program(problem: Problem, integers: Index, effort: Effort, program: str) -> Solution:
+def run_program(problem: Problem, integers: Index, effort: Effort, name: str) -> Solution:
     """Give a program's ending, last point and bound. The point may be no solution."""
+    if not effort.seconds:
+        return Solution("stopped")
     try:
         with TemporaryDirectory(prefix="vpp-") as folder:
             columns = _write(problem, integers, Path(folder, "problem.mps"))
-            run = _Run(program, Path(folder), columns, bool(integers.size), effort)
-            found = _READERS[Path(program).stem.lower()](run) if effort.seconds else Solution("stopped")
+            run = _Run(find_program(name) or PROGRAMS[name], Path(folder), columns, bool(integers.size), effort)
+            found = _READERS[PROGRAMS[name]](run) if effort.seconds else Solution("stopped")
     except subprocess.TimeoutExpired:
         return Solution("stopped")
     except OSError as error:
-        raise SolverError(f"{Path(program).name} failed: {error}. Try --solver highs.") from error
+        raise SolverError(f"{name} failed: {error}. Try --solver highs.") from error
     return replace(found, values=found.values[:-1])

@@ -11,7 +11,7 @@ import pytest
 
 import bidding
 import vpp
-from bidding.solvers import external, programs
+from bidding.solvers import external, interfaces, programs
 from bidding.solvers.external import check_solver, solve_externally
 from bidding.solvers.problem import Effort, Problem, Solution
 from tests.plants import EXAMPLES, SMALL
@@ -48,6 +48,12 @@ class StillClock(Effort):
     @property
     def seconds(self):
         return self.deadline
+
+
+@pytest.fixture
+def patient(monkeypatch):
+    monkeypatch.setattr(programs, "_LATE_SECONDS", 60)
+    monkeypatch.setattr(interfaces, "_HANDOVER", 0)
 
 
 def knapsack(offset=0.0):
@@ -98,8 +104,8 @@ def test_stop_at_the_gap_is_solved_with_a_true_bound(solver, offset):
 
 
 @pytest.mark.slow
-def test_time_limit_keeps_the_plan_and_the_bound(solver, monkeypatch):
-    monkeypatch.setattr(programs, "_LATE_SECONDS", 60)
+@pytest.mark.usefixtures("patient")
+def test_time_limit_keeps_the_plan_and_the_bound(solver):
     problem, chosen, worth = market_split(exact=False)
     found = solve_externally(problem, chosen, StillClock(0, 2), solver)
     assert found.status == "stopped"
@@ -108,6 +114,7 @@ def test_time_limit_keeps_the_plan_and_the_bound(solver, monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("patient")
 def test_time_limit_without_a_plan_gives_none_and_is_not_infeasible(solver):
     problem, chosen, _ = market_split(exact=True)
     found = solve_externally(problem, chosen, StillClock(0, 1.5), solver)
@@ -119,6 +126,11 @@ def test_deadline_that_has_passed_gives_nothing(solver):
     problem, items, _ = knapsack()
     found = solve_externally(problem, items, Effort(0, time.monotonic() - 1), solver)
     assert (found.status, found.values.size, found.bound) == ("stopped", 0, math.inf)
+
+
+def test_model_is_not_built_past_the_deadline():
+    with pytest.raises(TimeoutError):
+        interfaces.to_pyomo(*knapsack()[:2], deadline=-math.inf)
 
 
 @pytest.mark.parametrize(("whole", "x", "objective"), [(True, 7, 21), (False, 7.5, 23)])
