@@ -85,10 +85,11 @@ def _cbc(run: _Run) -> Solution:
     ending = (run.folder / "answer.txt").read_text().partition(" - objective")[0].lower()
     # The text has eight digits. The binary file ends in the columns' values and reduced costs.
     values = np.fromfile(run.folder / "answer.bin")[-2 * run.columns : -run.columns]
-    bound = _bound(r"Lower bound: +", log) if "Continuous objective value" in log else math.inf
+    relaxed = _bound(r"Continuous objective value is ", log)
+    bound = _bound(r"Lower bound: +", log) if math.isfinite(relaxed) else math.inf
     # CBC takes a step that its clock cuts short for an infeasible one, so its late verdicts prove nothing.
     if ending.startswith("stopped") or time.monotonic() - started >= seconds:
-        return Solution("stopped", values, bound=bound)
+        return Solution("stopped", values, bound=min(bound, relaxed))
     if "infeasible" in ending:
         return Solution("infeasible")
     if not ending.startswith("optimal"):
