@@ -164,7 +164,7 @@ def test_infeasible_problem_is_called_so(solver, total, whole):
 @pytest.mark.parametrize("name", FREE)
 def test_bids_on_ticks_agree_with_the_built_in_solver(name):
     case = vpp.load_case(REFERENCE, {"bids.volume_tick_mw": 1})
-    ours, theirs = bidding.solve(case), bidding.solve(case, solver=installed(name), gap=0.002)
+    ours, theirs = bidding.solve(case), bidding.solve(case, solver=installed(name), gap=1e-4)
     assert theirs.status == "optimal"
     assert theirs.objective <= ours.bound + 0.01
     assert ours.objective <= theirs.bound + 0.01
