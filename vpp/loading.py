@@ -18,6 +18,7 @@ from vpp.checks import KnownKey, out_of_range, scenario_conflicts
 from vpp.errors import InputError, suggest
 from vpp.files import read_series, read_text
 from vpp.files.listing import read_listing
+from vpp.files.profile import Repeat
 from vpp.order_ids import OrderIds, listed_ids, listed_limits, written_ids
 from vpp.overrides import apply_overrides
 from vpp.schema import AnyTable, SeriesKey, Table, show, validate
@@ -269,7 +270,7 @@ class _Loader:
         if self.is_sizing:
             value = self._for_year(value, time)
         try:
-            reading = read_series(value, time, self.folder, power=mark.power)
+            reading = read_series(value, time, self.folder, power=mark.power, repeat=self._repeat)
         except InputError as error:
             self.problems += [f"{path}: {problem}" for problem in error.problems]
             self.all_read = False
@@ -283,11 +284,18 @@ class _Loader:
         for file, digest in reading.files.items():
             self._record(file, digest)
 
+    @property
+    def _repeat(self) -> Repeat:
+        """Sizing repeats a day's values. Its given days know no clock change."""
+        if not self.is_sizing:
+            return None
+        weighted = isinstance(size := self.tables.get("size"), Mapping) and "day_weight" in size
+        return "in_blocks" if weighted else "by_clock"
+
     def _for_year(self, value: object, time: TimeGrid) -> object:
         """Repeat a day's list, and leave out a history's forecasts, whose gaps do not matter to sizing."""
         if isinstance(value, list) and len(value) == time.periods_in(24) < time.size:
-            weighted = isinstance(size := self.tables.get("size"), Mapping) and "day_weight" in size
-            return [value[slot] for slot in time.slots_of_day(by_clock=not weighted)]
+            return [value[slot] for slot in time.slots_of_day(by_clock=self._repeat == "by_clock")]
         if isinstance(value, Mapping) and "actual" in value:
             return {key: part for key, part in value.items() if key not in ("forecast", "quantiles")}
         return value

@@ -2,17 +2,33 @@
 
 import datetime as dt
 import math
-from dataclasses import dataclass, replace
+from bisect import bisect_left
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from zoneinfo import ZoneInfo
 
 import pandas as pd
 
 
+def instant(day: dt.date, time: dt.time, zone: str) -> dt.datetime:
+    """Give, in UTC, the moment at which a zone's clock first reaches a time of day.
+
+    So a time that comes twice is its first coming, and one that is skipped is the moment of the change.
+    Later times never give earlier moments, and spans that are apart on the clock stay apart.
+    """
+    clock, wall = ZoneInfo(zone), dt.datetime.combine(day, time)
+    first, other = (wall.replace(tzinfo=clock, fold=fold).astimezone(dt.UTC) for fold in (0, 1))
+    if first <= other:
+        return first
+    # The two readings of a skipped time lie on either side of the change.
+    seconds = range(math.floor(other.timestamp()), math.ceil(first.timestamp()) + 1)
+    change = bisect_left(seconds, wall, key=lambda at: dt.datetime.fromtimestamp(at, clock).replace(tzinfo=None))
+    return dt.datetime.fromtimestamp(seconds[change], dt.UTC)
+
+
 def day_start(day: dt.date, zone: str) -> pd.Timestamp:
     """Give the first instant of a local day, also where the clocks skip midnight."""
-    midnight = dt.datetime.combine(day, dt.time(), ZoneInfo(zone))
-    return pd.Timestamp(midnight.astimezone(dt.UTC)).tz_convert(zone)
+    return pd.Timestamp(instant(day, dt.time(), zone)).tz_convert(zone)
 
 
 def day_minutes(day: dt.date, zone: str) -> int:
@@ -32,6 +48,8 @@ class TimeGrid:
     gate: pd.Timestamp
     skipped: int = 0
     """The periods of the day that lie before the first one here."""
+    daily_gate: dt.time = field(default=dt.time(12), compare=False)
+    """The gate's time on every day. `gate` shows a later one where the clocks skip it."""
 
     @classmethod
     def of(
@@ -43,9 +61,9 @@ class TimeGrid:
         gate: dt.time = dt.time(12),
     ) -> "TimeGrid":
         """Make the grid of a day; `gate` is a local time on the day before."""
-        closes = dt.datetime.combine(day - dt.timedelta(days=1), gate, ZoneInfo(zone))
+        closes = pd.Timestamp(instant(day - dt.timedelta(days=1), gate, zone)).tz_convert(zone)
         size = day_minutes(day, zone) // step_minutes if periods is None else periods
-        return cls(day, zone, step_minutes, size, pd.Timestamp(closes.astimezone(dt.UTC)).tz_convert(zone))
+        return cls(day, zone, step_minutes, size, closes, daily_gate=gate)
 
     @property
     def step_h(self) -> float:
@@ -82,6 +100,11 @@ class TimeGrid:
     def rest(self, first: int) -> "TimeGrid":
         """Give the periods from this one on."""
         return replace(self, size=self.size - first, skipped=self.skipped + first)
+
+    def periods_between(self, begin: dt.datetime, end: dt.datetime) -> range:
+        """Give the periods that lie wholly between two moments, counting on beyond both ends of the grid."""
+        first, step = self.starts[0].timestamp(), 60 * self.step_minutes
+        return range(math.ceil((begin.timestamp() - first) / step), math.floor((end.timestamp() - first) / step))
 
     def periods_in(self, hours: float) -> int:
         """Round a duration up to whole periods, forgiving the error of binary fractions."""

@@ -1,13 +1,17 @@
 """The audit's rules for sites and vehicles."""
 
-import datetime as dt
+from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from bidding.audit.assets import check_asset
 from bidding.audit.books import Books, before
 from vpp.assets.site import Site
 from vpp.assets.vehicle import Charger, Vehicle, Visit
+from vpp.timegrid import TimeGrid
+
+_DAY = 24 * 60
 
 
 @check_asset.register
@@ -55,21 +59,21 @@ def _charger(charger: Charger, books: Books) -> None:
 def _vehicle(car: Vehicle, books: Books) -> None:
     charge, discharge, energy = (books.column(car.name, key) for key in ("charge_mw", "discharge_mw", "energy_mwh"))
     time, opening = books.case.time, before(energy, 0)
-    here = [_visit_at(car, start.time(), time.step_minutes) for start in (*time.starts, time.end)]
     plugged, due, floor = np.zeros((3, time.size))
-    for t, visit in enumerate(here[:-1]):
-        if visit is None:
-            continue
-        plugged[t], floor[t] = 1, min(car.min_mwh, visit.arrival_mwh)
-        if t == 0 or here[t - 1] is not visit:
-            opening[:, t] = visit.arrival_mwh if t or car.initial_mwh is None else car.initial_mwh
-        if here[t + 1] is not visit:
-            due[t] = visit.departure_mwh
-        elif t + 1 == time.size:
-            due[t] = visit.arrival_mwh if car.final_mwh is None else car.final_mwh
-    first_visit = np.logical_and.accumulate([visit is here[0] for visit in here[:-1]])
-    most_mwh = books.step_h * car.charge_mw * car.charge_efficiency * (car.path not in books.held_back)
-    floor = np.where(first_visit, np.minimum(floor, opening[0, 0] + most_mwh * np.arange(1, time.size + 1)), floor)
+    most_mwh = books.step_h * car.charge_mw * car.charge_efficiency
+    for visit, first, end, arrives_today in _stays(car, time):
+        periods = slice(max(first, 0), min(end, time.size))
+        plugged[periods], floor[periods] = 1, min(car.min_mwh, visit.arrival_mwh)
+        carried = first <= 0 and (time.skipped or not arrives_today)
+        opening[:, periods.start] = car.initial_mwh if carried and car.initial_mwh is not None else visit.arrival_mwh
+        if first <= 0:
+            regained = most_mwh * (car.path not in books.held_back) * np.arange(1, periods.stop + 1)
+            floor[periods] = np.minimum(floor[periods], opening[0, 0] + regained)
+        due[periods.stop - 1] = visit.departure_mwh
+        if end > time.size:
+            still_possible = (end - time.size) * most_mwh
+            kept = visit.arrival_mwh if car.final_mwh is None else car.final_mwh
+            due[-1] = max(kept, visit.departure_mwh - still_possible)
     added = books.step_h * (charge * car.charge_efficiency - discharge / car.discharge_efficiency)
     books.within(f"{car.path} charge", charge, 0, car.charge_mw * plugged)
     books.within(f"{car.path} discharge", discharge, 0, car.discharge_mw * plugged)
@@ -83,10 +87,22 @@ def _vehicle(car: Vehicle, books: Books) -> None:
     books.most_sold += car.discharge_mw
 
 
-def _visit_at(car: Vehicle, clock: dt.time, step_minutes: int) -> Visit | None:
+def _stays(car: Vehicle, time: TimeGrid) -> Iterator[tuple[Visit, int, int, bool]]:
+    """Watch the clock minute by minute, from two days before the periods to two days after them.
+
+    Gives each stay's visit, its first period, the one after its last, and whether it begins after the day's 00:00.
+    """
+    margin, step = 2 * _DAY, time.step_minutes
+    minutes = pd.date_range(
+        time.starts[0] - pd.Timedelta(minutes=margin), periods=time.size * step + 2 * margin, freq="min"
+    )
+    shown = (minutes.tz_localize(None) - pd.Timestamp(time.day)) // pd.Timedelta(minutes=1)
+    reached = np.maximum.accumulate(shown.to_numpy())
     for visit in car.visits:
-        start, arrive, depart = (60 * time.hour + time.minute for time in (clock, visit.arrive, visit.depart))
-        after, ends_before = arrive <= start, start + step_minutes <= depart
-        if (after and ends_before) if arrive < depart else (after or ends_before):
-            return visit
-    return None
+        arrive, depart = (60 * clock.hour + clock.minute for clock in (visit.arrive, visit.depart))
+        for midnight in range(-_DAY, reached[-1], _DAY):
+            clocks = [midnight + arrive, midnight + depart + _DAY * (depart < arrive)]
+            arrival, departure = (reached.searchsorted(clocks) - margin).tolist()
+            first, end = -(-arrival // step), departure // step
+            if max(first, 0) < min(end, time.size):
+                yield visit, first, end, clocks[0] > 0

@@ -48,7 +48,7 @@ def fleet_case(fleet: Fleet) -> tuple[str, pd.DataFrame]:
         return keys
 
     day, zone = starts[year.periods[0, 0]].date(), str(starts.tz)
-    clock = {"day": day, "zone": zone, "step_minutes": time.step_minutes, "gate": time.gate.time()}
+    clock = {"day": day, "zone": zone, "step_minutes": time.step_minutes, "gate": time.daily_gate}
     short = time.size < TimeGrid.of(day, zone, time.step_minutes).size
     tables: dict[str, Any] = {
         "name": f"{case.name}: the chosen fleet",

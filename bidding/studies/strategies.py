@@ -161,6 +161,6 @@ def _with_foresight(case: Case, actual: Mapping[str, Array], gap: float) -> Oper
 def _expected_at_gate(case: Case, schedules: list[Schedule]) -> States:
     """Follow to midnight the last schedule that was made from periods that end by tomorrow's gate."""
     time = case.time
-    gate = TimeGrid.of(time.day + dt.timedelta(days=1), time.zone, gate=time.gate.time()).gate
+    gate = TimeGrid.of(time.day + dt.timedelta(days=1), time.zone, gate=time.daily_gate).gate
     latest = schedules[max(0, int((time.starts + time.step <= gate).sum()) - 1)]
     return latest.states_after(latest.case.time.size)

@@ -3,8 +3,8 @@
 import datetime as dt
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from itertools import combinations, takewhile
-from typing import Annotated, Any, Self
+from itertools import combinations
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import BeforeValidator
@@ -15,7 +15,7 @@ from vpp.assets.recovery import NOISE_MWH, bring_back
 from vpp.ledger import POWER, Block, Either, Ledger, Limit, Relation, Term
 from vpp.schema import Amount, ClockTime, Efficiency, Table, Text, show
 from vpp.series import Array
-from vpp.timegrid import TimeGrid
+from vpp.timegrid import TimeGrid, instant
 
 _DAY = 24 * 60
 
@@ -36,6 +36,19 @@ class Visit(Table):
     def since_arrival(self, time: dt.time) -> int:
         """Count the minutes from the last arrival to a time of day."""
         return (60 * (time.hour - self.arrive.hour) + time.minute - self.arrive.minute) % _DAY
+
+    def moments(self, day: dt.date, zone: str) -> tuple[dt.datetime, dt.datetime]:
+        """Give the arrival on a day, and the departure that follows it, to the minute."""
+        arrive, depart = (dt.time(time.hour, time.minute) for time in (self.arrive, self.depart))
+        return instant(day, arrive, zone), instant(day + dt.timedelta(days=depart < arrive), depart, zone)
+
+
+class _Stay(NamedTuple):
+    """One day's visit. Its periods may begin before a grid's first, and end after its last."""
+
+    visit: Visit
+    day: dt.date
+    periods: range
 
 
 def _some(visits: Any) -> Any:
@@ -76,6 +89,14 @@ class Vehicle(Asset):
         for visit in self.visits:
             if -visit.arrive.minute % time.step_minutes + time.step_minutes > visit.minutes:
                 yield f"visits: that from {visit.arrive:%H:%M} holds no whole period. Lengthen it, or shorten the step."
+                continue
+            arrival, departure = visit.moments(time.day, time.zone)
+            is_due = arrival < departure and visit.departure_mwh > visit.arrival_mwh
+            if is_due and not time.periods_between(arrival, departure):
+                yield (
+                    f"visits: that from {visit.arrive:%H:%M} holds no whole period on {time.day}, as the clocks "
+                    "go forward. Lengthen it, or shorten the step."
+                )
 
     def warnings(self) -> Iterator[str]:
         """Name a measured level below the minimum, if the vehicle is then plugged in."""
@@ -108,46 +129,53 @@ class Vehicle(Asset):
         first = min(self.visits, key=lambda visit: (visit.since_arrival(dt.time()) >= visit.minutes, visit.arrive))
         return first.arrival_mwh if self.initial_mwh is None else self.initial_mwh
 
-    def _visits_by_period(self, time: TimeGrid) -> list[Visit | None]:
-        """Give the visit of each period, and of the one after the last."""
-        clocks = [*time.starts.time, time.end.time()]
-        return [
-            next((v for v in self.visits if v.since_arrival(clock) + time.step_minutes <= v.minutes), None)
-            for clock in clocks
-        ]
+    def _stays(self, time: TimeGrid) -> dict[int, _Stay]:
+        """Give the stay of each period in which it is plugged in, the one after the last included."""
+        days = range(-1, (time.end.date() - time.day).days + 1)
+        stays = (
+            _Stay(visit, day, time.periods_between(*visit.moments(day, time.zone)))
+            for day in (time.day + dt.timedelta(days=number) for number in days)
+            for visit in sorted(self.visits, key=lambda visit: visit.arrive)
+        )
+        return {t: stay for stay in stays for t in stay.periods if 0 <= t <= time.size}
 
-    def _final_mwh(self, visit: Visit, time: TimeGrid) -> float:
-        """Leave what the next day starts with, and enough to reach what is due."""
-        periods_left = (visit.minutes - visit.since_arrival(time.end.time())) // time.step_minutes
+    def _opening_mwh(self, stay: _Stay, time: TimeGrid) -> float:
+        """Give the level before the first period. Where the clocks skip midnight, a later arrival may open the day."""
+        after_midnight = stay.day == time.day and stay.visit.since_arrival(dt.time()) > 0
+        return stay.visit.arrival_mwh if after_midnight and not time.skipped else self._initial_mwh
+
+    def _due_mwh(self, stay: _Stay, time: TimeGrid) -> float:
+        """Give what is due at the departure, or else what the next day starts with and enough to reach that."""
+        visit, periods_left = stay.visit, stay.periods.stop - time.size
+        if periods_left <= 0:
+            return visit.departure_mwh
         reachable = periods_left * time.step_h * self.charge_mw * self.charge_efficiency
         return max(visit.arrival_mwh if self.final_mwh is None else self.final_mwh, visit.departure_mwh - reachable)
 
     def dispatch(self, block: Block, plan: Block, ledger: Ledger) -> None:
         """Charge while plugged in, to what is due at each departure."""
         time = ledger.time
-        *visits, afterwards = self._visits_by_period(time)
-        plugged = {t: visit for t, visit in enumerate(visits) if visit is not None}
-        due = {t: v.departure_mwh for t, v in plugged.items() if t + 1 < time.size and visits[t + 1] is not v}
-        if (last := visits[-1]) is not None:
-            due[time.size - 1] = self._final_mwh(last, time) if afterwards is last else last.departure_mwh
+        plugged = {t: stay for t, stay in self._stays(time).items() if t < time.size}
+        due = {t: self._due_mwh(stay, time) for t, stay in plugged.items() if plugged.get(t + 1) is not stay}
         # One that arrives with less than the minimum may stay at that, but not fall further.
-        floors = {t: min(self.min_mwh, visit.arrival_mwh) for t, visit in plugged.items()}
+        floors = {t: min(self.min_mwh, stay.visit.arrival_mwh) for t, stay in plugged.items()}
+        opening_mwh = self._opening_mwh(plugged[0], time) if 0 in plugged else 0
         limit_mwh, returning = floors.get(0, 0), 0
-        if self._initial_mwh < limit_mwh:
-            returning = len(list(takewhile(lambda visit: visit is visits[0], visits)))
-            floors |= dict.fromkeys(range(returning), self._initial_mwh)
+        if opening_mwh < limit_mwh:
+            returning = min(plugged[0].periods.stop, time.size)
+            floors |= dict.fromkeys(range(returning), opening_mwh)
 
         block.charge = Var(time.periods, bounds=lambda _, t: (0, self.charge_mw * (t in plugged)))
         block.discharge = Var(time.periods, bounds=lambda _, t: (0, self.discharge_mw * (t in plugged)))
         block.energy = Var(list(plugged), bounds=lambda _, t: (floors[t], self.capacity_mwh))
         if returning:
             most_mwh = np.full((1, returning), self.charge_mw * self.charge_efficiency * time.step_h)
-            bring_back(block, ledger, self.path, self._initial_mwh, limit_mwh, most_mwh)
+            bring_back(block, ledger, self.path, opening_mwh, limit_mwh, most_mwh)
 
         def before(t: int) -> Term:
             if t == 0:
-                return self._initial_mwh
-            return block.energy[t - 1] if visits[t - 1] is visits[t] else plugged[t].arrival_mwh
+                return opening_mwh
+            return block.energy[t - 1] if t - 1 in plugged[t].periods else plugged[t].visit.arrival_mwh
 
         @block.Constraint(list(plugged))
         def energy_balance(b: Block, t: int) -> Relation:
@@ -195,8 +223,10 @@ class Vehicle(Asset):
 
     def state_after(self, setpoints: Mapping[str, float], time: TimeGrid) -> State:
         """Give the level at the period's end, or that of an arrival that follows it."""
-        now, following = self._visits_by_period(replace(time, size=1))
-        return {"energy_mwh": following.arrival_mwh if following and following is not now else setpoints["energy_mwh"]}
+        following = self._stays(replace(time, size=1)).get(1)
+        if following is not None and 0 not in following.periods:
+            return {"energy_mwh": following.visit.arrival_mwh}
+        return {"energy_mwh": setpoints["energy_mwh"]}
 
 
 class Charger(Asset):

@@ -1,7 +1,7 @@
 """When each row of a table begins, and how long it lasts."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -62,9 +62,7 @@ def undated_axis(table: Table, layout: Layout, hints: Hints, time: TimeGrid) -> 
     rows = len(table.lines)
     midnights = np.full(rows, (time.day - EPOCH).days * DAY)
     if (layout.clock, layout.minute, layout.quarter) != (None, None, None):
-        stamps = parse_stamps([]) if layout.clock is None else _stamps(table, layout.clock)
-        ends = None if layout.end is None else _stamps(table, layout.end)
-        return _place(table, layout, hints, midnights, stamps, ends, {})
+        return _place(table, layout, hints, midnights, *_times(table, layout), {})
     numbers = np.arange(rows) if layout.counter is None else whole_numbers(table, layout.counter)
     step = HOUR if layout.hourly else time.step_minutes * 60
     span = time.size * time.step_minutes * 60
@@ -81,6 +79,8 @@ def undated_axis(table: Table, layout: Layout, hints: Hints, time: TimeGrid) -> 
         advice = "Give one row for each, or a column of dates and times."
         if hourly:
             advice = "If they are hours, number them in a column named hour."
+        elif whole_day and rows * step == DAY:
+            advice += " If the rows hold on every day, as a tariff does, give their times of day, like 18:00."
         size = count(rows, "hourly row" if step > time.step_minutes * 60 else "row")
         raise InputError(f"{table.name} has {size}, but {time.explain_size()}. {advice}")
     if not consecutive:
@@ -91,6 +91,23 @@ def undated_axis(table: Table, layout: Layout, hints: Hints, time: TimeGrid) -> 
             "Number the rows from 0 or 1, each once."
         )
     return Axis(to_seconds(time.starts)[0] + (numbers - numbers.min()) * step, np.full(rows, step))
+
+
+def profile_axis(table: Table, layout: Layout) -> Axis | None:
+    """Place times of day on a day of 24 hours, from 0. Offsets, or a time given twice, describe one day: no axis."""
+    stamps, ends = _times(table, layout)
+    if (layout.clock, layout.minute) == (None, None) or any(_start(kind).offset is not None for kind in stamps.kinds):
+        return None
+    axis = _place(table, layout, Hints("UTC", "UTC"), np.zeros(len(table.lines), np.int64), stamps, ends, {})
+    if len(np.unique(axis.starts)) < len(axis.starts):
+        return None
+    return replace(axis, notes=tuple(note for note in axis.notes if not note.endswith(" in UTC")))
+
+
+def _times(table: Table, layout: Layout) -> tuple[Stamps, Stamps | None]:
+    """Read the starts and the ends of rows without dates."""
+    stamps = parse_stamps([]) if layout.clock is None else _stamps(table, layout.clock)
+    return stamps, None if layout.end is None else _stamps(table, layout.end)
 
 
 def _has_empty_row(table: Table, layout: Layout) -> bool:
@@ -133,7 +150,17 @@ def _place(
         _refuse_late_midnight(table, midnights, seconds)
     if all(clock.offset is not None for clock in clocks):
         notes = notes[1:]
-    return Axis(_instants(table, wall, stamps, zone, hints), lengths, tuple(notes), zone)
+    starts = _instants(table, wall, stamps, zone, hints)
+    if lengths is not None and lengths.max() > HOUR and all(clock.offset is None for clock in clocks):
+        lengths = _elapsed(wall, starts, lengths, zone)
+    return Axis(starts, lengths, tuple(notes), zone)
+
+
+def _elapsed(wall: Seconds, starts: Seconds, lengths: Seconds, zone: str) -> Seconds:
+    """Give the true lengths of rows of several hours, within which the clocks may change."""
+    ends = readings(wall + lengths, zone).early
+    spanning = (lengths > HOUR) & (starts != NEVER) & (ends > starts)
+    return np.where(spanning, ends - starts, lengths)
 
 
 def _start(stamp: Stamp) -> Clock:

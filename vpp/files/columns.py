@@ -13,13 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from vpp.errors import InputError
-from vpp.files.axis import Axis, Hints, dated_axis, undated_axis
+from vpp.files.axis import Axis, Hints, dated_axis
 from vpp.files.binary import PARQUET_MARK, WORKBOOK_MARKS, read_parquet, read_workbook
 from vpp.files.delimited import read_delimited, refuse_many_cells
 from vpp.files.exchanges import is_omie, place_henex, read_omie
 from vpp.files.layout import Layout, find_layout, fold
 from vpp.files.long_form import advise, choose
 from vpp.files.numbers import read_numbers
+from vpp.files.profile import Repeat, undated_track
 from vpp.files.table import Table, is_data
 from vpp.files.text import CODE_PAGES, decode, inspect, read_bytes
 from vpp.files.track import DisagreementError, Raster, Track, join, resample
@@ -45,6 +46,7 @@ class Options:
     decimal: str | None = None
     date_order: str | None = None
     time_column: str | None = None
+    repeat: Repeat = None
 
     def unit_of(self, heading: str, title: str = "") -> Unit:
         """Give the unit that a column must be converted from."""
@@ -226,16 +228,23 @@ def _track(version: _Version, names: Names, options: Options, raster: Raster, da
         and (others := sorted(set(range(len(table.header))) - {*columns, *layout.columns}))
     ):
         notes.append(f"left out for holding no numbers: {_list(table, others)}")
-    try:
-        track = resample(
-            _dated_axis(version, layout, hints) if day is None else undated_axis(table, layout, hints, day),
+
+    def resampled(axis: Axis, onto: Raster) -> Track:
+        return resample(
+            axis,
             values / np.array([1 / unit.factor for unit in units]),
-            raster,
+            onto,
             energy=[unit.energy for unit in units],
             names=tuple(table.label(column) for column in columns),
             source=table.name,
             where=table.where,
         )
+
+    try:
+        if day is None:
+            track = resampled(_dated_axis(version, layout, hints), raster)
+        else:
+            track = undated_track(table, layout, hints, day, options.repeat, resampled)
     except DisagreementError as error:
         if advice := advise(table, options.series):
             raise InputError(f"{error.finding} The file holds several series. {advice}") from None

@@ -12,6 +12,7 @@ from vpp.errors import InputError, count
 from vpp.files.columns import Names, Options, read_columns
 from vpp.files.keys import FILE_KEYS, OPTION_KEYS, table_problems
 from vpp.files.objects import read_frame, read_values
+from vpp.files.profile import Repeat
 from vpp.files.stamps import HOUR
 from vpp.files.track import Track
 from vpp.limits import MAX_MAGNITUDE, MAX_SCENARIOS
@@ -32,7 +33,7 @@ class Reading:
     """The SHA-256 of each file that was read."""
 
 
-def read_series(value: object, time: TimeGrid, folder: Path, *, power: bool) -> Reading:
+def read_series(value: object, time: TimeGrid, folder: Path, *, power: bool, repeat: Repeat = None) -> Reading:
     """Read a series in any of its forms, at the case's step.
 
     Args:
@@ -40,6 +41,7 @@ def read_series(value: object, time: TimeGrid, folder: Path, *, power: bool) -> 
         time: The delivery day.
         folder: What paths are relative to.
         power: Whether the series is in MW, so that other units of power and energy are converted.
+        repeat: How a file by time of day goes on after the first day.
 
     Raises:
         InputError: With every problem found, none of them prefixed by the key's path.
@@ -56,7 +58,7 @@ def read_series(value: object, time: TimeGrid, folder: Path, *, power: bool) -> 
         return _reading(Known(day_values(track, time)[:, 0]), track.source, [track])
     if problems := list(table_problems(value, power=power)):
         raise InputError(*problems)
-    reader = _Reader(value, time, folder, power)
+    reader = _Reader(value, time, folder, power, repeat)
     if "scenarios" in value:
         reading = reader.given()
     elif {"forecast", "actual", "quantiles"}.intersection(value):
@@ -77,6 +79,7 @@ class _Reader:
     time: TimeGrid
     folder: Path
     power: bool
+    repeat: Repeat
 
     def given(self) -> Reading:
         scenarios = self.table["scenarios"]
@@ -150,7 +153,7 @@ class _Reader:
         return track
 
     def _options(self, table: Mapping[str, Any]) -> Options:
-        return Options(self.power, **{key: table[key] for key in OPTION_KEYS if key in table})
+        return Options(self.power, repeat=self.repeat, **{key: table[key] for key in OPTION_KEYS if key in table})
 
     def _columns(self, table: Mapping[str, Any], names: Names) -> Track:
         if "file" not in table:

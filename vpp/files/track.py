@@ -61,9 +61,13 @@ class Track:
 
     def on(self, time: TimeGrid) -> Array:
         """Give the rows of a delivery day."""
-        rows = (to_seconds(time.starts) - self.first) // self.raster.step
+        return self.at(to_seconds(time.starts))
+
+    def at(self, instants: Seconds) -> Array:
+        """Give the rows in which some instants lie."""
+        rows = (instants - self.first) // self.raster.step
         inside = (rows >= 0) & (rows < len(self.values))
-        values = np.full((time.size, len(self.names)), np.nan)
+        values = np.full((len(rows), len(self.names)), np.nan)
         values[inside] = self.values[rows[inside]]
         return values
 

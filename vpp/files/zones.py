@@ -58,6 +58,12 @@ def to_seconds(index: pd.DatetimeIndex) -> Seconds:
     return np.asarray(index.to_numpy(dtype=f"datetime64[{index.unit}]")).astype("datetime64[s]").astype(np.int64)
 
 
+def wall_clock(instants: Seconds, zone: str) -> Seconds:
+    """Give the time that a zone's clock shows at each instant."""
+    index = pd.DatetimeIndex(instants.astype("datetime64[s]"), tz="UTC")
+    return to_seconds(index.tz_convert(zone).tz_localize(None))
+
+
 def spell_utc(instants: Seconds) -> list[str]:
     """Spell instants in ISO 8601."""
     texts: list[str] = np.datetime_as_string(instants.astype("datetime64[s]"), unit="m", timezone="UTC").tolist()

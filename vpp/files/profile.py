@@ -1,0 +1,61 @@
+"""A file without dates. One by time of day, such as a tariff, holds on days of any length."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from vpp.errors import InputError
+from vpp.files.axis import Axis, Hints, profile_axis, undated_axis
+from vpp.files.layout import Layout
+from vpp.files.stamps import DAY, EPOCH
+from vpp.files.table import Table
+from vpp.files.track import Raster, Track
+from vpp.files.zones import to_seconds, wall_clock
+from vpp.timegrid import TimeGrid, day_minutes
+
+Repeat: TypeAlias = Literal["by_clock", "in_blocks"] | None
+"""How a day's values go on over a longer span: by the local clock, in blocks of 24 hours, or not at all."""
+
+_QUARTER = 900
+_Resampler: TypeAlias = Callable[[Axis, Raster], Track]
+
+
+def undated_track(
+    table: Table, layout: Layout, hints: Hints, time: TimeGrid, repeat: Repeat, resampled: _Resampler
+) -> Track:
+    """Take the rows as those of the delivery day if they fill it, and else as times of day that hold on any."""
+    zone = hints.zone or layout.zone or time.zone
+    changes = day_minutes(time.day, zone) * 60 != DAY
+    may_follow = zone == time.zone if repeat == "in_blocks" else changes or repeat is not None
+    profile = profile_axis(table, layout) if may_follow else None
+
+    def as_written() -> Track:
+        return resampled(undated_axis(table, layout, hints, time), Raster.of(time))
+
+    if profile is None:
+        return as_written()
+    with suppress(InputError):
+        if not np.isnan((track := as_written()).on(time)).any():
+            return track
+    return _follow_clock(profile, zone, time, repeat, resampled)
+
+
+def _follow_clock(axis: Axis, zone: str, time: TimeGrid, repeat: Repeat, resampled: _Resampler) -> Track:
+    """Give each period the value of the time that the clock then shows."""
+    raster, starts = Raster.of(time), to_seconds(time.starts)
+    quarters = (starts[:, None] + np.arange(0, raster.step, _QUARTER)).ravel()
+    shown = (
+        quarters - starts[0] if repeat == "in_blocks" else wall_clock(quarters, zone) - (time.day - EPOCH).days * DAY
+    )
+    # A change by half an hour, or within a period, leaves periods that are not those of the clock.
+    slots = shown.reshape(time.size, -1) // raster.step
+    part = raster.step if (slots == slots[:, :1]).all() else _QUARTER
+    shown = shown[:: part // _QUARTER]
+    day = resampled(axis, Raster(part, 0, "UTC"))
+    values = day.at(shown % DAY if repeat else shown).reshape(time.size, -1, len(day.names)).mean(axis=1)
+    note = "repeated each day" if repeat else "followed through the clock change"
+    notes = (f"times of day in {zone}, {note}", *day.notes)
+    return replace(day, first=int(starts[0]), raster=raster, values=values, notes=notes)
