@@ -239,7 +239,7 @@ def test_minimum_times_are_hours_that_pass_and_an_outage_follows_the_clock(day, 
     free = {"max_mw": 1, "cost": {"linear": -10}, "available_mw": write_profile(tmp_path, "starts", 60, available)}
     plan = bidding.solve(day.case(0, tmp_path, thermal={"held": unit | {"initial_on": True}, "free": free}))
     assert column(plan, "held.output_mw") == approx([int(t * day.hours < owed) for t in range(len(day.starts))])
-    assert column(plan, "free.output_mw") == approx([available[clock.hour] for clock in day.clocks])
+    assert column(plan, "free.output_mw") == approx(by_the_clock(available, day.starts, day.step, day.zone))
 
 
 @pytest.mark.parametrize("zone", ZONES)
@@ -271,3 +271,22 @@ def test_sizing_charges_a_vehicle_once_a_day_across_a_change(zone, change):
     for price, mwh in ((-1, there), (1, needed)):
         case = day.case(price, time={"step_minutes": 15, "periods": size}, vehicle=fleet, size={})
         assert bidding.size(case).annual_cost == approx(price * mwh * 8760 / 96)
+
+
+def test_sizing_scales_what_is_due_on_the_eve_with_the_units():
+    fleet = van(visit("22:00", "06:00", 0, 7), initial_mwh=7, candidate={"min_units": 3, "max_units": 5})
+    case = Day("Europe/Berlin", 0, -1).case(100, time={"step_minutes": 60, "periods": 24}, vehicle=fleet, size={})
+    assert bidding.size(case).annual_cost == approx(3 * 200 * 365)
+
+
+@pytest.mark.parametrize(("change", "due_on_the_eve"), [(0, 2), (1, 0)])
+def test_the_eve_hands_on_a_level_from_which_the_departure_is_met(change, due_on_the_eve):
+    level, costs = 7, []
+    for shift in (-1, 0):
+        fleet = van(visit("22:00", "06:00", 0, 7), initial_mwh=level)
+        case = Day("Europe/Berlin", change, shift).case(100, vehicle=fleet)
+        operated = bidding.operate(case, bidding.solve(case))
+        level = operated.states["van"]["energy_mwh"]
+        costs.append(-operated.profit / 100)
+    # The second evening is an ordinary one, with six hours to follow it.
+    assert costs == approx([due_on_the_eve, 7 - due_on_the_eve + 1], abs=1e-6)
