@@ -207,7 +207,7 @@ class Vehicle(Asset):
 
     def is_plugged_in(self, time: TimeGrid) -> bool:
         """Say whether the vehicle is there in the first period."""
-        return self._visits_by_period(time)[0] is not None
+        return 0 in self._stays(time)
 
     def state(self) -> State:
         """Give the level at the start, which counts only if the vehicle is then plugged in."""
