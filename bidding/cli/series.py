@@ -7,7 +7,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-_KEY = re.compile(r"\b(column|series|sheet|zone|day|unit|scale|decimal|date_order|time_column) = |(?<=set )(zone)\b")
+_KEYS = "column|series|sheet|zone|day|unit|scale|decimal|date_order|time_column|stamps|issue_column"
+_KEY = re.compile(rf"\b({_KEYS}) = |(?<=set )(zone)\b")
 
 
 def series(
@@ -24,6 +25,8 @@ def series(
     decimal: Annotated[str | None, Option(metavar="MARK", help="The decimal mark: . or ,")] = None,
     date_order: Annotated[str | None, Option(metavar="ORDER", help="dmy or mdy.")] = None,
     time_column: Annotated[str | None, Option(metavar="NAME", help="The column of times or period numbers.")] = None,
+    stamps: Annotated[str | None, Option(metavar="WHICH", help="Whether times are the start or end of rows.")] = None,
+    issue_column: Annotated[str | None, Option(metavar="NAME", help="The column of a forecast's issue times.")] = None,
 ) -> None:
     """Print how a file is read, as CSV. What was inferred goes to standard error."""
     import math
@@ -45,6 +48,8 @@ def series(
             decimal=decimal,
             date_order=date_order,
             time_column=time_column,
+            stamps=stamps,
+            issue_column=issue_column,
         )
     except vpp.InputError as error:
         raise vpp.InputError(*(_KEY.sub(_as_option, problem) for problem in error.problems)) from None

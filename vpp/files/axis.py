@@ -43,6 +43,7 @@ class Hints:
     case_zone: str
     zone: str | None = None
     date_order: str | None = None
+    stamps: str | None = None
 
 
 def dated_axis(table: Table, layout: Layout, hints: Hints) -> Axis:

@@ -1,79 +1,31 @@
-"""Named columns of a file at the case's step. Each file is parsed once a process."""
+"""Named columns of a file at the case's step."""
 
 import gc
-import hashlib
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from vpp.errors import InputError
 from vpp.files.axis import Axis, Hints, dated_axis
-from vpp.files.binary import PARQUET_MARK, WORKBOOK_MARKS, read_parquet, read_workbook
-from vpp.files.delimited import read_delimited, refuse_many_cells
-from vpp.files.exchanges import is_omie, place_henex, read_omie
 from vpp.files.layout import Layout, find_layout, fold
 from vpp.files.long_form import advise, choose
 from vpp.files.numbers import read_numbers
-from vpp.files.profile import Repeat, undated_track
+from vpp.files.opening import Version, version_of, whole_table
+from vpp.files.options import Options
+from vpp.files.profile import undated_track
 from vpp.files.table import Table, is_data
-from vpp.files.text import CODE_PAGES, decode, inspect, read_bytes
+from vpp.files.text import CODE_PAGES
 from vpp.files.track import DisagreementError, Raster, Track, join, resample
-from vpp.files.units import MW, UNITS, Unit, is_price, power_unit, refuse_odd_price
-from vpp.limits import MAX_FILE_BYTES
+from vpp.files.units import MW
 from vpp.timegrid import TimeGrid
 
 Names = tuple[str, ...] | None
 """The columns to read. None asks for all but the time, and no names for the only one there is."""
-
-
-@dataclass(frozen=True)
-class Options:
-    """How to read a series' files: the keys of the same names, and whether the series is in MW."""
-
-    power: bool | None
-    """None leaves it to each column's heading."""
-    scale: float | None = None
-    series: str | None = None
-    sheet: str | None = None
-    zone: str | None = None
-    unit: str | None = None
-    decimal: str | None = None
-    date_order: str | None = None
-    time_column: str | None = None
-    repeat: Repeat = None
-
-    def unit_of(self, heading: str, title: str = "") -> Unit:
-        """Give the unit that a column must be converted from."""
-        if self.power is not False and self.unit:
-            return UNITS[self.unit.lower()]
-        if self.power or (self.power is None and not is_price(heading, title)):
-            unit = power_unit(heading, title)
-            if self.scale == unit.factor != 1:
-                raise InputError(
-                    f"column {heading} is converted from {unit.name} already, and scale would do it again. "
-                    f'Remove scale, or confirm both with unit = "{unit.name}".'
-                )
-            return unit
-        if self.scale is None:
-            refuse_odd_price(heading)
-        return MW
-
-
-class _Version(NamedTuple):
-    """What identifies a file's content without reading it."""
-
-    path: Path
-    modified: int
-    changed: int
-    size: int
-    sheet: str | None
-    series: str | None
 
 
 @contextmanager
@@ -95,7 +47,7 @@ def read_columns(paths: Sequence[Path], names: Names, options: Options, time: Ti
     problems: list[str] = []
     for path in paths:
         try:
-            version = _version(path, options.sheet, options.series)
+            version = version_of(path, options.sheet, options.series)
             day = None if is_dated(path, options) else time
             tracks.append(_track(version, names, options, Raster.of(time), day))
         except InputError as error:
@@ -111,17 +63,12 @@ def read_columns(paths: Sequence[Path], names: Names, options: Options, time: Ti
 @_uncollected()
 def is_dated(path: Path, options: Options) -> bool:
     """Tell whether a file's rows have dates."""
-    return bool(_layout(_version(path, options.sheet, options.series), options.time_column).date)
+    return bool(_layout(version_of(path, options.sheet, options.series), options.time_column).date)
 
 
 def read_table(path: Path, sheet: str | None = None) -> tuple[Table, str]:
     """Read a file that is not a series, and give its SHA-256 too."""
-    return _table(_version(path, sheet))
-
-
-def _version(path: Path, sheet: str | None = None, series: str | None = None) -> _Version:
-    status = inspect(path, MAX_FILE_BYTES)
-    return _Version(path.resolve(), status.st_mtime_ns, status.st_ctime_ns, status.st_size, sheet, series)
+    return _table(version_of(path, sheet))
 
 
 def find_columns(table: Table, names: Sequence[str], times: frozenset[int] = frozenset()) -> list[int]:
@@ -168,35 +115,13 @@ def _list(table: Table, columns: Sequence[int]) -> str:
 
 
 @lru_cache(maxsize=32)
-def _table(version: _Version) -> tuple[Table, str]:
-    table, digest = _whole_table(version._replace(series=None))
+def _table(version: Version) -> tuple[Table, str]:
+    table, digest = whole_table(version._replace(series=None))
     return choose(table, version.series), digest
 
 
-@lru_cache(maxsize=32)
-def _whole_table(version: _Version) -> tuple[Table, str]:
-    data, name = read_bytes(version.path, MAX_FILE_BYTES), version.path.name
-    if data.startswith(WORKBOOK_MARKS):
-        table = read_workbook(data, name, version.sheet)
-    elif version.sheet is not None:
-        raise InputError(f"{name} is not a workbook, so it has no sheet {version.sheet!r}. Remove sheet.")
-    else:
-        table = read_parquet(data, name) if data.startswith(PARQUET_MARK) else _read_text(data, name)
-    return place_henex(table), hashlib.sha256(data).hexdigest()
-
-
-def _read_text(data: bytes, name: str) -> Table:
-    text, encoding = decode(data, name)
-    if re.match(r"\s*<[?!A-Za-z]", text):
-        from vpp.files.entsoe import read_entsoe
-
-        return read_entsoe(text, name)
-    refuse_many_cells(text, name)
-    return read_omie(text, name) if is_omie(text) else read_delimited(text, encoding, name)
-
-
 @lru_cache(maxsize=128)
-def _layout(version: _Version, time_column: str | None) -> Layout:
+def _layout(version: Version, time_column: str | None) -> Layout:
     table, _ = _table(version)
     chosen = None if time_column is None else find_columns(table, [time_column])[0]
     layout = find_layout(table, chosen)
@@ -206,16 +131,16 @@ def _layout(version: _Version, time_column: str | None) -> Layout:
 
 
 @lru_cache(maxsize=32)
-def _dated_axis(version: _Version, layout: Layout, hints: Hints) -> Axis:
+def _dated_axis(version: Version, layout: Layout, hints: Hints) -> Axis:
     return dated_axis(_table(version)[0], layout, hints)
 
 
 @lru_cache(maxsize=128)
-def _track(version: _Version, names: Names, options: Options, raster: Raster, day: TimeGrid | None) -> Track:
+def _track(version: Version, names: Names, options: Options, raster: Raster, day: TimeGrid | None) -> Track:
     """Read columns of one file. Only a file without dates gets a `day`, so days share the cache."""
     table, digest = _table(version)
     layout = _layout(version, options.time_column)
-    hints = Hints(raster.zone, options.zone, options.date_order)
+    hints = Hints(raster.zone, options.zone, options.date_order, options.stamps)
     columns = find_columns(table, names, layout.columns) if names else _unnamed(table, layout, names is None)
     try:
         units = [options.unit_of(table.header[column], table.title) for column in columns]

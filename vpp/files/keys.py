@@ -11,14 +11,14 @@ from vpp.files.objects import number_problem
 from vpp.files.stamps import is_zone
 from vpp.files.units import UNITS
 
-FILE_KEYS = ("series", "sheet", "decimal", "date_order", "time_column")
+FILE_KEYS = ("series", "sheet", "decimal", "date_order", "time_column", "stamps", "issue_column")
 OPTION_KEYS = ("scale", "zone", "unit", *FILE_KEYS)
 HISTORY_KEYS = ("forecast", "actual", "quantiles", "error_sd")
 PART_KEYS = ("file", "column", *OPTION_KEYS)
 """The keys of a table that stands for one column, such as `forecast`."""
 SERIES_KEYS = ("file", "column", "scenarios", *HISTORY_KEYS, *OPTION_KEYS)
 
-_CHOICES = {"decimal": (".", ","), "date_order": ("dmy", "mdy")}
+_CHOICES = {"decimal": (".", ","), "date_order": ("dmy", "mdy"), "stamps": ("start", "end")}
 
 
 def table_problems(table: Mapping[str, Any], *, power: bool) -> Iterator[str]:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from vpp.errors import InputError, count
 from vpp.files.axis import Axis
-from vpp.files.columns import Options
+from vpp.files.options import Options
 from vpp.files.track import Raster, Track, resample
 from vpp.files.units import MW
 from vpp.files.zones import localize, to_seconds

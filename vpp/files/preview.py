@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from vpp.errors import InputError, count
-from vpp.files.columns import Options, is_dated, read_columns
+from vpp.files.columns import is_dated, read_columns
 from vpp.files.keys import OPTION_KEYS, table_problems
+from vpp.files.options import Options
 from vpp.files.reading import count_gaps, day_values
 from vpp.files.stamps import MARKET_ZONE
 from vpp.files.track import Track
@@ -53,7 +54,8 @@ def preview_series(
         zone: The market's clock, as `time.zone` in a case; by default the coupled auction's.
         step_minutes: 60, 30 or 15; by default the longest that averages no rows.
         file_zone: The clock of times without an offset, as `zone` in a series.
-        **keys: `series`, `sheet`, `unit`, `scale`, `decimal`, `date_order` or `time_column`, as in a series.
+        **keys: `series`, `sheet`, `unit`, `scale`, `decimal`, `date_order`, `time_column`, `stamps` or
+            `issue_column`, as in a series.
 
     Raises:
         InputError: If the file cannot be read, or can be read in several ways.

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from vpp.errors import InputError, count
-from vpp.files.columns import Names, Options, read_columns
+from vpp.files.columns import Names, read_columns
 from vpp.files.keys import FILE_KEYS, OPTION_KEYS, table_problems
 from vpp.files.objects import read_frame, read_values
+from vpp.files.options import Options
 from vpp.files.profile import Repeat
 from vpp.files.stamps import HOUR
 from vpp.files.track import Track

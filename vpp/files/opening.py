@@ -1,0 +1,55 @@
+"""From a file to a table, by what its content shows it to be. Each file is parsed once a process."""
+
+import hashlib
+import re
+from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+from vpp.errors import InputError
+from vpp.files.binary import PARQUET_MARK, WORKBOOK_MARKS, read_parquet, read_workbook
+from vpp.files.delimited import read_delimited, refuse_many_cells
+from vpp.files.exchanges import is_omie, place_henex, read_omie
+from vpp.files.table import Table
+from vpp.files.text import decode, inspect, read_bytes
+from vpp.limits import MAX_FILE_BYTES
+
+
+class Version(NamedTuple):
+    """What identifies a file's content without reading it."""
+
+    path: Path
+    modified: int
+    changed: int
+    size: int
+    sheet: str | None
+    series: str | None
+
+
+def version_of(path: Path, sheet: str | None = None, series: str | None = None) -> Version:
+    """Look a file up, without opening it."""
+    status = inspect(path, MAX_FILE_BYTES)
+    return Version(path.resolve(), status.st_mtime_ns, status.st_ctime_ns, status.st_size, sheet, series)
+
+
+@lru_cache(maxsize=32)
+def whole_table(version: Version) -> tuple[Table, str]:
+    """Give a file's table with all its series, and its SHA-256."""
+    data, name = read_bytes(version.path, MAX_FILE_BYTES), version.path.name
+    if data.startswith(WORKBOOK_MARKS):
+        table = read_workbook(data, name, version.sheet)
+    elif version.sheet is not None:
+        raise InputError(f"{name} is not a workbook, so it has no sheet {version.sheet!r}. Remove sheet.")
+    else:
+        table = read_parquet(data, name) if data.startswith(PARQUET_MARK) else _read_text(data, name)
+    return place_henex(table), hashlib.sha256(data).hexdigest()
+
+
+def _read_text(data: bytes, name: str) -> Table:
+    text, encoding = decode(data, name)
+    if re.match(r"\s*<[?!A-Za-z]", text):
+        from vpp.files.entsoe import read_entsoe
+
+        return read_entsoe(text, name)
+    refuse_many_cells(text, name)
+    return read_omie(text, name) if is_omie(text) else read_delimited(text, encoding, name)
