@@ -11,7 +11,7 @@ import vpp
 LAYOUTS = Path(__file__).parent / "layouts"
 
 
-@pytest.mark.parametrize("row", pd.read_csv(LAYOUTS / "expected.csv").itertuples(), ids=lambda row: row.file)
+@pytest.mark.parametrize("row", list(pd.read_csv(LAYOUTS / "expected.csv").itertuples()), ids=lambda row: row.file)
 def test_layout_gives_its_known_values(row):
     keys = {"day": row.day, "zone": row.zone, "step_minutes": row.step_minutes}
     values = vpp.preview_series(LAYOUTS / row.file, row.column, **keys).values
