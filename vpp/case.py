@@ -61,8 +61,11 @@ class Case:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """What is valid but deserves a look, each with the path of its asset."""
-        return tuple(f"{asset.path}: {warning}" for asset in self.assets.values() for warning in asset.warnings())
+        """What is valid but deserves a look, each with the path of its asset or series."""
+        return (
+            *(f"{asset.path}: {warning}" for asset in self.assets.values() for warning in asset.warnings()),
+            *(f"{path}: {warning}" for path, series in self.series.items() for warning in series.warnings),
+        )
 
     def refuse_sizing(self) -> None:
         """Keep a case that asks what to build from being taken for a plant."""

@@ -22,7 +22,7 @@ from vpp.files.profile import Repeat
 from vpp.order_ids import OrderIds, listed_ids, listed_limits, written_ids
 from vpp.overrides import apply_overrides
 from vpp.schema import AnyTable, SeriesKey, Table, show, validate
-from vpp.series import Known, Series
+from vpp.series import Known, Revisions, Series
 from vpp.settings import Bids, Grid, Header, Imbalance, Market, NordPool, Risk, Scenarios, Time
 from vpp.sizing.catalogue import Catalogue
 from vpp.sizing.checks import asset_conflicts, series_conflicts
@@ -276,11 +276,19 @@ class _Loader:
             self.all_read = False
             return
         source = reading.source if math.isclose(rating.factor, 1) else reading.source.scaled(rating.factor)
-        self.series[path] = Series(path, mark.role, source, mark.lower, rating.upper, reading.origin)
+        notes = reading.notes
+        if source.revisions and source.revisions.steps:
+            # Prices are set by the market, and what limits a commitment is part of the plan.
+            if mark.role in ("price", "imbalance_price") or isinstance(mark, KnownKey):
+                source = replace(source, revisions=Revisions(source.revisions.digest))
+                notes += ("later runs are not used, in operation either",)
+            else:
+                notes += ("later runs are used only in operation, each once it is issued",)
+        self.series[path] = Series(path, mark.role, source, mark.lower, rating.upper, reading.origin, reading.warnings)
         self.problems += out_of_range(self.series[path], time, rating.fix)
         if isinstance(mark, KnownKey) and not isinstance(source, Known):
             self.problems.append(f"{path}: it must be known at the gate. Give a number, a list or a file's column.")
-        self.notes[path] = reading.notes
+        self.notes[path] = notes
         for file, digest in reading.files.items():
             self._record(file, digest)
 

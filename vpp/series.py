@@ -1,8 +1,9 @@
 """What a case knows about a quantity that varies in time, once its files are read."""
 
 import hashlib
-from dataclasses import dataclass, replace
-from typing import Literal, TypeAlias
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,15 +15,50 @@ Role: TypeAlias = Literal["wind", "solar", "demand", "price", "imbalance_price",
 """What a series is. `price` is the day-ahead price alone, `tariff` any other price in the case."""
 
 
+class Revision(NamedTuple):
+    """What the runs issued by some moment say of the delivery day."""
+
+    change: Array
+    """From the values at the gate: a row a given scenario, or else one, and a column a period."""
+    issued: Array
+    """When each period's run was issued, in seconds since 1970."""
+
+
+@dataclass(frozen=True, eq=False)
+class Revisions:
+    """The runs of a forecast that came after the gate. Only operation may look at them."""
+
+    digest: str
+    """A hash of all runs, for all days."""
+    steps: Mapping[int, Revision] = field(default_factory=dict)
+    """By the first period at whose start each is known, in rising order."""
+
+    def at(self, period: int) -> Revision | None:
+        """Give what is known at the start of a period."""
+        return next((self.steps[first] for first in reversed(list(self.steps)) if first <= period), None)
+
+    def applied(self, values: Array) -> Array:
+        """Give each period the last run issued by its start, from rows of values at the gate."""
+        revised = values.copy()
+        for first, revision in self.steps.items():
+            revised[:, first:] = (values + revision.change)[:, first:]
+        return revised
+
+    def scaled(self, factor: float) -> "Revisions":
+        """Multiply every change."""
+        return replace(self, steps={at: step._replace(change=step.change * factor) for at, step in self.steps.items()})
+
+
 @dataclass(frozen=True, eq=False)
 class Known:
     """One value a period, known at the gate."""
 
     values: Array
+    revisions: Revisions | None = None
 
     def scaled(self, factor: float) -> "Known":
         """Multiply every value."""
-        return Known(self.values * factor)
+        return Known(self.values * factor, self.revisions and self.revisions.scaled(factor))
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,10 +66,11 @@ class Given:
     """The user's own scenarios: a row a scenario, a column a period."""
 
     values: Array
+    revisions: Revisions | None = None
 
     def scaled(self, factor: float) -> "Given":
         """Multiply every value."""
-        return Given(self.values * factor)
+        return Given(self.values * factor, self.revisions and self.revisions.scaled(factor))
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +85,8 @@ class History:
     forecast: "pd.Series[float] | None" = None
     quantiles: pd.DataFrame | None = None
     error_sd: float | None = None
+    revisions: Revisions | None = None
+    """Those of the quantiles' median, or else of the forecast."""
 
     def scaled(self, factor: float) -> "History":
         """Multiply every value; `error_sd` is a share and stays."""
@@ -56,6 +95,7 @@ class History:
             actual=None if self.actual is None else self.actual * factor,
             forecast=None if self.forecast is None else self.forecast * factor,
             quantiles=None if self.quantiles is None else self.quantiles * factor,
+            revisions=self.revisions and self.revisions.scaled(factor),
         )
 
 
@@ -68,7 +108,9 @@ def digest(source: Source) -> str:
     for part in vars(source).values():
         if isinstance(part, pd.Series | pd.DataFrame):
             content.update(str(part.index[:1]).encode())
-        if part is not None:
+        if isinstance(part, Revisions):
+            content.update(part.digest.encode())
+        elif part is not None:
             content.update(np.ascontiguousarray(part, float).tobytes())
     return content.hexdigest()
 
@@ -84,3 +126,4 @@ class Series:
     upper: float = np.inf
     origin: str = ""
     """Where the values came from, in words."""
+    warnings: tuple[str, ...] = ()

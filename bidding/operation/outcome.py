@@ -11,12 +11,13 @@ def recorded(case: Case, path: str, scenario: int | None = None) -> Array:
     """Give the day's actual values of a series, with NaN where the case has none."""
     source = case.series[path].source
     if isinstance(source, Known):
-        return source.values
+        return source.revisions.applied(source.values[None])[0] if source.revisions else source.values
     if isinstance(source, Given):
         if scenario is not None and not 1 <= scenario <= len(source.values):
             raise InputError(f"--scenario: {scenario} is not between 1 and {len(source.values)}.")
         if scenario is not None or len(source.values) == 1:
-            return np.array(source.values[(scenario or 1) - 1])
+            rows = source.revisions.applied(source.values) if source.revisions else source.values
+            return np.array(rows[(scenario or 1) - 1])
     elif source.actual is not None:
         return np.array(source.actual.reindex(case.time.starts.tz_convert("UTC")), float)
     return np.full(case.time.size, np.nan)

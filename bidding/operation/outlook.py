@@ -35,9 +35,8 @@ class _Spread(NamedTuple):
         mean = weights @ paths
         return cls(mean, (weights * (paths - mean).T) @ (paths - mean))
 
-    def correction(self, seen: Array) -> Array:
+    def correction(self, errors: Array) -> Array:
         """Regress each period on the latest ones over the scenarios, and apply that to the real errors."""
-        errors = seen - self.mean[: len(seen)]
         latest = np.flatnonzero(np.isfinite(errors))[-_MEMORY:]
         # The ridge keeps an error at dawn, when the sun's spread is tiny, from being blown up over the day.
         ridge = _RIDGE * float(self.covariance.diagonal().mean()) + 1e-12
@@ -48,7 +47,10 @@ class _Spread(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Outlook:
-    """The scenarios of the gate and the cleared prices: all that is known before the day begins."""
+    """The scenarios of the gate and the cleared prices: all that is known before the day begins.
+
+    The case's later forecast runs come in as they are issued.
+    """
 
     case: Case
     sample: ScenarioSet
@@ -69,16 +71,29 @@ class Outlook:
         """Give every series from `period` on. `seen` ends with that period, so nothing later can be used."""
         forecasts = {}
         for path, paths in series_values(self.case, self.sample).items():
-            spread = self._spreads.get(path)
+            spread, series = self._spreads.get(path), self.case.series[path]
             expected = (paths[0] if spread is None else spread.mean).copy()
             if path in self._expected_prices:
                 expected = self._expected_prices[path]
-            elif path in seen:
-                if spread is not None:
-                    ahead = slice(period + 1, period + window)
-                    expected[ahead] += spread.correction(seen[path])[ahead]
-                series = self.case.series[path]
-                expected[period] = seen[path][period]
+            elif path in seen or series.source.revisions:
+                change, issued = self._revision(path, period)
+                expected[: period + window] += change[: period + window]
+                if path in seen:
+                    if spread is not None:
+                        # A run has taken in the errors of those before it, which must not count twice.
+                        errors = np.where(issued < issued[period], np.nan, 0)[: period + 1]
+                        errors += seen[path] - expected[: period + 1]
+                        ahead = slice(period + 1, period + window)
+                        expected[ahead] += (spread.correction(errors) * (issued <= issued[period]))[ahead]
+                    expected[period] = seen[path][period]
                 expected = expected.clip(series.lower, series.upper)
             forecasts[path] = expected[period:]
         return forecasts
+
+    def _revision(self, path: str, period: int) -> tuple[Array, Array]:
+        """Give how far the runs issued by a period's start have moved a series' mean, and when each was issued."""
+        revisions = self.case.series[path].source.revisions
+        if revisions is None or (revision := revisions.at(period)) is None:
+            return np.zeros(self.case.time.size), np.zeros(self.case.time.size)
+        weights = self.case.scenarios.probabilities if len(revision.change) > 1 else None
+        return np.average(revision.change, axis=0, weights=weights), revision.issued

@@ -12,16 +12,19 @@ import numpy as np
 
 from vpp.errors import InputError
 from vpp.files.axis import Axis, Hints, dated_axis
+from vpp.files.issue_times import NO_COLUMN, Kind, has_dates, named_kinds, refuse_undated, run_columns
 from vpp.files.layout import Layout, find_layout, fold
 from vpp.files.long_form import advise, choose
 from vpp.files.numbers import read_numbers
 from vpp.files.opening import Version, version_of, whole_table
 from vpp.files.options import Options
 from vpp.files.profile import undated_track
+from vpp.files.runs import Places, Runs, dated_runs, undated_runs
 from vpp.files.table import Table, is_data
 from vpp.files.text import CODE_PAGES
-from vpp.files.track import DisagreementError, Raster, Track, join, resample
+from vpp.files.track import DisagreementError, Raster, Track, resample
 from vpp.files.units import MW
+from vpp.files.vintages import Use, chosen
 from vpp.timegrid import TimeGrid
 
 Names = tuple[str, ...] | None
@@ -41,29 +44,36 @@ def _uncollected() -> Iterator[None]:
 
 
 @_uncollected()
-def read_columns(paths: Sequence[Path], names: Names, options: Options, time: TimeGrid) -> Track:
+def read_columns(paths: Sequence[Path], names: Names, options: Options, time: TimeGrid, use: Use = "known") -> Track:
     """Read the same columns from each file, and join them in time."""
-    tracks: list[Track] = []
+    files: list[Track | Runs] = []
     problems: list[str] = []
     for path in paths:
         try:
             version = version_of(path, options.sheet, options.series)
-            day = None if is_dated(path, options) else time
-            tracks.append(_track(version, names, options, Raster.of(time), day))
+            own = options
+            # The key of a whole series also reaches its outcomes, whose file needs no such column.
+            if use == "actual" and (name := options.issue_column) not in (None, NO_COLUMN):
+                own = options if _near(_table(version)[0], name, frozenset()) else replace(options, issue_column=None)
+            day = None if is_dated(path, own) else time
+            files.append(_track(version, names, own, Raster.of(time), day))
         except InputError as error:
             problems += error.problems
     if problems:
         raise InputError(*problems)
+    tracks = [file.track if isinstance(file, Runs) else file for file in files]
     for track in tracks[1:]:
         if names is None and list(map(fold, track.names)) != list(map(fold, tracks[0].names)):
             raise InputError(f"{track.source} has other columns than {tracks[0].source}. List them by name.")
-    return join(tracks)
+    return chosen(files, use, options.power, time, one_gate=options.repeat is None)
 
 
 @_uncollected()
 def is_dated(path: Path, options: Options) -> bool:
     """Tell whether a file's rows have dates."""
-    return bool(_layout(version_of(path, options.sheet, options.series), options.time_column).date)
+    return bool(
+        _layout(version_of(path, options.sheet, options.series), options.time_column, options.issue_column).date
+    )
 
 
 def read_table(path: Path, sheet: str | None = None) -> tuple[Table, str]:
@@ -121,13 +131,32 @@ def _table(version: Version) -> tuple[Table, str]:
 
 
 @lru_cache(maxsize=128)
-def _layout(version: Version, time_column: str | None) -> Layout:
+def _issue_columns(version: Version, time_column: str | None, issue_column: str | None) -> dict[int, Kind]:
+    """Give the columns that may say when rows were issued. The user's word puts all other dates aside."""
     table, _ = _table(version)
-    chosen = None if time_column is None else find_columns(table, [time_column])[0]
-    layout = find_layout(table, chosen)
-    if chosen is not None and chosen not in layout.columns:
-        raise InputError(f"{table.where(0, chosen)} holds no time or period number. Correct time_column.")
-    return layout
+    kinds = named_kinds(table)
+    if time_column is not None:
+        kinds.pop(find_columns(table, [time_column])[0], None)
+    if issue_column is None:
+        return kinds
+    if issue_column == NO_COLUMN:
+        return {}
+    column = find_columns(table, [issue_column])[0]
+    refuse_undated(table, column)
+    return {other: kind for other, kind in kinds.items() if not has_dates(table, other)} | {column: Kind.ISSUE}
+
+
+@lru_cache(maxsize=128)
+def _layout(version: Version, time_column: str | None, issue_column: str | None) -> Layout:
+    table, _ = _table(version)
+    main = None if time_column is None else find_columns(table, [time_column])[0]
+    issues = frozenset({*named_kinds(table), *_issue_columns(version, time_column, issue_column)})
+    layout = find_layout(table, main, issues)
+    if main is not None and main not in layout.columns:
+        raise InputError(f"{table.where(0, main)} holds no time or period number. Correct time_column.")
+    if not any(has_dates(table, column) for column in issues):
+        return layout
+    return replace(layout, columns=layout.columns | run_columns(table, issues))
 
 
 @lru_cache(maxsize=32)
@@ -136,10 +165,11 @@ def _dated_axis(version: Version, layout: Layout, hints: Hints) -> Axis:
 
 
 @lru_cache(maxsize=128)
-def _track(version: Version, names: Names, options: Options, raster: Raster, day: TimeGrid | None) -> Track:
+def _track(version: Version, names: Names, options: Options, raster: Raster, day: TimeGrid | None) -> Track | Runs:
     """Read columns of one file. Only a file without dates gets a `day`, so days share the cache."""
     table, digest = _table(version)
-    layout = _layout(version, options.time_column)
+    layout = _layout(version, options.time_column, options.issue_column)
+    kinds = _issue_columns(version, options.time_column, options.issue_column)
     hints = Hints(raster.zone, options.zone, options.date_order, options.stamps)
     columns = find_columns(table, names, layout.columns) if names else _unnamed(table, layout, names is None)
     try:
@@ -154,28 +184,34 @@ def _track(version: Version, names: Names, options: Options, raster: Raster, day
     ):
         notes.append(f"left out for holding no numbers: {_list(table, others)}")
 
-    def resampled(axis: Axis, onto: Raster) -> Track:
+    values, energy = values / np.array([1 / unit.factor for unit in units]), [unit.energy for unit in units]
+
+    def resampled(axis: Axis, onto: Raster, rows: Places | None = None) -> Track:
         return resample(
             axis,
-            values / np.array([1 / unit.factor for unit in units]),
+            values if rows is None else values[rows],
             onto,
-            energy=[unit.energy for unit in units],
+            energy=energy,
             names=tuple(table.label(column) for column in columns),
             source=table.name,
-            where=table.where,
+            where=lambda row: table.where(row if rows is None else rows[row]),
         )
 
     try:
         if day is None:
-            track = resampled(_dated_axis(version, layout, hints), raster)
+            axis = _dated_axis(version, layout, hints)
+            runs = dated_runs(table, layout, kinds, hints, axis, columns, values, energy, raster, resampled)
+            track = runs.track if runs else resampled(axis, raster)
         else:
             track = undated_track(table, layout, hints, day, options.repeat, resampled)
+            runs = None if options.repeat else undated_runs(table, kinds, hints, track, day)
     except DisagreementError as error:
         if advice := advise(table, options.series):
             raise InputError(f"{error.finding} The file holds several series. {advice}") from None
         raise
     notes += [f"{unit.name} converted to MW" for unit in dict.fromkeys(units) if unit != MW]
-    return replace(track, dated=day is None, notes=(*table.notes, *notes, *track.notes), files={version.path: digest})
+    track = replace(track, dated=day is None, notes=(*table.notes, *notes, *track.notes), files={version.path: digest})
+    return replace(runs, track=track) if runs else track
 
 
 def _is_prose(table: Table, column: int, *, keep_empty: bool) -> bool:

@@ -23,7 +23,6 @@ _KINDS = {name: kind for kind, names in _NAMES.items() for name in names.split()
 _FILLERS = {"of", "the", "number", "no", "nr", "id", "index", "delivery", "settlement", "trading", "local"}
 _FILLERS |= {"ending", "beginning", "start", "end", "utc", "cet", "cest", "eet", "eest"}
 _ENDS = {"end", "ending", "to", "until", "bis", "ende", "fin", "he", "hourending", "εωσ", "ληξη"}
-_ISSUES = re.compile(r"\b(?:pub|issue|creat|updat|modif|run\b|version|download)")
 _MOMENT = re.compile(r"\d:\d\d\s*\(?[A-Z]+")
 """A zone after a time in a title, as in "Printed 09:30 UTC", says nothing of the rows."""
 _ON_MARKET_TIME = re.compile(r"smard\.de|(?:original|berechnete |calculated ) ?(?:auflosung|resolution)|elspot ")
@@ -59,8 +58,11 @@ def fold(text: str) -> str:
     return " ".join(text.casefold().split())
 
 
-def find_layout(table: Table, chosen: int | None = None) -> Layout:
-    """Find the time columns by their content and their names; `chosen` is the user's word on the main one."""
+def find_layout(table: Table, chosen: int | None = None, issues: frozenset[int] = frozenset()) -> Layout:
+    """Find the time columns by their content and their names; `chosen` is the user's word on the main one.
+
+    `issues` are the columns that tell of a row's run rather than of the time at which it applies.
+    """
     width = len(table.header)
     looked_at = {
         *range(min(width, 40)),
@@ -73,7 +75,7 @@ def find_layout(table: Table, chosen: int | None = None) -> Layout:
         found = [column for column, kind in kinds.items() if kind in wanted]
         if chosen is not None and chosen in found:
             return [chosen]
-        return [column for column in found if not _ISSUES.search(" ".join(_words(table.header[column])))]
+        return [column for column in found if column not in issues]
 
     def is_end(column: int) -> bool:
         words = _words(table.header[column])

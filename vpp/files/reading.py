@@ -16,8 +16,9 @@ from vpp.files.options import Options
 from vpp.files.profile import Repeat
 from vpp.files.stamps import HOUR
 from vpp.files.track import Track
+from vpp.files.vintages import Use
 from vpp.limits import MAX_MAGNITUDE, MAX_SCENARIOS
-from vpp.series import Array, Given, History, Known, Source
+from vpp.series import Array, Given, History, Known, Revision, Revisions, Source
 from vpp.timegrid import TimeGrid
 
 
@@ -32,6 +33,7 @@ class Reading:
     """What was inferred rather than stated."""
     files: dict[Path, str] = field(default_factory=dict)
     """The SHA-256 of each file that was read."""
+    warnings: tuple[str, ...] = ()
 
 
 def read_series(value: object, time: TimeGrid, folder: Path, *, power: bool, repeat: Repeat = None) -> Reading:
@@ -65,8 +67,8 @@ def read_series(value: object, time: TimeGrid, folder: Path, *, power: bool, rep
     elif {"forecast", "actual", "quantiles"}.intersection(value):
         reading = reader.history()
     else:
-        track = reader.part(value.get("column", {}))
-        reading = _reading(Known(day_values(track, time)[:, 0]), _origin(track), [track])
+        track = reader.part(value.get("column", {}), "known")
+        reading = _reading(Known(day_values(track, time)[:, 0], track.revisions), _origin(track), [track])
     if not reading.files and (idle := [key for key in ("file", *FILE_KEYS) if key in value]):
         raise InputError(f"{idle[0]} has no effect, because no column of a file is named. Remove it.")
     return reading
@@ -87,16 +89,16 @@ class _Reader:
         if isinstance(scenarios, str):
             if scenarios.lower() != "all":
                 raise InputError(f'scenarios: {scenarios!r} is not known. Write "all", or a list of columns.')
-            track = self._columns(self.table, None)
+            track = self._columns(self.table, None, "forecast")
         elif isinstance(scenarios, list | tuple) and {type(name) for name in scenarios} == {str}:
-            track = self._columns(self.table, tuple(scenarios))
+            track = self._columns(self.table, tuple(scenarios), "forecast")
             _refuse_repeats([(name, track.source, found) for name, found in zip(scenarios, track.names, strict=True)])
         else:
             track = self._scaled(read_frame(scenarios, self._options(self.table), self.time), self.table)
         if len(track.names) > MAX_SCENARIOS:
             raise InputError(f"{track.source} has over {MAX_SCENARIOS:,} scenarios. Give fewer.")
         origin = count(len(track.names), "given scenario") + f" from {track.source}" * bool(track.files)
-        return _reading(Given(np.ascontiguousarray(day_values(track, self.time).T)), origin, [track])
+        return _reading(Given(np.ascontiguousarray(day_values(track, self.time).T), track.revisions), origin, [track])
 
     def history(self) -> Reading:
         quantiles = self.table.get("quantiles", {})
@@ -120,7 +122,9 @@ class _Reader:
             columns = {level: series[f"quantile {level}"] for level in sorted(levels)}
             frame = pd.DataFrame(columns).asfreq(f"{self.time.step_minutes}min")
         error_sd = float(self.table["error_sd"]) if "error_sd" in self.table else None
-        source = History(series.get("actual"), series.get("forecast"), frame, error_sd)
+        centre = {level: tracks[f"quantile {level}"].revisions for level in sorted(levels)}
+        revisions = _of_median(centre or {0.5: tracks["forecast"].revisions if "forecast" in tracks else None})
+        source = History(series.get("actual"), series.get("forecast"), frame, error_sd, revisions)
         kinds = [key for key in ("forecast", "quantiles", "actual") if key in self.table]
         sources = dict.fromkeys(track.source for track in tracks.values())
         reading = _reading(source, f"{' and '.join(kinds)} from {' and '.join(sources)}", list(tracks.values()))
@@ -128,7 +132,7 @@ class _Reader:
         notes = [f"{count(number, 'gap')} in {name}" for name, number in gaps.items() if number]
         return replace(reading, notes=(*reading.notes, *notes))
 
-    def part(self, part: object) -> Track:
+    def part(self, part: object, use: Use) -> Track:
         """Read one column: a name in the series' file, a table of its own, or the values themselves."""
         if isinstance(part, str):
             part = {"column": part}
@@ -136,10 +140,10 @@ class _Reader:
             if isinstance(part, pd.DataFrame):
                 raise InputError("a DataFrame has several columns. Give one of them.")
             return self._scaled(read_values(part, self._options(self.table), self.time), self.table)
-        return self._columns({**self.table, **part}, (part["column"],) if "column" in part else ())
+        return self._columns({**self.table, **part}, (part["column"],) if "column" in part else (), use)
 
     def _record(self, name: str, part: object) -> Track:
-        track = self.part(part)
+        track = self.part(part, "actual" if name == "actual" else "forecast")
         if name != "actual":
             day_values(track, self.time)
         elif not track.dated:
@@ -156,28 +160,45 @@ class _Reader:
     def _options(self, table: Mapping[str, Any]) -> Options:
         return Options(self.power, repeat=self.repeat, **{key: table[key] for key in OPTION_KEYS if key in table})
 
-    def _columns(self, table: Mapping[str, Any], names: Names) -> Track:
+    def _columns(self, table: Mapping[str, Any], names: Names, use: Use) -> Track:
         if "file" not in table:
             raise InputError('a column is named, but no file. Add file = "NAME.csv".')
         files = table["file"] if isinstance(table["file"], list | tuple) else [table["file"]]
         paths = [self._path(str(file)) for file in files]
-        return self._scaled(read_columns(paths, names, self._options(table), self.time), table)
+        return self._scaled(read_columns(paths, names, self._options(table), self.time, use), table)
 
     def _path(self, file: str) -> Path:
         """Resolve a path, also one that was written on Windows."""
         return self.folder / file.replace("\\", "/")
 
     def _scaled(self, track: Track, table: Mapping[str, Any]) -> Track:
-        values = track.values * float(table.get("scale", 1))
+        scale = float(table.get("scale", 1))
+        values = track.values * scale
         if (np.abs(values) > MAX_MAGNITUDE).any():
             raise InputError(f"{_origin(track)} passes {MAX_MAGNITUDE:g} once converted. Check scale and unit.")
-        return replace(track, values=values)
+        return replace(track, values=values, revisions=track.revisions and track.revisions.scaled(scale))
 
 
 def _reading(source: Source, origin: str, tracks: list[Track]) -> Reading:
     notes = dict.fromkeys(note for track in tracks for note in track.notes)
     files = {path: digest for track in tracks for path, digest in track.files.items()}
-    return Reading(source, origin, tuple(notes), files)
+    warnings = dict.fromkeys(warning for track in tracks for warning in track.warnings)
+    return Reading(source, origin, tuple(notes), files, tuple(warnings))
+
+
+def _of_median(levels: Mapping[float, Revisions | None]) -> Revisions | None:
+    """Give the revisions of the median, which lies between the levels next to it."""
+    known = {level: revisions for level, revisions in levels.items() if revisions}
+    if not known:
+        return None
+    weights = [np.interp(0.5, list(known), row) for row in np.eye(len(known))]
+    steps = {}
+    for period in sorted({period for revisions in known.values() for period in revisions.steps}):
+        parts = [(w, step) for w, each in zip(weights, known.values(), strict=True) if w and (step := each.at(period))]
+        if parts:
+            change = np.sum([weight * step.change for weight, step in parts], axis=0)
+            steps[period] = Revision(change, np.max([step.issued for _, step in parts], axis=0))
+    return Revisions("".join(revisions.digest for revisions in known.values()), steps)
 
 
 def _origin(track: Track, column: int = 0) -> str:
@@ -206,6 +227,8 @@ def day_values(track: Track, time: TimeGrid) -> Array:
     gaps = np.isnan(values)
     if not gaps.any():
         return values
+    if track.refusal:
+        raise InputError(track.refusal)
     period, column = np.argwhere(gaps)[0]
     missing, filled = int(gaps[:, column].sum()), np.flatnonzero(~np.isnan(track.values[:, column]))
     subject = _origin(track, column)

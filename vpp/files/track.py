@@ -14,7 +14,7 @@ from vpp.files.axis import Axis
 from vpp.files.stamps import HOUR
 from vpp.files.zones import NEVER, Seconds, show, to_seconds
 from vpp.limits import MAX_HISTORY_PERIODS, MAX_SERIES_VALUES
-from vpp.series import Array
+from vpp.series import Array, Revisions
 from vpp.timegrid import TimeGrid
 
 _SHORTEST_RUN = 4 * HOUR
@@ -58,6 +58,10 @@ class Track:
     shortest: int = HOUR
     longest: int = HOUR
     """The lengths in seconds of the rows that the values came from."""
+    warnings: tuple[str, ...] = ()
+    revisions: Revisions | None = None
+    refusal: str | None = None
+    """Why the delivery day has gaps, where it is for runs that came too late."""
 
     def on(self, time: TimeGrid) -> Array:
         """Give the rows of a delivery day."""
@@ -98,7 +102,7 @@ def resample(
     """
     rows, values = _one_row_a_time(axis, values, raster.zone, where)
     starts = axis.starts[rows]
-    lengths = _infer_lengths(starts, raster.step) if axis.lengths is None else axis.lengths[rows]
+    lengths = infer_lengths(starts, raster.step) if axis.lengths is None else axis.lengths[rows]
     lengths[:-1] = np.minimum(lengths[:-1], np.diff(starts))
     if any(energy):
         values = np.where(energy, values * (HOUR / lengths[:, None]), values)
@@ -148,7 +152,7 @@ def join(tracks: Sequence[Track]) -> Track:
             raise InputError(f"{track.source} has no dates, so it cannot be joined in time. Add them.")
         start = (track.first - first) // step
         span = slice(start, start + len(track.values))
-        if (clash := _differ(values[span], track.values)).any():
+        if (clash := differ(values[span], track.values)).any():
             row, column = np.argwhere(clash)[0]
             raise InputError(
                 f"{tracks[owners[span][row, column]].source} and {track.source} disagree at "
@@ -175,7 +179,7 @@ def _refuse_span(size: int, width: int, subject: str) -> None:
         raise InputError(f"{subject} over {size:,} periods, which is too many. Look for a mistyped year.")
 
 
-def _differ(one: Array, other: Array) -> NDArray[np.bool_]:
+def differ(one: Array, other: Array) -> NDArray[np.bool_]:
     """Mark the values that are both there and differ by more than binary rounding."""
     return np.abs(one - other) > 1e-9 * np.maximum(1, np.abs(one))
 
@@ -196,7 +200,7 @@ def _one_row_a_time(axis: Axis, values: Array, zone: str, where: Callable[[int],
     if len(times) == len(order):
         return order, values
     merged = np.fmax.reduceat(values, heads)
-    if (clash := _differ(merged[group], values)).any():
+    if (clash := differ(merged[group], values)).any():
         row, column = np.argwhere(clash)[0]
         rival = np.flatnonzero((group == group[row]) & (values[:, column] == merged[group[row], column]))[0]
         one, other = sorted((row, rival))
@@ -208,7 +212,7 @@ def _one_row_a_time(axis: Axis, values: Array, zone: str, where: Callable[[int],
     return order[heads], merged
 
 
-def _infer_lengths(starts: Seconds, step: int) -> Seconds:
+def infer_lengths(starts: Seconds, step: int) -> Seconds:
     """Give each row the spacing of the even run that it is in or follows, so that a gap stays a gap."""
     gaps = np.diff(starts)
     if not len(gaps):

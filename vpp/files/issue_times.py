@@ -1,0 +1,179 @@
+"""Which columns of a table say when its rows became known, and what they say."""
+
+import re
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from vpp.errors import InputError
+from vpp.files.layout import fold
+from vpp.files.stamps import DAY, HOUR, Stamp, from_serial, is_time, parse_date, parse_stamp, zone_named
+from vpp.files.table import MISSING, Table
+from vpp.files.zones import NEVER, Seconds, readings
+
+UNKNOWN = np.iinfo(np.int64).max
+"""The issue time of a row that gives none. It lies after every gate."""
+NO_COLUMN = "none"
+"""The `issue_column` of a file that has none."""
+
+
+class Kind(IntEnum):
+    """How surely a heading marks a forecast: outcomes are published too, and anything is updated."""
+
+    UPDATE = 1
+    PUBLICATION = 2
+    ISSUE = 3
+
+
+_HEADINGS = {
+    Kind.ISSUE: r"issu|(?:model|forecast)?run(?:time|date\w*)?\b|init(?:time|iali[sz]\w*)?\b|vintage|ausgabe"
+    r"|(?:modell|prognose)lauf|emis+ion (?:time|date)|(?:date|fecha|heure) d\w* emis+ion",
+    Kind.PUBLICATION: r"pub|creat|posted|released?\b|received|as ?of\b|(?:generated|made|produced|sent) (?:at|on)\b"
+    r"|erstell|veroffentlich",
+    Kind.UPDATE: r"(?:last)?(?:updat|modif|changed)|version|download|revis|retriev|fetched|aktualisier",
+}
+_TWO_FACED = re.compile(r"\b(?:ref(?:erence)?|base|basis|analysis|calculation) ?(?:time|date)|\b(?:origin|cycle)\b")
+"""Names of an issue time beside another date, and of the rows' own time otherwise."""
+_FORECAST_TIME = re.compile(r"^(?:forecast|prediction)(?:ed)? ?(?:time|date|at\b)")
+_TARGET = re.compile(r"\b(?:valid|target|delivery)")
+_OF_A_RUN = re.compile(
+    r"^(?:forecast |model )?(?:lead|horizon|(?:hours|steps) ahead|(?:run|version|revision)(?: id| no| number| hour)?$)"
+)
+_REMARK = re.compile(r"\b(?:status|quality|file|(?:run|forecast|issue) (?:id|name)|version|revision)")
+_LOOKED_AT = 40
+
+
+class IssueTimes(NamedTuple):
+    """When each row became known."""
+
+    instants: Seconds
+    kind: Kind
+    label: str
+    notes: tuple[str, ...]
+
+
+def plain(heading: str) -> str:
+    """Spell a heading as lower-case words."""
+    return " ".join(re.findall(r"[^\W_]+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading))))
+
+
+def named_kinds(table: Table) -> dict[int, Kind]:
+    """Find the columns that are headed like an issue time, whatever they hold."""
+    width = len(table.header)
+    looked_at = sorted({*range(min(width, _LOOKED_AT)), *range(max(width - 5, 0), width)})
+    headings = {column: plain(table.header[column]) for column in looked_at}
+    kinds = {
+        column: max(fits)
+        for column, heading in headings.items()
+        if (fits := [kind for kind, words in _HEADINGS.items() if re.search(rf"\b(?:{words})", heading)])
+    }
+    targeted = any(map(_TARGET.search, headings.values()))
+    doubtful = [
+        column
+        for column, heading in headings.items()
+        if column not in kinds and (_TWO_FACED.search(heading) or (targeted and _FORECAST_TIME.search(heading)))
+    ]
+    if doubtful and any(has_dates(table, column) for column in headings if column not in (*kinds, *doubtful)):
+        kinds |= dict.fromkeys(doubtful, Kind.ISSUE)
+    return kinds
+
+
+def run_columns(table: Table, issues: frozenset[int]) -> set[int]:
+    """Give the columns that hold no values but tell of a run: its times, its number and each row's lead time."""
+    numbers = {column for column, heading in enumerate(table.header[:_LOOKED_AT]) if _OF_A_RUN.search(plain(heading))}
+    return numbers | {column for column in issues if has_dates(table, column)}
+
+
+def describes_run(heading: str) -> bool:
+    """Tell a heading such as `status`, whose labels may differ between the runs of one series."""
+    return bool(_REMARK.search(plain(heading)))
+
+
+def has_dates(table: Table, column: int) -> bool:
+    """Tell whether a column begins with dates. Plain numbers count only under a heading that speaks of time."""
+    text = _first(table, column)
+    if re.search(r"time|date|issued|\bat\b", plain(table.header[column])):
+        text = from_serial(text)
+    stamp = parse_stamp(text) if len(text) < 100 else None
+    return bool(stamp and stamp.date)
+
+
+def issue_times(table: Table, kinds: dict[int, Kind], starts: Seconds, zone: str, date_order: str | None) -> IssueTimes:
+    """Read when rows that begin at `starts` became known: of a run's start and its publication, at the later."""
+    dated = [column for column in kinds if has_dates(table, column)]
+    columns = [column for column in dated if kinds[column] > Kind.UPDATE] or dated
+    clock = next((column for column in kinds if column not in dated and _has_clocks(table, column)), None)
+    read = [_read(table, column, clock, starts, zone, date_order) for column in columns]
+    return IssueTimes(
+        np.max([instants for instants, _ in read], axis=0),
+        max(kinds[column] for column in columns),
+        " and ".join(map(table.label, columns)),
+        tuple(note for _, notes in read for note in notes),
+    )
+
+
+def refuse_undated(table: Table, column: int) -> None:
+    """Refuse a column that the user names as the issue time, if it holds none."""
+    if not has_dates(table, column):
+        raise InputError(
+            f"{table.name}, column {table.label(column)} holds no dates with times. Correct issue_column, or "
+            "write the issue times like 2026-03-30 09:00."
+        )
+
+
+def _first(table: Table, column: int) -> str:
+    texts = (cell.strip() if isinstance(cell, str) else f"{cell:.15g}" for cell in table.cells[:, column])
+    return next((text for text in texts if text.lower() not in MISSING), "")
+
+
+def _has_clocks(table: Table, column: int) -> bool:
+    text = _first(table, column)
+    return is_time(text) or bool(
+        re.fullmatch(r"\d\d?[Zz]?", text) and re.search(r"hour|cycle|utc", plain(table.header[column]))
+    )
+
+
+def _read(
+    table: Table, column: int, clock: int | None, starts: Seconds, zone: str, date_order: str | None
+) -> tuple[Seconds, list[str]]:
+    """Read one column, with the time of day from `clock` where it has none. A doubtful time is its later reading."""
+    texts, heading = table.texts(column), table.header[column]
+    first = _stamp(_first(table, column))
+    if clock is not None and not (first.clock and first.clock.seconds):
+        dates = {text: _stamp(text).date for text in set(texts)}
+        texts = [f"{dates[text]} {time}" for text, time in zip(texts, table.texts(clock), strict=True)]
+        heading += f" {table.header[clock]}"
+    places = {text: place for place, text in enumerate(dict.fromkeys(texts))}
+    stamps, rows = list(map(_stamp, places)), np.array([places[text] for text in texts])
+    seconds = np.array([stamp.clock.seconds if stamp.clock else DAY - 1 for stamp in stamps])
+    offsets = [stamp.clock and stamp.clock.offset for stamp in stamps]
+    local, zone = np.array([offset is None for offset in offsets]), zone_named(heading) or zone
+
+    def instants(order: str) -> Seconds:
+        days = {date: parse_date(date, order) for date in {stamp.date for stamp in stamps} - {""}}
+        known = np.array([days.get(stamp.date) is not None for stamp in stamps])
+        wall = np.array([days.get(stamp.date) or 0 for stamp in stamps]) * DAY + seconds
+        late = readings(wall, zone).late
+        late = np.where(late == NEVER, readings(wall + HOUR, zone).late, late)
+        stated = wall - np.array([offset or 0 for offset in offsets])
+        return np.where(known, np.where(local, late, stated), UNKNOWN)[rows]
+
+    def distance(issued: Seconds) -> float:
+        return float(np.abs(issued.astype(float) - starts)[starts != NEVER].sum())
+
+    # Of day first and month first, only one puts the issue times near their rows.
+    issued = min(map(instants, [date_order] if date_order else ["dmy", "mdy"]), key=distance)
+    dated = [stamp for stamp in stamps if stamp.date]
+    notes = [f"{table.label(column)} taken to be in {zone}"] * any(
+        not stamp.clock or stamp.clock.offset is None for stamp in dated
+    )
+    notes += [f"a date alone in {table.label(column)} counts as the end of that day"] * any(
+        not stamp.clock for stamp in dated
+    )
+    return issued, notes
+
+
+def _stamp(text: str) -> Stamp:
+    """Read a moment. It is never an interval, so -05:00 is an offset."""
+    return (parse_stamp(from_serial(text), western=True) if len(text) < 100 else None) or Stamp("", None)
