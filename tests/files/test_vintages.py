@@ -208,3 +208,17 @@ def test_digest_of_a_source_without_runs_is_the_released_one():
     actual = pd.Series([1.0, 2.0], pd.date_range("2026-03-17", periods=2, freq="h", tz="UTC"))
     content = str(actual.index[:1]).encode() + struct.pack("3d", 1, 2, 0.5)
     assert digest(History(actual, error_sd=0.5)) == hashlib.sha256(content).hexdigest()
+
+
+@pytest.mark.parametrize("name", ["last_changed", "received", "as_of"])
+def test_loggers_only_time_is_that_of_its_rows(values, name):
+    assert values(f"{name},price\n" + "".join(f"{HOURS[i]},{i}\n" for i in (2, 0, 1))) == [0, 1, 2]
+
+
+def test_reference_date_that_repeats_the_rows_own_is_no_issue_time(values):
+    assert values(runs("2026-03-17", header="Reference date,time,price")) == [10, 11, 12]
+
+
+def test_price_that_is_headed_as_a_forecast_keeps_to_the_gate(read):
+    with pytest.raises(InputError, match="no run that was issued by the gate"):
+        read(runs(LATE, header="published,time,price_forecast"))

@@ -34,7 +34,8 @@ _HEADINGS = {
     Kind.UPDATE: r"(?:last)?(?:updat|modif|changed)|version|download|revis|retriev|fetched|aktualisier",
 }
 _TWO_FACED = re.compile(r"\b(?:ref(?:erence)?|base|basis|analysis|calculation) ?(?:time|date)|\b(?:origin|cycle)\b")
-"""Names of an issue time beside another date, and of the rows' own time otherwise."""
+"""Names that some publishers give to the issue time, and others to the rows' own."""
+_NEVER_OF_ROWS = re.compile(r"\b(?:pub|issue|creat|updat|modif|run\b|init|version|download)")
 _FORECAST_TIME = re.compile(r"^(?:forecast|prediction)(?:ed)? ?(?:time|date|at\b)")
 _TARGET = re.compile(r"\b(?:valid|target|delivery)")
 _OF_A_RUN = re.compile(
@@ -69,14 +70,14 @@ def named_kinds(table: Table) -> dict[int, Kind]:
         if (fits := [kind for kind, words in _HEADINGS.items() if re.search(rf"\b(?:{words})", heading)])
     }
     targeted = any(map(_TARGET.search, headings.values()))
-    doubtful = [
-        column
-        for column, heading in headings.items()
-        if column not in kinds and (_TWO_FACED.search(heading) or (targeted and _FORECAST_TIME.search(heading)))
-    ]
-    if doubtful and any(has_dates(table, column) for column in headings if column not in (*kinds, *doubtful)):
-        kinds |= dict.fromkeys(doubtful, Kind.ISSUE)
-    return kinds
+    for column, heading in headings.items():
+        two_faced = _TWO_FACED.search(heading) or (targeted and _FORECAST_TIME.search(heading))
+        if two_faced and column not in kinds and _has_shared_moments(table, column):
+            kinds[column] = Kind.ISSUE
+    if not kinds or any(has_dates(table, column) for column in headings if column not in kinds):
+        return kinds
+    # Without another date, a logger's "received" or "last changed" is the time of its rows.
+    return {column: kind for column, kind in kinds.items() if _NEVER_OF_ROWS.search(headings[column])}
 
 
 def run_columns(table: Table, issues: frozenset[int]) -> set[int]:
@@ -127,6 +128,12 @@ def _first(table: Table, column: int) -> str:
     return next((text for text in texts if text.lower() not in MISSING), "")
 
 
+def _has_shared_moments(table: Table, column: int) -> bool:
+    """Tell whether a column holds dates with a time of day that several rows share, as those of a run do."""
+    stamp = _stamp(_first(table, column))
+    return bool(stamp.date and stamp.clock) and 2 * len(set(table.texts(column))) <= len(table.lines)
+
+
 def _has_clocks(table: Table, column: int) -> bool:
     text = _first(table, column)
     return is_time(text) or bool(
@@ -157,7 +164,8 @@ def _read(
         late = readings(wall, zone).late
         late = np.where(late == NEVER, readings(wall + HOUR, zone).late, late)
         stated = wall - np.array([offset or 0 for offset in offsets])
-        return np.where(known, np.where(local, late, stated), UNKNOWN)[rows]
+        distinct: Seconds = np.where(known, np.where(local, late, stated), UNKNOWN)
+        return distinct[rows]
 
     def distance(issued: Seconds) -> float:
         return float(np.abs(issued.astype(float) - starts)[starts != NEVER].sum())

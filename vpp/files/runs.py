@@ -110,7 +110,7 @@ def undated_runs(table: Table, kinds: dict[int, Kind], hints: Hints, track: Trac
     rows = Rows(
         np.full(len(starts), known.max() if len(known) else UNKNOWN), starts, starts + track.raster.step, values
     )
-    return _runs(track, rows.at(~np.isnan(values).any(axis=1)), times, table, np.zeros(len(starts), np.intp))
+    return _runs(track, rows.at(np.flatnonzero(~np.isnan(values).any(axis=1))), times, table, np.zeros(len(starts), np.intp))
 
 
 def _runs(track: Track, rows: Rows, times: IssueTimes, table: Table, lines: Places) -> Runs:

@@ -26,6 +26,8 @@ Use: TypeAlias = Literal["forecast", "known", "actual"]
 """What a column is read as. A known one may be either of the others."""
 
 _OUTCOME = re.compile(r"\b(?:actuals?|act|measured|metered|observed|outturn|reali[sz]ed)\b")
+_FORECAST = re.compile(r"forecast|prognos|predict")
+_POWER = re.compile(r"\b(?:[kmg] ?wh?|power|wind|solar|generation|load)\b")
 _NO_ISSUE = f'If the column does not say when the values became known, set issue_column = "{NO_COLUMN}".'
 
 
@@ -66,36 +68,45 @@ def _archive(files: tuple[Runs, ...], use: Use, power: bool | None, gate: dt.tim
             f"{whole.source} give different values for {show(rows.starts[twins[0]], zone)} with the same "
             f"{label}. Remove the overlap from one of them."
         )
-    timely = rows.issued <= _gates(rows.starts, zone, gate)
-    if use == "known" and _OUTCOME.search(plain(whole.names[0])) and "forecast" not in plain(whole.names[0]):
-        use = "actual"
-    priced = power is False or (power is None and is_price(whole.names[0], ""))
-    kind, foretold = max(file.kind for file in files), rows.issued < rows.starts
-    if use == "actual":
-        gated = False
-    elif use == "forecast":
-        gated = kind > Kind.UPDATE or bool(len(older))
-    elif priced:
-        gated = kind == Kind.ISSUE or timely[older].any()
-    else:
-        # Power that is published before it flows is a forecast. Without a case, it may yet be a price.
-        early = foretold if power else timely
-        gated = kind == Kind.ISSUE or early[older].any() or (kind == Kind.PUBLICATION and early.any())
+    timely, foretold = rows.issued <= _gates(rows.starts, zone, gate), rows.issued < rows.starts
+    content, kind = _content(whole.names[0], use, power), max(file.kind for file in files)
+    # Power that is published before it flows is a forecast. A price is published after the gate, so it is one only if
+    # a value from before the gate is replaced.
+    early = foretold if content == "power" else timely
+    gated = {
+        "forecast": kind > Kind.UPDATE or len(older) > 0,
+        "price": kind == Kind.ISSUE or early[older].any(),
+        "actual": False,
+    }.get(content, kind == Kind.ISSUE or early[older].any() or (kind == Kind.PUBLICATION and early.any()))
     if gated:
         return _at_gates(files, rows, whole, gate)
 
     track = _latest(rows, whole, UNKNOWN)[0] if len(older) else join(tracks)
     notes = [f"{count(len(older), 'value')} replaced by a newer one, going by {label}"] * bool(len(older))
-    late = ~timely & (rows.issued != UNKNOWN)
-    if use != "actual" and late.any():
+    late = ~timely & (rows.issued != UNKNOWN) & (content != "actual")
+    if late.any():
         notes.append(f"{count(int(late.sum()), 'row')} with {label} after the gate used, as prices or outcomes are")
-    warnings = []
-    if use != "actual" and (doubts := int((late if use == "forecast" else late & foretold & (not priced)).sum())):
-        warnings.append(
-            f"{whole.source} has {count(doubts, 'row')} with {label} after the gate, which may hold what was not "
-            f'known then. Set issue_column = "{label}" to leave them out, or "{NO_COLUMN}" if they do not.'
-        )
-    return _Archive(rows, replace(track, notes=(*track.notes, *notes), warnings=tuple(warnings)), None)
+    doubtful = late if content == "forecast" else late & foretold & early.any()
+    warning = (
+        f"{whole.source} has {count(int(doubtful.sum()), 'row')} with {label} after the gate, which may hold what was "
+        f'not known then. Set issue_column = "{label}" to leave them out, or "{NO_COLUMN}" if they do not.'
+    )
+    return _Archive(
+        rows, replace(track, notes=(*track.notes, *notes), warnings=(warning,) * bool(doubtful.any())), None
+    )
+
+
+def _content(heading: str, use: Use, power: bool | None) -> Literal["forecast", "actual", "power", "price", "unknown"]:
+    """Say what a column holds, as far as its use and its heading show."""
+    if use != "known":
+        return use
+    if _FORECAST.search(plain(heading)):
+        return "forecast"
+    if _OUTCOME.search(plain(heading)):
+        return "actual"
+    if power is False or (power is None and is_price(heading, "")):
+        return "price"
+    return "power" if power or _POWER.search(plain(heading)) else "unknown"
 
 
 def _at_gates(files: tuple[Runs, ...], rows: Rows, whole: Track, gate: dt.time) -> _Archive:
