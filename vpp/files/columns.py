@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -51,10 +51,7 @@ def read_columns(paths: Sequence[Path], names: Names, options: Options, time: Ti
     for path in paths:
         try:
             version = version_of(path, options.sheet, options.series)
-            own = options
-            # The key of a whole series also reaches its outcomes, whose file needs no such column.
-            if use == "actual" and (name := options.issue_column) not in (None, NO_COLUMN):
-                own = options if _near(_table(version)[0], name, frozenset()) else replace(options, issue_column=None)
+            own = _for_outcomes(version, options) if use == "actual" and options.issue_column else options
             day = None if is_dated(path, own) else time
             files.append(_track(version, names, own, Raster.of(time), day))
         except InputError as error:
@@ -71,9 +68,8 @@ def read_columns(paths: Sequence[Path], names: Names, options: Options, time: Ti
 @_uncollected()
 def is_dated(path: Path, options: Options) -> bool:
     """Tell whether a file's rows have dates."""
-    return bool(
-        _layout(version_of(path, options.sheet, options.series), options.time_column, options.issue_column).date
-    )
+    version = version_of(path, options.sheet, options.series)
+    return bool(_layout(version, options.time_column, options.issue_column).date)
 
 
 def read_table(path: Path, sheet: str | None = None) -> tuple[Table, str]:
@@ -130,7 +126,15 @@ def _table(version: Version) -> tuple[Table, str]:
     return choose(table, version.series), digest
 
 
-@lru_cache(maxsize=128)
+@cache
+def _for_outcomes(version: Version, options: Options) -> Options:
+    """Drop an `issue_column` that is meant for a series' forecast, and that the file of its outcomes lacks."""
+    name = options.issue_column or NO_COLUMN
+    if name == NO_COLUMN or _near(_table(version)[0], name, frozenset()):
+        return options
+    return replace(options, issue_column=None)
+
+
 def _issue_columns(version: Version, time_column: str | None, issue_column: str | None) -> dict[int, Kind]:
     """Give the columns that may say when rows were issued. The user's word puts all other dates aside."""
     table, _ = _table(version)
