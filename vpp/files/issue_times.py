@@ -164,8 +164,8 @@ def _read(
         late = readings(wall, zone).late
         late = np.where(late == NEVER, readings(wall + HOUR, zone).late, late)
         stated = wall - np.array([offset or 0 for offset in offsets])
-        distinct: Seconds = np.where(known, np.where(local, late, stated), UNKNOWN)
-        return distinct[rows]
+        of_rows: Seconds = np.where(known, np.where(local, late, stated), UNKNOWN)[rows]
+        return of_rows
 
     def distance(issued: Seconds) -> float:
         return float(np.abs(issued.astype(float) - starts)[starts != NEVER].sum())

@@ -107,10 +107,10 @@ def undated_runs(table: Table, kinds: dict[int, Kind], hints: Hints, track: Trac
     zone, near = hints.zone or hints.case_zone, np.full(len(table.lines), starts[0])
     times = issue_times(table, kinds, near, zone, hints.date_order)
     known = times.instants[times.instants != UNKNOWN]
-    rows = Rows(
-        np.full(len(starts), known.max() if len(known) else UNKNOWN), starts, starts + track.raster.step, values
-    )
-    return _runs(track, rows.at(np.flatnonzero(~np.isnan(values).any(axis=1))), times, table, np.zeros(len(starts), np.intp))
+    issued = np.full(len(starts), known.max() if len(known) else UNKNOWN)
+    filled = np.flatnonzero(~np.isnan(values).any(axis=1))
+    rows = Rows(issued, starts, starts + track.raster.step, values).at(filled)
+    return _runs(track, rows, times, table, np.zeros_like(filled))
 
 
 def _runs(track: Track, rows: Rows, times: IssueTimes, table: Table, lines: Places) -> Runs:
