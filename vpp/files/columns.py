@@ -25,6 +25,7 @@ from vpp.files.text import CODE_PAGES
 from vpp.files.track import DisagreementError, Raster, Track, resample
 from vpp.files.units import MW
 from vpp.files.vintages import Use, chosen
+from vpp.files.wide import needs_turning, turn
 from vpp.timegrid import TimeGrid
 
 Names = tuple[str, ...] | None
@@ -50,9 +51,9 @@ def read_columns(paths: Sequence[Path], names: Names, options: Options, time: Ti
     problems: list[str] = []
     for path in paths:
         try:
-            version = version_of(path, options.sheet, options.series)
+            version = _version(path, names, options, time)
             own = _for_outcomes(version, options) if use == "actual" and options.issue_column else options
-            day = None if is_dated(path, own) else time
+            day = None if is_dated(path, names, own, time) else time
             files.append(_track(version, names, own, Raster.of(time), day))
         except InputError as error:
             problems += error.problems
@@ -66,10 +67,14 @@ def read_columns(paths: Sequence[Path], names: Names, options: Options, time: Ti
 
 
 @_uncollected()
-def is_dated(path: Path, options: Options) -> bool:
+def is_dated(path: Path, names: Names, options: Options, time: TimeGrid) -> bool:
     """Tell whether a file's rows have dates."""
+    return bool(_layout(_version(path, names, options, time), options.time_column, options.issue_column).date)
+
+
+def _version(path: Path, names: Names, options: Options, time: TimeGrid) -> Version:
     version = version_of(path, options.sheet, options.series)
-    return bool(_layout(version, options.time_column, options.issue_column).date)
+    return version._replace(turned=needs_turning(_table(version)[0], names, time.day))
 
 
 def read_table(path: Path, sheet: str | None = None) -> tuple[Table, str]:
@@ -82,9 +87,10 @@ def find_columns(table: Table, names: Sequence[str], times: frozenset[int] = fro
     exact: dict[str, list[int]] = {}
     for column in range(len(table.header)):
         exact.setdefault(table.label(column), []).append(column)
+    aliases = {fold(alias): heading for alias, heading in table.aliases.items() if fold(heading) != fold(alias)}
     found, problems = [], []
     for name in names:
-        fits = exact.get(name) or _near(table, name, times)
+        fits = exact.get(name) or exact.get(aliases.get(fold(name), "")) or _near(table, name, times)
         if len(fits) == 1:
             found += fits
         elif fits:
@@ -122,6 +128,9 @@ def _list(table: Table, columns: Sequence[int]) -> str:
 
 @lru_cache(maxsize=32)
 def _table(version: Version) -> tuple[Table, str]:
+    if version.turned:
+        table, digest = _table(version._replace(turned=False))
+        return turn(table), digest
     table, digest = whole_table(version._replace(series=None))
     return choose(table, version.series), digest
 
@@ -177,7 +186,7 @@ def _track(version: Version, names: Names, options: Options, raster: Raster, day
     hints = Hints(raster.zone, options.zone, options.date_order, options.stamps)
     columns = find_columns(table, names, layout.columns) if names else _unnamed(table, layout, names is None)
     try:
-        units = [options.unit_of(table.header[column], table.title) for column in columns]
+        units, reasons = options.units_of(table, columns, layout.columns)
     except InputError as error:
         raise InputError(f"{table.name}, {error}") from None
     values, notes = read_numbers(table, columns, options.decimal, layout.columns)
@@ -213,7 +222,7 @@ def _track(version: Version, names: Names, options: Options, raster: Raster, day
         if advice := advise(table, options.series):
             raise InputError(f"{error.finding} The file holds several series. {advice}") from None
         raise
-    notes += [f"{unit.name} converted to MW" for unit in dict.fromkeys(units) if unit != MW]
+    notes += reasons + [f"{unit.name} converted to MW" for unit in dict.fromkeys(units) if unit != MW]
     track = replace(track, dated=day is None, notes=(*table.notes, *notes, *track.notes), files={version.path: digest})
     return replace(runs, track=track) if runs else track
 

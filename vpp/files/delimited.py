@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 from vpp.errors import InputError
-from vpp.files.table import SAMPLE_ROWS, Cell, Row, Table, count_heading_rows, is_data, make_table
+from vpp.files.table import SAMPLE_ROWS, Row, Table, count_heading_rows, header_of, is_data, make_table
 from vpp.limits import MAX_TABLE_CELLS
 
 # The comma and the space come last because they also stand inside numbers and times.
@@ -38,10 +38,11 @@ def read_delimited(text: str, encoding: str, name: str) -> Table:
         notes.append(f"separated by {_SEPARATORS[separator]}")
     start = count_heading_rows(rows)
     body = [row for row in rows[start:] if not str(row[1][0]).startswith("# ")] if "#" in text else rows[start:]
-    if start:
-        _refuse_mixed(name, body, len(rows[start - 1][1]))
+    header = header_of(rows[:start], body).names if start and body else None
+    if header:
+        _refuse_mixed(name, body, len(header))
     if separator == "," and body:
-        _refuse_split_decimals(name, rows[start - 1][1] if start else None, body)
+        _refuse_split_decimals(name, header, body)
     return make_table(
         name, rows[:start] + body, separator=separator, encoding=encoding, notes=notes, heading_rows=start
     )
@@ -99,7 +100,7 @@ def _is_spaced_table(rows: list[Row], start: int) -> bool:
     )
 
 
-def _refuse_split_decimals(name: str, header: list[Cell] | None, body: list[Row]) -> None:
+def _refuse_split_decimals(name: str, header: list[str] | None, body: list[Row]) -> None:
     """Refuse a last column of bare digits that has no name of its own: it may be the decimals of another."""
     line, first = body[0]
     last = len(first) - 1
@@ -110,7 +111,7 @@ def _refuse_split_decimals(name: str, header: list[Cell] | None, body: list[Row]
     # "Price, EUR/MWh" over 41,5 is one column.
     nameless = r"\s*|\S*[kM]Wh?\W?" if last == 1 else r"\s*"
     names = ["", ""] if header is None else header
-    if last < len(names) and re.fullmatch(nameless, str(names[last])):
+    if last < len(names) and re.fullmatch(nameless, names[last]):
         raise InputError(
             f"{name}, line {line}: the last comma may be a separator or a decimal mark. "
             "Name every column in a header, and put numbers with a decimal comma in quotes."

@@ -2,10 +2,11 @@
 
 import re
 from dataclasses import replace
+from itertools import islice
 
 from vpp.errors import InputError
 from vpp.files.layout import fold
-from vpp.files.table import CONSUMPTION, Table, is_data
+from vpp.files.table import CONSUMPTION, Table, as_text, is_data
 
 _Label = tuple[str, ...]
 _SHOWN = 20
@@ -46,7 +47,8 @@ def advise(table: Table, wanted: str | None) -> str | None:
 
 def _labels(table: Table) -> list[_Label]:
     """Give each row's labels, from the columns that hold words."""
-    heads = ((column, table.texts(column, 30)) for column in range(min(len(table.header), 40)))
+    filled = (islice(filter(None, table.cells[:, column]), 30) for column in range(min(len(table.header), 40)))
+    heads = ((column, [as_text(cell) for cell in cells]) for column, cells in enumerate(filled))
     columns = [column for column, texts in heads if any(texts) and not any(map(is_data, texts))]
     rows = list(zip(*map(table.texts, columns), strict=True)) or [()] * len(table.lines)
     split = {row: tuple(part for text in row for part in text.split(", ") if part) for row in set(rows)}

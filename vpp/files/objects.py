@@ -137,7 +137,7 @@ def _periodic(values: Array, names: tuple[str, ...], options: Options, time: Tim
 
 def _convert(axis: Axis, values: Array, names: tuple[str, ...], options: Options, time: TimeGrid, source: str) -> Track:
     # A pandas name survives arithmetic, so it is no evidence of a unit: only the key is.
-    unit = options.unit_of("")
+    unit = options.stated_unit or MW
     track = resample(
         axis,
         values / (1 / unit.factor),

@@ -24,6 +24,8 @@ class Version(NamedTuple):
     size: int
     sheet: str | None
     series: str | None
+    turned: bool = False
+    """Whether a wide table is wanted with a row a period."""
 
 
 def version_of(path: Path, sheet: str | None = None, series: str | None = None) -> Version:

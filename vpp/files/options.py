@@ -1,10 +1,12 @@
 """What the user says of how to read a series' files."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from vpp.errors import InputError
 from vpp.files.profile import Repeat
-from vpp.files.units import MW, UNITS, Unit, is_price, power_unit, refuse_odd_price
+from vpp.files.table import Table
+from vpp.files.units import MW, UNITS, Evidence, Unit
 
 
 @dataclass(frozen=True)
@@ -25,18 +27,28 @@ class Options:
     issue_column: str | None = None
     repeat: Repeat = None
 
-    def unit_of(self, heading: str, title: str = "") -> Unit:
-        """Give the unit that a column must be converted from."""
-        if self.power is not False and self.unit:
-            return UNITS[self.unit.lower()]
-        if self.power or (self.power is None and not is_price(heading, title)):
-            unit = power_unit(heading, title)
+    @property
+    def stated_unit(self) -> Unit | None:
+        """The unit of power or energy that the key `unit` names."""
+        return UNITS[self.unit.lower()] if self.power is not False and self.unit else None
+
+    def units_of(self, table: Table, columns: Sequence[int], times: frozenset[int]) -> tuple[list[Unit], list[str]]:
+        """Give the unit that each column must be converted from, and notes that say why."""
+        evidence = Evidence(table, times)
+        found = [self._unit_of(evidence, column, table.label(column)) for column in columns]
+        subject = f"unit of {table.label(columns[0])}" if len(columns) == 1 else "unit"
+        return [unit for unit, _ in found], list(dict.fromkeys(f"{subject}: {reason}" for _, reason in found))
+
+    def _unit_of(self, evidence: Evidence, column: int, label: str) -> tuple[Unit, str]:
+        evidence.refuse_changes(column)
+        if unit := self.stated_unit:
+            return unit, f"{unit.name}, as the key unit says"
+        if self.power or (self.power is None and not evidence.is_price(column)):
+            unit, reason = evidence.power(column, needed=bool(self.power) and self.scale is None)
             if self.scale == unit.factor != 1:
                 raise InputError(
-                    f"column {heading} is converted from {unit.name} already, and scale would do it again. "
+                    f"column {label} is converted from {unit.name} already, and scale would do it again. "
                     f'Remove scale, or confirm both with unit = "{unit.name}".'
                 )
-            return unit
-        if self.scale is None:
-            refuse_odd_price(heading)
-        return MW
+            return unit, reason
+        return MW, evidence.price(column) if self.scale is None else f"converted only by scale = {self.scale:g}"

@@ -74,12 +74,14 @@ def preview_series(
         keys = {"day": day or _ANY_DAY, "zone": zone or MARKET_ZONE, "step_minutes": step}
         return validate(Time, keys, "").grid()
 
+    names = () if column is None else (column,)
+
     def read(step: int) -> Track:
-        return read_columns(paths, () if column is None else (column,), options, grid(step))
+        return read_columns(paths, names, options, grid(step))
 
     step = _STEPS[0] if step_minutes is None else step_minutes
     grid(step)
-    undated = next((path for path in paths if not is_dated(path, options)), None)
+    undated = next((path for path in paths if not is_dated(path, names, options, grid(step))), None)
     if undated and day is None:
         raise InputError(f'{undated.name} has no dates. Say which day it describes, such as day = "2026-06-15".')
     if step_minutes is None:

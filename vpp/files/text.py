@@ -8,7 +8,7 @@ from pathlib import Path
 
 from vpp.errors import InputError, suggest
 
-CODE_PAGES = ("cp1252", "cp1253", "cp1250", "cp1251", "cp1254", "cp1257", "iso8859_7", "mac_roman", "cp850")
+CODE_PAGES = ("cp1252", "cp1253", "cp1250", "cp1251", "cp1254", "cp1257", "iso8859_7", "mac_roman", "cp850", "cp932")
 
 # The little-endian mark of UTF-32 begins with that of UTF-16, so it comes first.
 _MARKS = (
@@ -89,6 +89,10 @@ def _encoding(data: bytes) -> str:
 
 def _code_page(data: bytes) -> str:
     """Guess a code page. Digits are the same in all of them, so a wrong guess can only garble names."""
+    # Kana and common kanji begin with bytes that Latin code pages use for single letters, between ASCII ones.
+    pairs = re.findall(rb"(?:[\x81-\x98][\x40-\xfc]){2,}", data[:100_000])
+    if any(max(run[1::2]) >= 0x80 or run[0] > 0x82 for run in pairs) and _fits(data, "cp932"):
+        return "cp932"
     words = re.findall(rb"[\xa2\xb8-\xff]{3,}", data[:100_000])
     if not words:
         return next(page for page in ("cp1252", "cp1250", "latin-1") if _fits(data, page))
