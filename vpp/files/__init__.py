@@ -1,7 +1,8 @@
 """Reading the series of a case from numbers, pandas objects and tables, however they were saved.
 
 Each layer knows only those before it: `text` (bytes to text), `delimited` and `binary` (rows of cells),
-`table` (a header and its rows), `numbers`, `stamps`, `layout` and `axis` (values and times), `entsoe` and
+`cells`, `header`, `blocks` and `table` (a header and its rows), `units`, `wide` (a row or a column a day),
+`numbers`, `stamps`, `layout` and `axis` (values and times), `entsoe` and
 `exchanges` (publishers' own layouts), `long_form` (one series of several), `track` (the case's step), `columns`
 and `objects` (named values in MW), `keys` and `reading` (a series), `preview` (a column without a case).
 `listing` reads no series, but an exchange's list of auctions.

@@ -44,17 +44,24 @@ def find_header(heading: Sequence[list[str]], first: list[str]) -> Header:
     if rows and _is_index_names(names, rows[-1], lead, span):
         index, names = names[: _extent(names)], rows.pop()
     if rows and _annotates(names, rows[-1], span):
-        notes = ["" if text == "-" or _TYPE.fullmatch(text) else text for text in names]
+        notes = ["" if text == "-" or _TYPE.fullmatch(text) else _marked(text) for text in names]
         names = _joined(rows.pop(), notes)
     names[0] = names[0].removeprefix("# ")
     short = names
     while rows and _is_level(rows[-1], names, lead, span, indexed=bool(index)):
         level = rows.pop()
+        if is_units(level[lead:]):
+            level = [""] * (lead + 1) + [_marked(text) for text in level[lead + 1 :]]
         # A merged cell has its text in the first of its columns only.
         level[lead + 1 : span] = accumulate(level[lead + 1 : span], lambda left, text: text or left)
         names = _joined(level, names)
     names = [*index, *names[len(index) :]]
     return Header(names[: max(width, _extent(names))], len(heading) - len(rows), short)
+
+
+def _marked(unit: str) -> str:
+    """Put a lone W in brackets: in a name it would pass for a letter."""
+    return "(W)" if unit == "W" else unit
 
 
 def _extent(row: Sequence[str]) -> int:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import islice
 
 from vpp.errors import InputError
+from vpp.files.blocks import TITLE
 from vpp.files.layout import fold
 from vpp.files.table import CONSUMPTION, Table, as_text, is_data
 
@@ -14,7 +15,7 @@ _SHOWN = 20
 
 def choose(table: Table, wanted: str | None) -> Table:
     """Keep the rows whose labels fit every term of `wanted`, which commas separate."""
-    if wanted is None and not table.one_series:
+    if wanted is None and not table.one_series and TITLE not in table.header:
         return table
     labels = _labels(table)
     kept = every = list(dict.fromkeys(labels))
@@ -29,12 +30,13 @@ def choose(table: Table, wanted: str | None) -> Table:
     if not kept:
         advice = f"Its series are: {_list(every)}." if any(every) else "It has no column of labels: remove series."
         raise InputError(f"{table.name} has no series {wanted!r}. {advice}")
-    if table.one_series and len(kept) > 1:
+    chosen = set(kept)
+    rows = [row for row, label in enumerate(labels) if label in chosen]
+    blocks = set(table.cells[rows, table.header.index(TITLE)]) if TITLE in table.header else set()
+    if (table.one_series and len(kept) > 1) or len(blocks) > 1:
         raise InputError(f"{table.name} holds several series. {_advice(kept, wanted)}")
     if wanted is None:
         return table
-    chosen = set(kept)
-    rows = [row for row, label in enumerate(labels) if label in chosen]
     notes = (*table.notes, f"series {wanted}: {len(rows):,} of {len(labels):,} rows")
     return replace(table, cells=table.cells[rows], lines=tuple(table.lines[row] for row in rows), notes=notes)
 

@@ -4,32 +4,22 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import chain, pairwise
-from typing import TypeAlias
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
 
 from vpp.errors import InputError
+from vpp.files.blocks import TITLE, is_footer, join_blocks, label_blocks
+from vpp.files.cells import MISSING, Cell, Row, as_text, count_filled, is_blank, is_data, is_word
 from vpp.files.header import Header, find_header, is_units
 from vpp.files.stamps import is_time
-from vpp.limits import MAX_TABLE_CELLS
 
-Cell: TypeAlias = str | float
-Row: TypeAlias = tuple[int, list[Cell]]
-"""A line's number in its file, and its cells."""
+__all__ = ["MISSING", "Cell", "Row", "as_text", "is_blank", "is_data"]
 
-MISSING = frozenset(
-    {"", "-", "--", "---", "–", "—", ".", "..", "...", "?", "na", "n/a", "n.a.", "n/e", "nan", "nat", "null"}
-    | {"none", "nil", "missing", "<na>", "\\n", "#n/a", "#na", "#nv", "#n/d", "k.a."}
-)
 SAMPLE_ROWS = 80
 CONSUMPTION = "consumption"
 """The label of what plants draw, in a table of `one_series`."""
-
-_NUMBER = re.compile(r"[-+−–(€$£ ]*[.,]?\d[\d.,'\u2019\s]*(?:e[-+]?\d+)?[-)%€$£ ]*", re.I)
-_DIGIT = re.compile(r"\d")
-_TOTAL = re.compile(r"(?:grand )?(?:totals?|sum|summe|gesamt|average|avg|mean|min|max|σύνολο)\b", re.I)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,22 +56,6 @@ class Table:
         """Point to a row or a cell in a message."""
         line = f"{self.name}, {'row' if self.separator is None else 'line'} {self.lines[row]}"
         return line if column is None else f"{line}, column {self.label(column)}"
-
-
-def as_text(cell: Cell) -> str:
-    """Give a cell as trimmed text with single spaces."""
-    return " ".join(cell.split()) if isinstance(cell, str) else f"{cell:.15g}"
-
-
-def is_blank(cells: Sequence[Cell]) -> bool:
-    """Tell whether cells hold nothing but spaces."""
-    return not any(not isinstance(cell, str) or cell.strip() for cell in cells)
-
-
-def is_data(cell: Cell) -> bool:
-    """Tell whether a cell looks like a number, a time or a mark for a missing value."""
-    text = as_text(cell)
-    return bool(text) and (text.lower() in MISSING or bool(_NUMBER.fullmatch(text)) or is_time(text))
 
 
 def count_heading_rows(rows: Sequence[Row]) -> int:
@@ -125,14 +99,15 @@ def make_table(
     """Arrange a file's rows, none of them blank, as a table."""
     start = count_heading_rows(rows) if heading_rows is None else heading_rows
     heading = [[as_text(cell) for cell in cells] for _, cells in rows[:start]]
-    repeated = [cells for _, cells in rows[:start]]
-    body = [row for row in rows[start:] if row[1] not in repeated]
-    if not body:
+    body = list(rows[start:])
+    if all(cells == rows[start - 1][1] for _, cells in body) and (start or not body):
         raise InputError(f"{name} has no rows of data. Check that it is the right file.")
     names = header_of(rows[:start], body) if start else Header([""] * max(len(cells) for _, cells in body), 0, [])
-    header, body, skipped = _join_blocks(name, names.names, body)
-    width, found, remarks = len(header), [*notes, *skipped], heading[: start - names.rows]
-    while len(body) > 1 and _is_footer(body[-1][1], body[0][1]):
+    body, titles, skipped = label_blocks(rows[:start], names.rows, body) if start else (body, [], [])
+    title_of = dict(zip((line for line, _ in body), titles, strict=False))
+    header, body, joined = join_blocks(name, names.names, body)
+    width, found, remarks = len(header), [*notes, *skipped, *joined], [] if titles else heading[: start - names.rows]
+    while len(body) > 1 and is_footer(body[-1][1], body[0][1]):
         line, cells = body.pop()
         found.append(f"line {line} skipped as a footer")
         remarks.append([as_text(cell) for cell in cells])
@@ -146,6 +121,9 @@ def make_table(
                 )
             filled[row] = (cells + [""] * width)[:width]
     grid = np.fromiter(chain.from_iterable(filled), object, len(body) * width).reshape(len(body), width)
+    if titles:
+        grid = np.column_stack([grid, np.array([title_of[line] or "untitled" for line in lines], dtype=object)])
+        header, width = [*header, TITLE], width + 1
     used = [column for column in range(width) if header[column] or not is_blank(grid[:, column].tolist())]
     once = Counter(names.short)
     return Table(
@@ -165,15 +143,7 @@ def make_table(
 def header_of(heading: Sequence[Row], body: Sequence[Row]) -> Header:
     """Name the columns from the rows above the data."""
     texts = [[as_text(cell) for cell in cells] for _, cells in heading]
-    return find_header(texts, [as_text(cell) for cell in max((cells for _, cells in body[:30]), key=_filled)])
-
-
-def _filled(cells: Sequence[Cell]) -> int:
-    return len(cells) - cells.count("")
-
-
-def _is_word(cell: Cell) -> bool:
-    return not is_blank([cell]) and not is_data(cell)
+    return find_header(texts, [as_text(cell) for cell in max((cells for _, cells in body[:30]), key=count_filled)])
 
 
 def _past_late_header(sample: Sequence[list[Cell]], columns: list[int], start: int) -> int:
@@ -184,51 +154,13 @@ def _past_late_header(sample: Sequence[list[Cell]], columns: list[int], start: i
     key = timed.index(True) if any(timed) else 0
     found = start
     for index, row in enumerate(rows[start:], start):
-        words = [_is_word(text) for text in row]
+        words = [is_word(text) for text in row]
         if not any(words) and all(is_time(text) == time for text, time in zip(row, timed, strict=False)):
             return found
-        if words[key] and sum(words) > 1:
+        dates = sum(is_time(text) and not time for text, time in zip(row, timed, strict=False))
+        if (words[key] and sum(words) > 1) or (dates > 1 and not any(timed)):
             found = index + 1
     return start
-
-
-def _join_blocks(name: str, header: list[str], body: list[Row]) -> tuple[list[str], list[Row], list[str]]:
-    """Put further tables with the same time column under the first, column by name, and skip those without times."""
-    key = next((column for column, cell in enumerate(body[0][1][: len(header)]) if is_time(as_text(cell))), None)
-    if key is None:
-        return header, body, []
-    heads = [
-        place
-        for place, (_, cells) in enumerate(body)
-        if key < len(cells) and not _DIGIT.search(str(cells[key])) and _is_header(cells, key)
-    ]
-    header, rows, notes = list(header), body[: heads[0]] if heads else body, []
-    for head, end in pairwise([*heads, len(body)]):
-        (line, cells), *block = body[head:end]
-        names = [as_text(cell) for cell in cells]
-        follows = rows[-1][0] == body[head - 1][0] and not _is_footer(body[head - 1][1], body[0][1])
-        if header[key] in names and follows and len(set(filter(None, names))) == _filled(names):
-            header += [text for text in names if text and text not in header]
-            if len(header) * len(body) > MAX_TABLE_CELLS:
-                raise InputError(f"{name} has too many tables. Save the one that is needed in a file of its own.")
-            places = [names.index(text) if text and text in names else len(names) for text in header]
-            if any(not is_blank(cells[len(names) :]) for _, cells in block):
-                raise InputError(f"{name} has rows with more cells than their header on line {line}. Name them all.")
-            rows += [(at, [cells[place] if place < len(cells) else "" for place in places]) for at, cells in block]
-            notes.append(f"the table from line {line} joined to the first by its columns' names")
-        elif any(key < len(cells) and is_time(as_text(cells[key])) for _, cells in block):
-            raise InputError(
-                f"{name}, line {line} has words where the other rows have a time. "
-                "If another table begins there, save each in a file of its own. If not, correct the line."
-            )
-        else:
-            notes.append(f"lines {line} to {body[end - 1][0]} skipped as another table")
-    return header, rows, notes[:20]
-
-
-def _is_header(cells: list[Cell], key: int) -> bool:
-    words = [cell for cell in cells[key:] if not is_blank([cell])]
-    return _is_word(cells[key]) and len(words) > 1 and all(map(_is_word, words))
 
 
 def _is_numbered_header(cells: Sequence[Cell]) -> bool:
@@ -243,14 +175,3 @@ def _is_catalogue_header(cells: Sequence[Cell]) -> bool:
 
 def _is_units(cells: Sequence[Cell]) -> bool:
     return is_units([as_text(cell) for cell in cells])
-
-
-def _is_footer(cells: list[Cell], first: list[Cell]) -> bool:
-    """Tell a remark, a total, or a trailer: a short row without the time that the others have."""
-    label = as_text(cells[0])
-    if not (label[:1].isalpha() or label[:1] in ("*", "(")) or is_data(label):
-        return False
-    remark = is_blank(cells[1:]) and not is_blank(first[1:])
-    timeless = not any(is_time(as_text(cell)) for cell in cells) and any(is_time(as_text(cell)) for cell in first)
-    trailer = timeless and _filled(cells) < _filled(first) and cells[0] != first[0]
-    return remark or trailer or (bool(_TOTAL.match(label)) and is_data(first[0]))

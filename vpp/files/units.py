@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from vpp.errors import InputError
+from vpp.files.blocks import TITLE
 from vpp.files.table import Table, as_text, is_data
 
 
@@ -53,13 +54,16 @@ class Evidence:
 
     def __init__(self, table: Table, times: frozenset[int]) -> None:
         self._table, self._times = table, times
-        self._remarks = list(dict.fromkeys(_remarks(table)))
+        self._rows = list(table.remarks)
+        if TITLE in table.header:
+            self._rows.append(tuple(table.texts(table.header.index(TITLE), 1)[0].split(", ")))
+        self._remarks = list(dict.fromkeys(_remarks(self._rows)))
         self._columns = [column for column in range(len(table.header)) if _holds_units(table, column)]
 
     def is_price(self, column: int) -> bool:
         """Tell whether a column holds money, by the nearest text that names money or an amount."""
         heading = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", self._table.header[column])
-        titles = " ".join(text for row in self._table.remarks for text in row)
+        titles = " ".join(text for row in self._rows for text in row)
         for text in (_plain(heading), *(text for text, _ in self._beside(column)), _plain(titles)):
             if _MONEY.search(text) or _PRICE.search(text):
                 return True
@@ -99,7 +103,8 @@ class Evidence:
         beside = self._beside(column)
         if _MONEY.search(heading) and not self._rivals(column):
             # A lone price beside the unit kWh is a price per kWh.
-            cents = "ct" * bool(re.search(r"(?<![a-z])(?:cents?|ct)(?![a-z])", heading))
+            said = " ".join([heading, *map(as_text, self._table.cells[0].tolist())]).lower()
+            cents = "ct" * bool(re.search(r"(?<![a-z])(?:cents?|ct|øre|öre|pence)(?![a-z])", said))
             beside = [Statement(f"{cents}/{text}" if text in UNITS else text, place) for text, place in beside]
         levels = [
             [Statement(heading, "its heading")],
@@ -210,7 +215,7 @@ def _scales(text: str) -> list[float]:
 
 def _holds_units(table: Table, column: int) -> bool:
     """Tell a column of units, or of labels that end in one. Unless its heading says unit, W may be a flag."""
-    if as_text(table.cells[0, column])[-1:].isdigit():
+    if as_text(table.cells[0, column])[-1:].isdigit() or table.header[column] == TITLE:
         return False
     cells = [cell for cell in dict.fromkeys(table.cells[:, column].tolist()) if cell != ""]
     if _UNIT_WORD.search(_spaced(table.header[column])):
@@ -221,10 +226,10 @@ def _holds_units(table: Table, column: int) -> bool:
     return 2 * stated >= len(texts) > 0 and 2 * np.count_nonzero(table.cells[:, column] != "") > len(table.lines)
 
 
-def _remarks(table: Table) -> Iterator[Statement]:
+def _remarks(rows: list[tuple[str, ...]]) -> Iterator[Statement]:
     """Give the texts around a table, but for those that describe a figure, such as a capacity or a tariff."""
-    labelled = any(_UNIT_WORD.search(text.lower()) for row in table.remarks for text in row)
-    for row in table.remarks:
+    labelled = any(_UNIT_WORD.search(text.lower()) for row in rows for text in row)
+    for row in rows:
         cells = [text for text in row if text]
         for place, cell in enumerate(cells):
             text = _unit_text(cell) if labelled or len(cells) == 1 else _plain(cell)
