@@ -42,7 +42,7 @@ def find_header(heading: Sequence[list[str]], first: list[str]) -> Header:
     span = max(_extent(rows[-1]), _extent(first))
     names, index = rows.pop(), []
     if rows and _is_index_names(names, rows[-1], lead, span):
-        index, names = names[: _extent(names)], rows.pop()
+        index, names, span = names[: _extent(names)], rows[-1], _extent(rows.pop())
     if rows and _annotates(names, rows[-1], span):
         notes = ["" if text == "-" or _TYPE.fullmatch(text) else _marked(text) for text in names]
         names = _joined(rows.pop(), notes)
@@ -77,7 +77,7 @@ def _joined(upper: list[str], lower: list[str]) -> list[str]:
 def _is_index_names(row: list[str], above: list[str], lead: int, span: int) -> bool:
     """Tell the row in which pandas names its index: it leaves every column of values to the row above."""
     end = _extent(row)
-    return 0 < end < span == _extent(above) and all(above[end:span]) and not any(above[lead : end - 1])
+    return 0 < end < span <= _extent(above) and all(above[end:span]) and not any(above[lead : end - 1])
 
 
 def _annotates(row: list[str], above: list[str], span: int) -> bool:
@@ -94,5 +94,7 @@ def _is_level(row: list[str], names: list[str], lead: int, span: int, *, indexed
     unclear = len(set(below)) < len(below) or "" in below
     if not row[lead]:
         return indexed or unclear or len(filled) > 1 or not names[lead] or span == lead + 2
-    whole = len(filled) == len(below) and not any(text[0].isdigit() for text in filled)
-    return indexed or (whole and not names[lead]) or (len(filled) > 1 and (unclear or is_units(row[lead:])))
+    words = not any(text[0].isdigit() for text in filled)
+    if not names[lead]:
+        return indexed or (words and len(filled) == len(below)) or (unclear and len(filled) > 1)
+    return indexed or (len(filled) > 1 and words and (unclear or is_units(row[lead:])))

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from vpp.errors import InputError
 from vpp.files.blocks import TITLE, is_footer, join_blocks, label_blocks
-from vpp.files.cells import MISSING, Cell, Row, as_text, count_filled, is_blank, is_data, is_word
+from vpp.files.cells import MISSING, Cell, Row, as_text, is_blank, is_data, is_word
 from vpp.files.header import Header, find_header, is_units
 from vpp.files.stamps import is_time
 
@@ -143,7 +143,7 @@ def make_table(
 def header_of(heading: Sequence[Row], body: Sequence[Row]) -> Header:
     """Name the columns from the rows above the data."""
     texts = [[as_text(cell) for cell in cells] for _, cells in heading]
-    return find_header(texts, [as_text(cell) for cell in max((cells for _, cells in body[:30]), key=count_filled)])
+    return find_header(texts, [as_text(cell) for cell in body[0][1]])
 
 
 def _past_late_header(sample: Sequence[list[Cell]], columns: list[int], start: int) -> int:
