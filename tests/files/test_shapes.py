@@ -160,6 +160,12 @@ def test_a_wide_table_has_days_of_23_and_25_hours(values, across, day, size, sty
     assert values(content, column="value", day=day, step=60 // parts, periods=None) == list(range(size * parts))
 
 
+def test_hours_in_alphabetical_order_are_placed_by_their_numbers(values):
+    hours = sorted(range(1, 25), key=str)
+    content = as_csv(rows_a_day([f"Hour{n}" for n in hours], {"2026-03-17": hours}), across=True)
+    assert values(content, column="Hour1") == [1, 2, 3]
+
+
 def test_a_row_a_day_keeps_its_labels_its_unit_and_its_daily_columns(values):
     hours = ",".join(f"H{n}" for n in range(1, 25))
     content = f"date,kind,unit,{hours},Base\n2026-03-17,in,kWh{',500' * 24},7\n2026-03-17,out,kWh{',250' * 24},8\n"

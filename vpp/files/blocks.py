@@ -28,7 +28,8 @@ def label_blocks(
     blocks: list[tuple[str, list[Row]]] = []
     title, notes = _title(known[:-header_rows], []), []
     for head, end in pairwise([-1, *heads, len(body)]):
-        rows, above = list(body[head + 1 : end]), []
+        rows = list(body[head + 1 : end])
+        above: list[list[Cell]] = []
         while end < len(body) and rows and not _has_time(rows[-1][1], key):
             above.insert(0, rows.pop()[1])
         if not rows or any(_is_number(cell) for _, cells in rows for cell in cells):

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from itertools import accumulate
 from typing import NamedTuple
 
 _UNIT = re.compile(
@@ -38,7 +37,7 @@ def find_header(heading: Sequence[list[str]], first: list[str]) -> Header:
     """Join the last rows of a heading into one name a column; `first` is the first row of data."""
     width = len(heading[-1])
     lead = next((column for column, text in enumerate(first) if text), 0)
-    rows = [[*row, *[""] * (len(first) - len(row))] for row in heading]
+    rows = [[*row, *[""] * (max(width, len(first)) - len(row))] for row in heading]
     span = max(_extent(rows[-1]), _extent(first))
     names, index = rows.pop(), []
     if rows and _is_index_names(names, rows[-1], lead, span):
@@ -53,7 +52,8 @@ def find_header(heading: Sequence[list[str]], first: list[str]) -> Header:
         if is_units(level[lead:]):
             level = [""] * (lead + 1) + [_marked(text) for text in level[lead + 1 :]]
         # A merged cell has its text in the first of its columns only.
-        level[lead + 1 : span] = accumulate(level[lead + 1 : span], lambda left, text: text or left)
+        for column in range(lead + 2, min(span, len(level))):
+            level[column] = level[column] or level[column - 1]
         names = _joined(level, names)
     names = [*index, *names[len(index) :]]
     return Header(names[: max(width, _extent(names))], len(heading) - len(rows), short)

@@ -5,8 +5,6 @@ import unicodedata
 from collections.abc import Iterator
 from typing import NamedTuple, TypeVar
 
-import numpy as np
-
 from vpp.errors import InputError
 from vpp.files.blocks import TITLE
 from vpp.files.table import Table, as_text, is_data
@@ -223,7 +221,7 @@ def _holds_units(table: Table, column: int) -> bool:
         return any(_amounts(text) or _scales(text) or _FOREIGN.search(text) for text in texts)
     texts = [_plain(as_text(cell)) for cell in cells[:100]]
     stated = sum(bool(_UNIT_ENDING.search(text) or _PRICE.search(text)) for text in texts)
-    return 2 * stated >= len(texts) > 0 and 2 * np.count_nonzero(table.cells[:, column] != "") > len(table.lines)
+    return 2 * stated >= len(texts) > 0 and 2 * sum(map(bool, table.texts(column))) > len(table.lines)
 
 
 def _remarks(rows: list[tuple[str, ...]]) -> Iterator[Statement]:

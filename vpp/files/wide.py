@@ -107,6 +107,8 @@ def _slots(texts: tuple[str, ...]) -> dict[str, _Slots]:
             runs.setdefault((name, parts.get("word", ":").lower()), []).append((place, parts))
     found = {}
     for (name, word), run in runs.items():
+        if word != ":":
+            run.sort(key=lambda found: _order(found[1]))
         keys = [(parts["slot"], parts.get("quarter", "")) for _, parts in run]
         if word == ":" and re.fullmatch(r"0?0:00(?::00)?|12:00 ?am", keys[-1][0], re.I) and keys[-1] != keys[0]:
             keys[-1] = ("24:00", "")
@@ -116,6 +118,10 @@ def _slots(texts: tuple[str, ...]) -> dict[str, _Slots]:
             clocks = tuple(slot for slot, _ in keys if word == ":")
             found[name] = _Slots(tuple(place for place, _ in run), clocks, again, word.strip(":"))
     return found
+
+
+def _order(parts: dict[str, str]) -> tuple[int, bool, str]:
+    return int(parts["slot"]), parts["mark"].lower() not in ("", "a"), parts["quarter"]
 
 
 def _is_counted(keys: list[tuple[str, str]]) -> bool:
