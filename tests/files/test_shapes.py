@@ -166,6 +166,12 @@ def test_hours_in_alphabetical_order_are_placed_by_their_numbers(values):
     assert values(content, column="Hour1") == [1, 2, 3]
 
 
+def test_a_row_a_day_keeps_its_issue_time(values):
+    runs = (f"2026-03-16 {hour}:00,2026-03-17" + f",{hour}" * 24 for hour in (10, 11, 15))
+    content = "\n".join(["issued,date," + ",".join(f"H{n}" for n in range(1, 25)), *runs])
+    assert values(content, column="value", power=True) == [11] * 3
+
+
 def test_a_row_a_day_keeps_its_labels_its_unit_and_its_daily_columns(values):
     hours = ",".join(f"H{n}" for n in range(1, 25))
     content = f"date,kind,unit,{hours},Base\n2026-03-17,in,kWh{',500' * 24},7\n2026-03-17,out,kWh{',250' * 24},8\n"

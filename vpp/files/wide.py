@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from vpp.errors import InputError
 from vpp.files.layout import find_layout, fold
-from vpp.files.stamps import EPOCH, parse_date, parse_stamp
+from vpp.files.stamps import EPOCH, is_time, parse_date, parse_stamp
 from vpp.files.table import MISSING, Table, as_text, is_data
 from vpp.limits import MAX_TABLE_CELLS
 
@@ -171,7 +171,9 @@ def _days(table: Table, groups: dict[str, _Slots]) -> Table | None:
     stamps = [parse_stamp(text) for column in layout.date for text in others.texts(column, 100)]
     if any(stamp and stamp.date and stamp.clock and stamp.clock.seconds for stamp in stamps):
         return None
-    kept = sorted({*layout.date, *_word_columns(others, set(layout.columns))})
+    # A further time may say when the row was issued.
+    times = [column for column in range(len(rest)) if any(map(is_time, others.texts(column, 30)))]
+    kept = sorted({*layout.date, *times, *_word_columns(others, set(layout.columns))})
     days = replace(others, header=tuple(others.header[column] for column in kept), cells=others.cells[:, kept])
     named = any(slots.word or slots.clocks for slots in groups.values())
     if layout.date:
