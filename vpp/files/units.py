@@ -40,6 +40,16 @@ _MONEY = re.compile(rf"(?:{_CURRENCY})(?![a-z])|[€$£]|price|preis|pre[cç]i?o
 _CENTS = re.compile(r"(?<![a-z])(?:cents?|ct|c|p|øre|öre)[\s_]*(?:/|per)?[\s_]*[kmg]wh")
 
 
+def is_price(*texts: str) -> bool:
+    """Tell whether a column holds money, by the first of some texts about it that names money or an amount."""
+    for text in (_plain(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text)) for text in texts):
+        if _MONEY.search(text) or _PRICE.search(text):
+            return True
+        if _AMOUNT.search(text):
+            return False
+    return False
+
+
 class Statement(NamedTuple):
     """A text that names a unit, in lower case, and where it stands."""
 
@@ -59,15 +69,9 @@ class Evidence:
         self._columns = [column for column in range(len(table.header)) if _holds_units(table, column)]
 
     def is_price(self, column: int) -> bool:
-        """Tell whether a column holds money, by the nearest text that names money or an amount."""
-        heading = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", self._table.header[column])
+        """Tell whether a column holds money, by its heading, its units or the titles."""
         titles = " ".join(text for row in self._rows for text in row)
-        for text in (_plain(heading), *(text for text, _ in self._beside(column)), _plain(titles)):
-            if _MONEY.search(text) or _PRICE.search(text):
-                return True
-            if _AMOUNT.search(text):
-                return False
-        return False
+        return is_price(self._table.header[column], *(text for text, _ in self._beside(column)), titles)
 
     def refuse_changes(self, column: int) -> None:
         """Refuse a column whose rows are in different units: no one key can convert it."""
