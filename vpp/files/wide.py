@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vpp.errors import InputError
+from vpp.files.issue_times import named_kinds
 from vpp.files.layout import find_layout, fold
 from vpp.files.stamps import EPOCH, is_time, parse_date, parse_stamp
 from vpp.files.table import MISSING, Table, as_text, is_data
@@ -165,7 +166,7 @@ def _days(table: Table, groups: dict[str, _Slots]) -> Table | None:
     taken = {place for slots in groups.values() for place in slots.places}
     rest = [column for column in range(len(table.header)) if column not in taken]
     others = replace(table, header=tuple(table.header[column] for column in rest), cells=table.cells[:, rest])
-    layout = find_layout(others)
+    layout = find_layout(others, None, frozenset(named_kinds(others)))
     if layout.clock is not None or layout.counter is not None:
         return None
     stamps = [parse_stamp(text) for column in layout.date for text in others.texts(column, 100)]
