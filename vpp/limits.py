@@ -17,7 +17,12 @@ MAX_TABLE_CELLS = 30_000_000
 MAX_XML_TAGS = 5_000_000
 """Twenty years of one series in quarter-hours."""
 MAX_UNPACKED_BYTES = 200 * 2**20
-"""What a workbook or a Parquet file may hold once it is unpacked."""
+"""What an archive, a workbook or a Parquet file may hold once it is unpacked."""
+MAX_ARCHIVE_DEPTH = 3
+MAX_JSON_VALUES = 5_000_000
+MAX_JSON_DEPTH = 32
+MAX_FILES = 20_000
+"""That one wildcard matches, or one archive holds: fifty years of a file a day."""
 MAX_HISTORY_PERIODS = 2_000_000
 """From a file's first time to its last, at the case's step: 57 years of quarter-hours."""
 MAX_RUNS = 10_000

@@ -12,7 +12,7 @@ _KEY = re.compile(rf"\b({_KEYS}) = |(?<=set )(zone)\b")
 
 
 def series(
-    files: Annotated[list[Path], Argument(metavar="FILE...", help="A file, or several to join in time.")],
+    files: Annotated[list[Path], Argument(metavar="FILE...", help="A file, or several or a wildcard to join in time.")],
     column: Annotated[str | None, Option(metavar="NAME", help="The column, or a part of its name.")] = None,
     day: Annotated[str | None, Option("--day", metavar="DAY", help="One day; the whole file by default.")] = None,
     zone: Annotated[str | None, Option(metavar="NAME", help="The market's clock; Europe/Berlin by default.")] = None,

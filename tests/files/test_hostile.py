@@ -1,5 +1,6 @@
 """Files that would fill the memory are refused by a process that has little of it."""
 
+import gzip
 import io
 import struct
 import subprocess
@@ -31,10 +32,10 @@ def oversized(file):
     file.truncate(2**31)
 
 
-def bomb(file):
+def bomb(file, name="xl/sharedStrings.xml"):
     with (
         zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
-        archive.open("xl/sharedStrings.xml", "w") as entry,
+        archive.open(name, "w") as entry,
     ):
         for _ in range(220):
             entry.write(b" " * 2**20)
@@ -43,6 +44,11 @@ def bomb(file):
 def understated_bomb(file):
     bomb(buffer := io.BytesIO())
     file.write(buffer.getvalue().replace(struct.pack("<I", 220 * 2**20), struct.pack("<I", 100)))
+
+
+def nested_bomb(file):
+    bomb(buffer := io.BytesIO(), "day.csv")
+    file.write(gzip.compress(buffer.getvalue()))
 
 
 def text(content, times=1):
@@ -55,6 +61,11 @@ def text(content, times=1):
         (oversized, "the limit is"),
         (bomb, "unpacks to over"),
         (understated_bomb, "Bad CRC"),
+        (nested_bomb, "unpacks to over"),
+        (lambda file: file.write(gzip.compress(b" " * 2**20) * 2_000), "unpacks to over"),
+        (text("[[],", 2_000_000), "values"),
+        (text("[" + ",".join(f'{{"{n}":1}}' for n in range(20_000)) + "]"), "cells"),
+        (text("{" + "".join(f'"{n}":1,' for n in range(10_000)) + f'"rows":{[1] * 10_000}}}'), "cells"),
         (text(",", 31_000_000), "cells"),
         (text("<a>", 6_000_000), "tags"),
         (text(f'<!DOCTYPE d [<!ENTITY e0 "ha">{LAUGHS}]><d>&e10;</d>'), "entities"),

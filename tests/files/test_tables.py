@@ -105,7 +105,7 @@ def test_a_time_of_day_does_not_settle_the_decimal_mark(refusal):
         ("hour,price,price\n1,2,3\n", "several columns"),
         ("<html></html>", "not a table"),
         (b"\x89PNG\r\n\x1a\n\0\x01\x02\x03\x04\x05", "not a text file"),
-        (b"PK\x03\x04 cut short", "not a workbook"),
+        (b"PK\x03\x04 cut short", "damaged archive or workbook"),
         (b"PAR1 cut short", "damaged Parquet"),
     ],
 )

@@ -5,6 +5,7 @@ Each layer knows only those before it: `text` (bytes to text), `delimited` and `
 `numbers`, `stamps`, `layout` and `axis` (values and times), `entsoe` and
 `exchanges` (publishers' own layouts), `long_form` (one series of several), `track` (the case's step), `columns`
 and `objects` (named values in MW), `keys` and `reading` (a series), `preview` (a column without a case).
+`paths` finds the files, and `opening` tells their formats apart: `archives` unpacks, and `records` flattens JSON.
 `listing` reads no series, but an exchange's list of auctions.
 """
 

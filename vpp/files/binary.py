@@ -30,8 +30,7 @@ def read_workbook(data: bytes, name: str, sheet: str | None) -> Table:
         }
     except (CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
         raise InputError(
-            f"{name} is not a workbook that can be read ({error}). "
-            "Unpack it if it is an archive, or save it again as xlsx without a password."
+            f"{name} is not a workbook that can be read ({error}). Save it again as xlsx without a password."
         ) from None
     filled = [title for title, rows in sheets.items() if _holds_data(rows)] or list(sheets)[:1]
     if len(filled) != 1:

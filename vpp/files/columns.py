@@ -26,6 +26,7 @@ from vpp.files.track import DisagreementError, Raster, Track, resample
 from vpp.files.units import MW
 from vpp.files.vintages import Use, chosen
 from vpp.files.wide import needs_turning, turn
+from vpp.limits import MAX_FILES
 from vpp.timegrid import TimeGrid
 
 Names = tuple[str, ...] | None
@@ -58,7 +59,7 @@ def read_columns(paths: Sequence[Path], names: Names, options: Options, time: Ti
         except InputError as error:
             problems += error.problems
     if problems:
-        raise InputError(*problems)
+        raise InputError(*problems[:20])
     tracks = [file.track if isinstance(file, Runs) else file for file in files]
     for track in tracks[1:]:
         if names is None and list(map(fold, track.names)) != list(map(fold, tracks[0].names)):
@@ -159,7 +160,7 @@ def _issue_columns(version: Version, time_column: str | None, issue_column: str 
     return {other: kind for other, kind in kinds.items() if not has_dates(table, other)} | {column: Kind.ISSUE}
 
 
-@lru_cache(maxsize=128)
+@lru_cache(maxsize=MAX_FILES)
 def _layout(version: Version, time_column: str | None, issue_column: str | None) -> Layout:
     table, _ = _table(version)
     main = None if time_column is None else find_columns(table, [time_column])[0]
@@ -177,7 +178,7 @@ def _dated_axis(version: Version, layout: Layout, hints: Hints) -> Axis:
     return dated_axis(_table(version)[0], layout, hints)
 
 
-@lru_cache(maxsize=128)
+@lru_cache(maxsize=MAX_FILES)
 def _track(version: Version, names: Names, options: Options, raster: Raster, day: TimeGrid | None) -> Track | Runs:
     """Read columns of one file. Only a file without dates gets a `day`, so days share the cache."""
     table, digest = _table(version)

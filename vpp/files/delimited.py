@@ -27,8 +27,6 @@ def refuse_many_cells(text: str, name: str) -> None:
 
 def read_delimited(text: str, encoding: str, name: str) -> Table:
     """Read CSV and its kin."""
-    if text.lstrip().startswith("{"):
-        raise InputError(f"{name} holds JSON, not a table. Export it as CSV or xlsx.")
     text = re.sub(r'\A"?sep=."?[;,]*(?=\n)', "", text)
     text = _unwrap(re.sub(r"(?m)^```\w*$", "", text) if "```" in text else text)
     separator = _separator(text, name)

@@ -7,9 +7,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from vpp.errors import InputError
+from vpp.files.archives import unpack
 from vpp.files.binary import PARQUET_MARK, WORKBOOK_MARKS, read_parquet, read_workbook
 from vpp.files.delimited import read_delimited, refuse_many_cells
 from vpp.files.exchanges import is_omie, place_henex, read_omie
+from vpp.files.records import is_json, read_json
 from vpp.files.table import Table
 from vpp.files.text import decode, inspect, read_bytes
 from vpp.limits import MAX_FILE_BYTES
@@ -37,18 +39,21 @@ def version_of(path: Path, sheet: str | None = None, series: str | None = None) 
 @lru_cache(maxsize=32)
 def whole_table(version: Version) -> tuple[Table, str]:
     """Give a file's table with all its series, and its SHA-256."""
-    data, name = read_bytes(version.path, MAX_FILE_BYTES), version.path.name
+    content, name = read_bytes(version.path, MAX_FILE_BYTES), version.path.name
+    table = _read(unpack(content, name), name, version.sheet)
+    return place_henex(table), hashlib.sha256(content).hexdigest()
+
+
+def _read(data: bytes, name: str, sheet: str | None) -> Table:
     if data.startswith(WORKBOOK_MARKS):
-        table = read_workbook(data, name, version.sheet)
-    elif version.sheet is not None:
-        raise InputError(f"{name} is not a workbook, so it has no sheet {version.sheet!r}. Remove sheet.")
-    else:
-        table = read_parquet(data, name) if data.startswith(PARQUET_MARK) else _read_text(data, name)
-    return place_henex(table), hashlib.sha256(data).hexdigest()
-
-
-def _read_text(data: bytes, name: str) -> Table:
-    text, encoding = decode(data, name)
+        return read_workbook(data, name, sheet)
+    text, encoding = ("", "") if data.startswith(PARQUET_MARK) else decode(data, name)
+    if is_json(text):
+        return read_json(text, name, sheet)
+    if sheet is not None:
+        raise InputError(f"{name} is not a workbook, so it has no sheet {sheet!r}. Remove sheet.")
+    if data.startswith(PARQUET_MARK):
+        return read_parquet(data, name)
     if re.match(r"\s*<[?!A-Za-z]", text):
         from vpp.files.entsoe import read_entsoe
 

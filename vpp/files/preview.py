@@ -13,6 +13,7 @@ from vpp.errors import InputError, count
 from vpp.files.columns import is_dated, read_columns
 from vpp.files.keys import OPTION_KEYS, table_problems
 from vpp.files.options import Options
+from vpp.files.paths import find_files
 from vpp.files.reading import count_gaps, day_values
 from vpp.files.stamps import MARKET_ZONE
 from vpp.files.track import Track
@@ -48,7 +49,7 @@ def preview_series(
     """Read one column of a file, or of several joined in time. Power and energy become MW; prices stay.
 
     Args:
-        file: A path or a list of paths.
+        file: A path, a wildcard such as `prices/*.json`, or a list of them.
         column: Its name or a part of it; by default the only column of numbers.
         day: The day to give, which must have no gap; by default all from the first value to the last.
         zone: The market's clock, as `time.zone` in a case; by default the coupled auction's.
@@ -68,7 +69,7 @@ def preview_series(
     if others := sorted(set(keys) - set(OPTION_KEYS)):
         raise InputError(f"{others[0]} is for a case: a preview shows one column. Remove it.")
     options = Options(None, **{key: table[key] for key in OPTION_KEYS if key in table})  # type: ignore[arg-type]
-    paths = [Path(path) for path in files]
+    paths = find_files(files, Path())
 
     def grid(step: int) -> TimeGrid:
         keys = {"day": day or _ANY_DAY, "zone": zone or MARKET_ZONE, "step_minutes": step}

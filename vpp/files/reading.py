@@ -13,6 +13,7 @@ from vpp.files.columns import Names, read_columns
 from vpp.files.keys import FILE_KEYS, OPTION_KEYS, table_problems
 from vpp.files.objects import read_frame, read_values
 from vpp.files.options import Options
+from vpp.files.paths import find_files
 from vpp.files.profile import Repeat
 from vpp.files.stamps import HOUR
 from vpp.files.track import Track
@@ -164,12 +165,9 @@ class _Reader:
         if "file" not in table:
             raise InputError('a column is named, but no file. Add file = "NAME.csv".')
         files = table["file"] if isinstance(table["file"], list | tuple) else [table["file"]]
-        paths = [self._path(str(file)) for file in files]
+        # The case may have been written on Windows.
+        paths = find_files((str(file).replace("\\", "/") for file in files), self.folder)
         return self._scaled(read_columns(paths, names, self._options(table), self.time, use), table)
-
-    def _path(self, file: str) -> Path:
-        """Resolve a path, also one that was written on Windows."""
-        return self.folder / file.replace("\\", "/")
 
     def _scaled(self, track: Track, table: Mapping[str, Any]) -> Track:
         scale = float(table.get("scale", 1))

@@ -162,13 +162,14 @@ def join(tracks: Sequence[Track]) -> Track:
         filled = ~np.isnan(track.values)
         values[span][filled] = track.values[filled]
         owners[span][filled] = number
+    sources = [track.source for track in tracks]
     return replace(
         head,
         first=first,
         values=values,
         shortest=min(track.shortest for track in tracks),
         longest=max(track.longest for track in tracks),
-        source=" + ".join(track.source for track in tracks),
+        source=" + ".join(sources) if len(sources) < 4 else f"{sources[0]} to {sources[-1]} ({len(sources):,} files)",
         notes=tuple(note for track in tracks for note in track.notes),
         files={path: digest for track in tracks for path, digest in track.files.items()},
     )
