@@ -11,7 +11,7 @@ import pytest
 from pytest import approx
 
 from vpp.errors import InputError
-from vpp.files import SERIES_KEYS, columns, read_series
+from vpp.files import SERIES_KEYS, opening, read_series
 from vpp.series import Given, Known
 from vpp.timegrid import TimeGrid
 
@@ -203,8 +203,8 @@ def test_all_problems_come_together(read):
 
 
 def test_a_file_is_read_once_until_it_changes(read, monkeypatch):
-    opened, read_bytes = [], columns.read_bytes
-    monkeypatch.setattr(columns, "read_bytes", lambda *given: opened.append(given) or read_bytes(*given))
+    opened, read_bytes = [], opening.read_bytes
+    monkeypatch.setattr(opening, "read_bytes", lambda *given: opened.append(given) or read_bytes(*given))
     actual = read(HISTORY, forecast="fc", actual="act").source.actual
     actual.iloc[0] = 99
     assert read(None, actual="act", day="2026-03-18").source.actual.iloc[0] == 2

@@ -119,6 +119,8 @@ def test_an_offset_for_all_times_outlasts_the_clock_change(values):
     "answer",
     [
         {"hourly_units": {"time": "iso8601", "output": "kW"}, "hourly": {"time": LOCAL, "output": [500, 250, 0]}},
+        [{"area": "A", "unit": "kW", "rows": [{"time": t, "value": 500 - 250 * n} for n, t in enumerate(LOCAL)]}],
+        {"meta": {"unit": "kWh"}, "time": LOCAL, "value": [500, 250, 0]},
         {"output_kw": [{"time": time, "value": kw} for time, kw in zip(LOCAL, (500, 250, 0), strict=True)]},
         [{"time": time, "output_kw": {"value": kw}} for time, kw in zip(LOCAL, (500, 250, 0), strict=True)],
         {"time": LOCAL, "series": [{"name": "Farm", "unit": "kW", "data": [500, 250, 0]}]},

@@ -10,6 +10,9 @@ from typing import IO
 from vpp.errors import InputError
 from vpp.limits import MAX_ARCHIVE_DEPTH, MAX_FILES, MAX_UNPACKED_BYTES
 
+DAMAGE = (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError, ValueError, OverflowError)
+"""What libraries raise on a damaged binary file."""
+
 _ZIP_MARKS = (b"PK\x03\x04", b"PK\x05\x06")
 _GZIP_MARK = b"\x1f\x8b"
 _WORKBOOK_PART = re.compile(r"\[Content_Types\]\.xml|content\.xml|xl[/\\].*", re.I)
@@ -30,7 +33,7 @@ def unpack(data: bytes, name: str) -> bytes:
                 data = stream.read()
         except InputError:
             raise
-        except (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError, ValueError, OverflowError) as error:
+        except DAMAGE as error:
             raise InputError(
                 f"{name} is a damaged archive or workbook ({str(error)[:200]}). Download or save it again."
             ) from None

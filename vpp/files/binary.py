@@ -4,11 +4,11 @@ import datetime as dt
 import io
 import re
 import zipfile
-import zlib
 from collections.abc import Sequence
 from decimal import Decimal
 
 from vpp.errors import InputError, suggest
+from vpp.files.archives import DAMAGE
 from vpp.files.table import Cell, Row, Table, is_blank, is_data, make_table
 from vpp.limits import MAX_TABLE_CELLS, MAX_UNPACKED_BYTES
 
@@ -28,7 +28,9 @@ def read_workbook(data: bytes, name: str, sheet: str | None) -> Table:
             title: _rows(book.get_sheet_by_name(title).to_python(skip_empty_area=False))
             for title in _titles(book.sheet_names, sheet, name)
         }
-    except (CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
+    except InputError:
+        raise
+    except (CalamineError, *DAMAGE) as error:
         raise InputError(
             f"{name} is not a workbook that can be read ({error}). Save it again as xlsx without a password."
         ) from None
@@ -52,7 +54,9 @@ def read_parquet(data: bytes, name: str) -> Table:
             raise _too_large(name)
         content = file.read()
         columns = [column.to_pylist() for column in content.columns]
-    except (pyarrow.ArrowException, OSError) as error:
+    except InputError:
+        raise
+    except (pyarrow.ArrowException, LookupError, *DAMAGE) as error:
         raise InputError(f"{name} is a damaged Parquet file ({error}). Write it again.") from None
     header: list[Cell] = [re.sub(r"__index_level_\d+__", "index", title) for title in content.column_names]
     rows = [(line, [_cell(value) for value in row]) for line, row in enumerate(zip(*columns, strict=True), 1)]

@@ -8,8 +8,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 from vpp.errors import InputError
+from vpp.files.cells import Cell, as_text, is_data
 from vpp.files.stamps import DAY, from_serial, is_time, parse_stamp
-from vpp.files.table import Cell, Table, as_text, is_data, make_table
+from vpp.files.table import Table, make_table
 from vpp.limits import MAX_JSON_DEPTH, MAX_JSON_VALUES, MAX_TABLE_CELLS
 
 _Columns: TypeAlias = dict[str, list[Cell]]
@@ -65,7 +66,8 @@ def _documents(text: str, name: str) -> Iterator[Any]:
         return fields
 
     decoder = json.JSONDecoder(parse_int=float, parse_constant=str, object_pairs_hook=unique)
-    text, end = text.rstrip(), 0
+    # Half a surrogate pair is valid JSON, but cannot be printed.
+    text, end = re.sub(r"\\u[dD][89a-fA-F]\w\w", r"\\ufffd", text.rstrip()), 0
     try:
         while end < len(text):
             document, end = decoder.raw_decode(text, _SPACE.match(text, end).end())  # type: ignore[union-attr]
@@ -261,10 +263,7 @@ def _as_record(row: list[Any], key: str) -> dict[str, Any]:
 
 
 def _cell(value: object) -> Cell:
-    if isinstance(value, str):
-        # Half a surrogate pair is valid JSON, but cannot be printed.
-        return value if value.isascii() else value.encode(errors="replace").decode()
-    return value if isinstance(value, float) else "" if value is None else str(value).lower()
+    return value if isinstance(value, str | float) else "" if value is None else str(value).lower()
 
 
 def _is_flat(items: list[Any]) -> bool:
