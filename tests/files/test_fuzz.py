@@ -24,7 +24,7 @@ ROUNDS = int(os.environ.get("VPP_FUZZ_ROUNDS", "30"))
 LAYOUTS = Path(__file__).parent / "layouts"
 COLUMNS = pd.read_csv(LAYOUTS / "expected.csv").set_index("file")["column"].to_dict()
 TOKENS = [
-    *b', ; | " - : . 0 00 24 25 99 9999 0001 -1 1e999 1e-999 nan inf null true [] {} [[1]] < &#0; # T Z'.split(),
+    *b', ; | " - : . 0 00 24 25 99 9999 0001 -1 1e999 -1e300 nan inf null true [] {} [[1]] < &#0; # T Z'.split(),
     *b"24:00 02:30 2026-03-29 2026-10-25 9999-12-31 0000-00-00 29.02. +14:00 -99:99 UTC+99 CEST DST kWh PT0M".split(),
     *(word.encode() for word in ("", " ", "\n", "\t", "\0", "²", "٣", "İ", "\\ud800", "9" * 30, "9" * 5000)),
     b"\xff",
@@ -86,7 +86,8 @@ SEEDS = {name: (LAYOUTS / name).read_bytes() for name in COLUMNS} | made()
 
 
 def mutate(data, rng):
-    for _ in range(rng.choice((1, 1, 2, 4))):
+    """Cut, repeat or replace a few lines, words or numbers."""
+    for _ in range(rng.choice((1, 1, 1, 2, 4))):
         pieces = data.splitlines(keepends=True) if rng.random() < 0.3 else re.findall(rb"\d+|[A-Za-z]+|.", data, re.S)
         if not pieces:
             break
@@ -104,6 +105,9 @@ def mutate(data, rng):
             case 4:
                 token = rng.choice(TOKENS[:-2])
                 pieces = [token if piece == pieces[at] else piece for piece in pieces]
+            case 5:
+                numbers = [place for place, piece in enumerate(pieces) if piece.isdigit()] or [at]
+                pieces[rng.choice(numbers)] = rng.choice((b"%02d" % rng.randrange(62), rng.choice(TOKENS)))
             case _:
                 pieces[at] = rng.choice(TOKENS)
         data = b"".join(pieces)
@@ -144,3 +148,14 @@ def test_a_damaged_file_gives_values_or_an_input_error(tmp_path, watchdog, name)
             assert not np.isinf(values).any()
         assert message is None or message.encode()
         path.unlink()
+
+
+def test_a_date_beyond_the_calendar_is_refused(refusal):
+    parts, sheet = workbook_parts(), "xl/worksheets/sheet1.xml"
+    assert "day.csv" in refusal(zipped(parts | {sheet: parts[sheet].replace(b">46188<", b">-1e300<")}))
+    frame = FRAME.assign(time=np.full(24, 2**62).astype("datetime64[us]"))
+    assert "damaged Parquet" in refusal(frame.to_parquet())
+
+
+def test_an_offset_that_no_clock_has_is_refused(refusal):
+    assert "UTC+99" in refusal("time (UTC+99),price\n" + "".join(f"{time},1\n" for time in TIMES), day="2026-06-15")

@@ -30,7 +30,10 @@ def read_workbook(data: bytes, name: str, sheet: str | None) -> Table:
         }
     except InputError:
         raise
-    except (CalamineError, *DAMAGE) as error:
+    except BaseException as error:
+        # A panic of the library's Rust code is no Exception, and its class cannot be imported.
+        if not isinstance(error, (CalamineError, *DAMAGE)) and type(error).__name__ != "PanicException":
+            raise
         raise InputError(
             f"{name} is not a workbook that can be read ({error}). Save it again as xlsx without a password."
         ) from None
