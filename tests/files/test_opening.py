@@ -258,9 +258,8 @@ def test_hashes_and_fingerprints_see_every_matched_file(tmp_path):
     assert fingerprint(before) != fingerprint(after)
 
 
-def test_another_day_does_not_parse_hundreds_of_files_again(tmp_path):
+def test_another_day_does_not_parse_hundreds_of_files_again(tmp_path, monkeypatch):
     download(tmp_path / "prices", 200)
     case_on(tmp_path, "prices/*.csv")
-    parsed = opening.whole_table.cache_info().misses
+    monkeypatch.setattr(opening, "read_bytes", lambda path, _: pytest.fail(f"{path} is read again"))
     assert case_on(tmp_path, "prices/*.csv", "2026-04-11").series["market.price"].source.values.tolist() == [10] * 24
-    assert opening.whole_table.cache_info().misses == parsed

@@ -14,7 +14,10 @@ from vpp.files.exchanges import is_omie, place_henex, read_omie
 from vpp.files.records import is_json, read_json
 from vpp.files.table import Table
 from vpp.files.text import decode, inspect, read_bytes
-from vpp.limits import MAX_FILE_BYTES
+from vpp.limits import MAX_FILE_BYTES, MAX_FILES
+
+_SMALL_BYTES = 100_000
+"""Holds a day's download. A whole folder of such files stays in the memory, but only a few larger ones."""
 
 
 class Version(NamedTuple):
@@ -36,12 +39,19 @@ def version_of(path: Path, sheet: str | None = None, series: str | None = None) 
     return Version(path.resolve(), status.st_mtime_ns, status.st_ctime_ns, status.st_size, sheet, series)
 
 
-@lru_cache(maxsize=32)
 def whole_table(version: Version) -> tuple[Table, str]:
     """Give a file's table with all its series, and its SHA-256."""
+    return _kept_long(version) if version.size <= _SMALL_BYTES else _kept_briefly(version)
+
+
+def _open(version: Version) -> tuple[Table, str]:
     content, name = read_bytes(version.path, MAX_FILE_BYTES), version.path.name
     table = _read(unpack(content, name), name, version.sheet)
     return place_henex(table), hashlib.sha256(content).hexdigest()
+
+
+_kept_long = lru_cache(maxsize=MAX_FILES)(_open)
+_kept_briefly = lru_cache(maxsize=32)(_open)
 
 
 def _read(data: bytes, name: str, sheet: str | None) -> Table:
