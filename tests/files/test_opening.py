@@ -121,6 +121,7 @@ def test_an_offset_for_all_times_outlasts_the_clock_change(values):
         {"hourly_units": {"time": "iso8601", "output": "kW"}, "hourly": {"time": LOCAL, "output": [500, 250, 0]}},
         [{"area": "A", "unit": "kW", "rows": [{"time": t, "value": 500 - 250 * n} for n, t in enumerate(LOCAL)]}],
         {"meta": {"unit": "kWh"}, "time": LOCAL, "value": [500, 250, 0]},
+        {"units": {"power": "kW", "wind": "m/s"}, "time": LOCAL, "value": [500, 250, 0]},
         {"output_kw": [{"time": time, "value": kw} for time, kw in zip(LOCAL, (500, 250, 0), strict=True)]},
         [{"time": time, "output_kw": {"value": kw}} for time, kw in zip(LOCAL, (500, 250, 0), strict=True)],
         {"time": LOCAL, "series": [{"name": "Farm", "unit": "kW", "data": [500, 250, 0]}]},
@@ -148,6 +149,14 @@ def test_a_unit_around_the_values_counts(values, answer):
 )
 def test_doubtful_json_is_refused_with_its_cause(refusal, answer, message):
     assert message in refusal(answer if isinstance(answer, str) else json.dumps(answer))
+
+
+def test_outer_fields_are_columns_under_their_own_names(tmp_path):
+    about = {"meta": {"unit": "kWh", "count": 3}, "site": {"timezone": "UTC"}, "issuedAt": "2026-03-16T09:00Z"}
+    (path := tmp_path / "day.json").write_text(json.dumps(about | {"from": "2026-03-17", "rows": RECORDS}))
+    table, _ = opening.whole_table(opening.version_of(path))
+    expected = {"time": LOCAL[0], "price": 10, "unit": "kWh", "timezone": "UTC", "issuedAt": "2026-03-16T09:00Z"}
+    assert dict(zip(table.header, table.cells[0], strict=True)) == expected
 
 
 def test_an_area_that_was_only_asked_for_is_no_series(refusal):

@@ -3,6 +3,7 @@
 import datetime as dt
 import json
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
@@ -11,6 +12,7 @@ from vpp.errors import InputError
 from vpp.files.cells import Cell, as_text, is_data
 from vpp.files.stamps import DAY, from_serial, is_time, parse_stamp
 from vpp.files.table import Table, make_table
+from vpp.files.units import UNITS
 from vpp.limits import MAX_JSON_DEPTH, MAX_JSON_VALUES, MAX_TABLE_CELLS
 
 _Columns: TypeAlias = dict[str, list[Cell]]
@@ -238,21 +240,33 @@ def _describe(fields: dict[str, Cell], inner: _Columns) -> tuple[dict[str, Cell]
             inner[key] = [f"{cell}{suffix}" for cell in inner[key]]
             fields = {name: cell for name, cell in fields.items() if "timezone" not in name}
     dated = any(_has_date(_first(inner[key])) for key in times if not _ISSUE_KEY.search(key))
+    uses = Counter(path.rpartition(".")[2] for path in fields)
     kept: dict[str, Cell] = {}
     units: dict[str, str] = {}
     for path, cell in fields.items():
         owner, _, key = path.rpartition(".")
         if owner.lower().endswith("units"):
-            if key in inner and key not in times and cell:
-                units[key] = f"{key} [{as_text(cell)[:_LONGEST_LABEL]}]"
+            units[key] = as_text(cell)[:_LONGEST_LABEL]
         elif _is_moment(key, cell):
             if not dated or _ISSUE_KEY.search(path):
                 kept[path] = cell
         elif re.search(r"(?:\b|_)id$|Id$|ID$", key) and _is_number(cell):
             kept[path] = f"{key} {as_text(cell)}"
         elif isinstance(cell, str) and 0 < len(cell) <= _LONGEST_LABEL and "{" not in cell and not _is_number(cell):
-            kept[path] = cell
-    return kept, {units.get(key, key): cells for key, cells in inner.items()}
+            # meta.unit is the unit of the records, but capacity.unit is that of capacity.value.
+            specific = uses[key] > 1 or key in inner or owner in inner or f"{owner}.value" in fields
+            kept[path if specific else key] = cell
+    return kept, _with_units(inner, units, times)
+
+
+def _with_units(columns: _Columns, units: dict[str, str], times: list[str]) -> _Columns:
+    """Add its unit to each column's name. A unit of power that no column claims may be that of any number."""
+    spare = " or ".join(sorted({unit for key, unit in units.items() if key not in columns and unit.lower() in UNITS}))
+    named = {}
+    for key, cells in columns.items():
+        unit = units.get(key, spare if spare and _is_number(_first(cells)) else "")
+        named[f"{key} [{unit}]" if unit and key not in times else key] = cells
+    return named
 
 
 def _as_record(row: list[Any], key: str) -> dict[str, Any]:
