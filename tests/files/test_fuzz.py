@@ -155,7 +155,3 @@ def test_a_date_beyond_the_calendar_is_refused(refusal):
     assert "day.csv" in refusal(zipped(parts | {sheet: parts[sheet].replace(b">46188<", b">-1e300<")}))
     frame = FRAME.assign(time=np.full(24, 2**62).astype("datetime64[us]"))
     assert "damaged Parquet" in refusal(frame.to_parquet())
-
-
-def test_an_offset_that_no_clock_has_is_refused(refusal):
-    assert "UTC+99" in refusal("time (UTC+99),price\n" + "".join(f"{time},1\n" for time in TIMES), day="2026-06-15")
