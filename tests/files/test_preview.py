@@ -26,7 +26,9 @@ def test_the_command_prints_the_whole_file_at_its_own_step(run, file):
         "2026-06-15T12:15:00+02:00,",
         "2026-06-15T12:30:00+02:00,12",
     ]
-    assert {"decimal comma", "MWh converted to MW", "times in UTC", "1 gap"} <= set(done.stderr.splitlines())
+    assert {"decimal comma", "MWh converted to MW", "times in UTC, as column time_utc says", "1 gap"} <= set(
+        done.stderr.splitlines()
+    )
 
 
 def test_a_refusal_names_the_option_that_settles_it(run, file):

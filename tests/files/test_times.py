@@ -101,9 +101,9 @@ def test_the_skipped_hour_may_be_absent_empty_or_not_counted(values, header, pre
     assert day(range(1, 25), [0, 1, "", *range(2, 23)]) == list(range(23))
 
 
-def test_a_value_in_the_skipped_hour_is_refused(refusal):
+def test_a_value_in_the_skipped_hour_is_left_out(values):
     content = table("time", [f"2026-03-29 {hour:02}:00" for hour in range(24)])
-    assert "line 4: that time does not exist in Europe/Berlin" in refusal(content, **SPRING)
+    assert values(content, **SPRING) == [0, 1, *range(3, 24)]
 
 
 def test_24_rows_do_not_fit_a_day_on_which_the_clocks_change(refusal):
@@ -120,10 +120,10 @@ def test_winter_time_in_summer_needs_the_zone(values, refusal):
     assert values(content, day="2026-07-01", zone="Etc/GMT-1") == [0, 1, 2]
 
 
-def test_times_up_to_24_are_the_ends_of_their_rows(values, refusal):
+def test_times_up_to_24_are_the_ends_of_their_rows(values):
     times = [f"{hour:02}:00" for hour in range(1, 25)]
     assert values(table("time", times), periods=None) == list(range(24))
-    assert "write it as 24:00" in refusal(table("time", [*times[:-1], "00:00"]), periods=None)
+    assert values(table("time", [*times[:-1], "00:00"]), periods=None) == list(range(24))
 
 
 def test_hours_are_held_for_quarter_hours_but_periods_are_not(values, refusal):

@@ -11,13 +11,15 @@ from pathlib import Path
 import numpy as np
 
 from vpp.errors import InputError
-from vpp.files.axis import Axis, Hints, dated_axis
+from vpp.files.axis import Axis
+from vpp.files.clocks import Hints
 from vpp.files.issue_times import NO_COLUMN, Kind, has_dates, named_kinds, refuse_undated, run_columns
 from vpp.files.layout import Layout, find_layout, fold
 from vpp.files.long_form import advise, choose
 from vpp.files.numbers import read_numbers
 from vpp.files.opening import Version, version_of, whole_table
 from vpp.files.options import Options
+from vpp.files.placing import dated_axis
 from vpp.files.profile import undated_track
 from vpp.files.runs import Places, Runs, dated_runs, undated_runs
 from vpp.files.table import Table, is_data
@@ -55,7 +57,7 @@ def read_columns(paths: Sequence[Path], names: Names, options: Options, time: Ti
             version = _version(path, names, options, time)
             own = _for_outcomes(version, options) if use == "actual" and options.issue_column else options
             day = None if is_dated(path, names, own, time) else time
-            files.append(_track(version, names, own, Raster.of(time), day))
+            files.append(_track(version, names, own, Raster.of(time), day, time.day.year))
         except InputError as error:
             problems += error.problems
     if problems:
@@ -179,12 +181,14 @@ def _dated_axis(version: Version, layout: Layout, hints: Hints) -> Axis:
 
 
 @lru_cache(maxsize=MAX_FILES)
-def _track(version: Version, names: Names, options: Options, raster: Raster, day: TimeGrid | None) -> Track | Runs:
+def _track(
+    version: Version, names: Names, options: Options, raster: Raster, day: TimeGrid | None, year: int
+) -> Track | Runs:
     """Read columns of one file. Only a file without dates gets a `day`, so days share the cache."""
     table, digest = _table(version)
     layout = _layout(version, options.time_column, options.issue_column)
     kinds = _issue_columns(version, options.time_column, options.issue_column)
-    hints = Hints(raster.zone, options.zone, options.date_order, options.stamps)
+    hints = Hints(raster.zone, options.zone, options.date_order, options.stamps, year)
     columns = find_columns(table, names, layout.columns) if names else _unnamed(table, layout, names is None)
     try:
         units, reasons = options.units_of(table, columns, layout.columns)

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from vpp.errors import InputError
-from vpp.files.axis import day_bounds, whole_numbers
+from vpp.files.numbered import day_bounds, whole_numbers
 from vpp.files.stamps import DAY, EPOCH, HOUR, MARKET_ZONE, parse_date, parse_stamp
 from vpp.files.table import Row, Table, make_table
 from vpp.files.zones import Seconds, spell_utc

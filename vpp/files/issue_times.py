@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from vpp.errors import InputError
+from vpp.files.clocks import latest_meaning, zone_named
 from vpp.files.layout import fold
-from vpp.files.stamps import DAY, HOUR, Stamp, from_serial, is_time, parse_date, parse_stamp, zone_named
+from vpp.files.stamps import DAY, HOUR, Stamp, from_serial, is_time, parse_date, parse_stamp
 from vpp.files.table import MISSING, Table
 from vpp.files.zones import NEVER, Seconds, readings
 
@@ -155,7 +156,7 @@ def _read(
     stamps, rows = list(map(_stamp, places)), np.array([places[text] for text in texts])
     seconds = np.array([stamp.clock.seconds if stamp.clock else DAY - 1 for stamp in stamps])
     offsets = [stamp.clock and stamp.clock.offset for stamp in stamps]
-    local, zone = np.array([offset is None for offset in offsets]), zone_named(heading) or zone
+    local, zone = np.array([offset is None for offset in offsets]), latest_meaning(zone_named(heading) or zone)
 
     def instants(order: str) -> Seconds:
         days = {date: parse_date(date, order) for date in {stamp.date for stamp in stamps} - {""}}

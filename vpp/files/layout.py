@@ -5,7 +5,8 @@ import unicodedata
 from dataclasses import dataclass
 
 from vpp.errors import InputError
-from vpp.files.stamps import HOUR, MARKET_ZONE, from_serial, is_time, parse_date, parse_stamp, zone_named
+from vpp.files.clocks import Claim, column_claim, zone_named
+from vpp.files.stamps import MARKET_ZONE, from_serial, is_time, is_zone, parse_stamp, split_product
 from vpp.files.table import MISSING, Table, as_text
 
 _NAMES = {
@@ -21,9 +22,15 @@ _NAMES = {
 }
 _KINDS = {name: kind for kind, names in _NAMES.items() for name in names.split()}
 _FILLERS = {"of", "the", "number", "no", "nr", "id", "index", "delivery", "settlement", "trading", "local"}
-_FILLERS |= {"ending", "beginning", "start", "end", "utc", "cet", "cest", "eet", "eest"}
+_FILLERS |= {"ending", "beginning", "start", "end", "utc", "gmt", "cet", "cest", "mez", "eet", "eest", "est", "ept"}
 _ENDS = {"end", "ending", "to", "until", "bis", "ende", "fin", "he", "hourending", "εωσ", "ληξη"}
-_MOMENT = re.compile(r"\d:\d\d\s*\(?[A-Z]+")
+_ENDS |= {"ends", "ended", "till"}
+_STARTS = {"from", "von", "start", "starting", "begin", "beginning", "beginn", "hb"}
+_ENDS_IN_TITLE = re.compile(r"(?:hour|interval)s?[- ]ending(?!\W*\d)|end of (?:the |each )?(?:hour|interval)", re.I)
+_ZONE_HEADING = re.compile(r"time ?zone|zeitzone|\btz\b|(?:utc|gmt) offset|fuseau|zona horaria")
+_FLAG_HEADING = re.compile(r"(?:is )?(?:dst|repeated hour|summer ?time|sommerzeit) ?(?:flag)?")
+_FLAGS = dict.fromkeys(("", "n", "no", "false", "0"), False) | dict.fromkeys(("y", "yes", "true", "1"), True)
+_MOMENT = re.compile(r"\d:\d\d\s*\(?[A-Z]{3,4}\b(?:[-+][\d:]+)?")
 """A zone after a time in a title, as in "Printed 09:30 UTC", says nothing of the rows."""
 _ON_MARKET_TIME = re.compile(r"smard\.de|(?:original|berechnete |calculated ) ?(?:auflosung|resolution)|elspot ")
 """The marks of SMARD's and Nord Pool's older downloads, which are in Central European time and do not say so."""
@@ -35,7 +42,7 @@ class Layout:
     """The columns that hold each part of a row's time."""
 
     date: tuple[int, ...]
-    """One column with a date and perhaps a time, or year, month and day; empty if rows have no date."""
+    """One column with a date and perhaps a time, or perhaps a year, a month and a day; empty if rows have no date."""
     clock: int | None
     end: int | None
     counter: int | None
@@ -44,9 +51,16 @@ class Layout:
     """A column that counts the four quarters of each hour."""
     hourly: bool
     """Whether the counter counts hours rather than periods."""
-    ending: bool
-    """Whether the heading says that times are the ends of their rows."""
-    zone: str | None
+    stamps: tuple[str, str] | None
+    """Whether the file calls its times the start or the end of their rows, and where it does."""
+    claims: tuple[Claim, ...]
+    """The zones that the file names for its times."""
+    zones: tuple[int, ...]
+    """Columns with the zone of each row's start, and perhaps of its end."""
+    flag: int | None
+    """A column that marks the repeated hour, or summer time."""
+    others: tuple[int, ...]
+    """Further columns of dates with times, which must agree with the main one."""
     columns: frozenset[int]
     """Every column that is about time, in use or not."""
 
@@ -78,18 +92,22 @@ def find_layout(table: Table, chosen: int | None = None, issues: frozenset[int] 
         return [column for column in found if column not in issues]
 
     def is_end(column: int) -> bool:
-        words = _words(table.header[column])
-        return bool(_ENDS.intersection(words)) and not {"from", "von", "start"}.intersection(words)
+        return moment_named(table.header[column]) == "end"
 
-    timed = having("stamp") or having("clock")
-    starts = [column for column in timed if not is_end(column)]
-    starts.sort(key=lambda column: zone_named(table.header[column]) != "UTC")
-    main = _first(starts) if starts else _first(timed)
-    stamped = main is not None and kinds[main] == "stamp"
-    if stamped:
-        _refuse_rivals(table, starts)
-    calendar = [*having("year")[:1], *having("month")[:1], *having("day")[:1]]
-    date = having("date")[:1] or (calendar if len(calendar) == 3 else [])
+    def rank(column: int) -> tuple[bool, ...]:
+        """Prefer the column that leaves least to be assumed."""
+        heading = table.header[column]
+        zone, said = zone_named(heading), moment_named(heading)
+        vague = is_end(column) and (zone is None or any(moment_named(table.header[c]) == "start" for c in timed))
+        return vague, zone != "UTC", not has_offsets(table, column), not zone, said == "end", not is_local(heading)
+
+    timed = having("stamp") or having("clock") or (having("product") if not having("hour", "period") else [])
+    stamped = bool(having("stamp"))
+    main = min(
+        timed, key=rank if stamped else lambda c: (is_end(c), zone_named(table.header[c]) != "UTC"), default=None
+    )
+    date = having("date")[:1] if stamped else _delivery_date(table, [c for c in having("date") if not is_end(c)])
+    date = date or having("date")[:1] or _calendar(table, having("year")[:1], having("month")[:1] + having("day")[:1])
     if stamped and main is not None:
         date = [main]
     counter = None if timed else _first(having("hour") or having("period") or ([] if date else having("index")))
@@ -105,7 +123,11 @@ def find_layout(table: Table, chosen: int | None = None, issues: frozenset[int] 
         _refuse_unread(table, sorted(looked_at - set(kinds)), timed=bool(used))
     # An end in another zone than the start would give the wrong length.
     zone = next(filter(None, (zone_named(table.header[column]) for column in used)), None)
-    ends = [c for c in timed if starts and is_end(c) and zone_named(table.header[c]) in (zone, None)]
+    ends = [c for c in timed if c != main and is_end(c) and not is_end(used[0])]
+    ends = [c for c in ends if zone_named(table.header[c]) in (zone, None) and not (zone and is_local(table.header[c]))]
+    zones = sorted(having("zone"), key=is_end)
+    said = moment_named(table.header[used[0]]) if used else None
+    titled = ("end", "the title") if _ENDS_IN_TITLE.search(table.title) else None
     return Layout(
         date=tuple(date),
         clock=None if stamped else main,
@@ -114,14 +136,76 @@ def find_layout(table: Table, chosen: int | None = None, issues: frozenset[int] 
         minute=_first(having("minute")) if hourly else None,
         quarter=quarter,
         hourly=hourly,
-        ending=bool(used) and is_end(used[0]),
-        zone=zone or zone_named(_MOMENT.sub("", table.title)) or _publishers_zone(table),
+        stamps=(said, f"column {table.label(used[0])}") if said else titled,
+        claims=_claims(table, used, [] if zone and len(timed) > 1 + len(ends) else zones[:1], kinds),
+        zones=tuple(zones),
+        flag=_first(having("flag")),
+        others=tuple(column for column in timed if column != main and stamped),
         columns=frozenset(kinds),
     )
 
 
-def _publishers_zone(table: Table) -> str | None:
-    return MARKET_ZONE if _ON_MARKET_TIME.search(fold(" ".join([table.title, *table.header[:5]]))) else None
+def moment_named(heading: str) -> str | None:
+    """Tell whether a heading calls its times the start or the end of their rows."""
+    spaced = re.sub(r"(?<=[A-Z])(?=[A-Z][a-z])", " ", heading)
+    words = _words(re.sub(r"(?:\b|_|interval|period)(start|end)(?:time|date|zeit|\b|_)", r" \1 ", spaced, flags=re.I))
+    return "start" if _STARTS.intersection(words) else "end" if _ENDS.intersection(words) else None
+
+
+def is_local(heading: str) -> bool:
+    """Tell whether a heading says that its times are on the local clock."""
+    return re.search("lo[ck]al|ortszeit", heading, re.I) is not None
+
+
+def has_offsets(table: Table, column: int) -> bool:
+    """Tell whether a column's first time carries its own offset."""
+    stamp = parse_stamp(from_serial(table.texts(column, 1)[0]), western=True)
+    return bool(stamp and stamp.clock and stamp.clock.offset is not None)
+
+
+def flags(table: Table, column: int) -> list[bool]:
+    """Read a column of yes and no."""
+    return [_FLAGS.get(text.lower(), False) for text in table.texts(column)]
+
+
+def _claims(table: Table, used: list[int], zones: list[int], kinds: dict[int, str]) -> tuple[Claim, ...]:
+    """Collect the zones that the time columns state, or else those that the rest of the file does."""
+    claims = [Claim(zone, f"column {table.label(c)}") for c in used if (zone := zone_named(table.header[c]))]
+    claims += filter(None, (column_claim(table, column) for column in zones))
+    title = _MOMENT.sub("", table.title)
+    # Beside a heading's zone, the title counts only if it speaks of the times, and no other column can be meant.
+    alone = sum(kind in ("stamp", "clock") for kind in kinds.values()) < 2
+    counts = not claims or (alone and re.search(r"\btimes\b|time ?zone|zeitzone", title, re.I))
+    if counts and (zone := zone_named(title, prose=True)):
+        claims.append(Claim(zone, "the title"))
+    for column, heading in enumerate([] if claims else table.header[:40]):
+        of_values = column not in kinds and not re.search("time|date|zeit|period|issue|run|updat", heading, re.I)
+        if of_values and (zone := zone_named(heading, prose=True)):
+            # EST may be an estimate or Estonia, and WET the weather.
+            claims += [Claim(zone, f"column {heading}")] * (not re.search("EST|WET", heading.replace("CEST", "")))
+    if not claims and _ON_MARKET_TIME.search(fold(" ".join([table.title, *table.header[:5]]))):
+        claims.append(Claim(MARKET_ZONE, "the publisher's layout"))
+    return tuple(claims)
+
+
+def _delivery_date(table: Table, columns: list[int]) -> list[int]:
+    """Choose among columns of dates, and refuse two that run side by side on different days."""
+    named = [c for c in columns if re.search("deliver|liefer|operat|valid|target", table.header[c], re.I)]
+    first, *rest = named or columns or [-1]
+    for column in rest:
+        one, other = table.texts(first), table.texts(column)
+        alike = zone_named(table.header[first]) == zone_named(table.header[column]) and len({*one}) == len({*other})
+        if alike and re.sub(r"\d", "", one[0]) == re.sub(r"\d", "", other[0]) and one != other:
+            raise InputError(
+                f"{table.name} has different dates in {table.label(first)} and {table.label(column)}. "
+                'Choose the day of delivery with time_column = "NAME".'
+            )
+    return (named or columns)[:1]
+
+
+def _calendar(table: Table, year: list[int], rest: list[int]) -> list[int]:
+    """Give the columns of a date in parts. Without a year, a lone day describes any delivery day."""
+    return year + rest if len(rest) == 2 and (year or len(set(table.texts(rest[1]))) > 1) else []
 
 
 def _splits_hours(table: Table, column: int, hour: list[int]) -> bool:
@@ -143,7 +227,14 @@ def _words(heading: str) -> list[str]:
 
 
 def _named_kind(heading: str) -> str | None:
-    words = _words(re.sub(r"[(\[].*?[)\]]|of (?:the )?day|_of_day", "", heading, flags=re.I))
+    words = _words(
+        re.sub(
+            r"[(\[].*?[)\]]|of (?:the )?day|_of_day|\b(?:europe|america|asia)/\w+|(?<=utc)[-+][\d:]+",
+            "",
+            heading,
+            flags=re.I,
+        )
+    )
     core = [word for word in words if word not in _FILLERS] or words[:1]
     if core in (["time", "step"], ["time", "period"], ["quarter", "hour"], ["half", "hour"]):
         return "period"
@@ -157,6 +248,10 @@ def _kind(table: Table, column: int, chosen: bool) -> str | None:
         texts = [from_serial(text) for text in texts]
     if not texts:
         return None
+    if not chosen and (remark := _remark_kind(table, column, texts)):
+        return remark
+    if all(split_product(text)[1] for text in texts):
+        return "product" if chosen or names_hours(table, column) else None
     dotted = all(re.fullmatch(r"\d\d?\.[0134][05]", text) for text in texts)
     if named in ("serial", "period", "hour") and dotted and not all(map(_is_ordinal, texts)):
         return "clock"
@@ -171,6 +266,25 @@ def _kind(table: Table, column: int, chosen: bool) -> str | None:
         return named if named != "index" or _counts_rows(table, column) else None
     unnamed = column == 0 and not table.header[0] and len(table.header) > 1
     return "index" if unnamed and _counts_rows(table, column) else None
+
+
+def _remark_kind(table: Table, column: int, texts: list[str]) -> str | None:
+    """Tell the columns that say which clock a row is on."""
+    heading = " ".join(_words(table.header[column]))
+    if _FLAG_HEADING.fullmatch(heading) and all(text.lower() in _FLAGS for text in texts):
+        return "flag"
+    plain = all(re.fullmatch(r"(?:UTC|GMT)(?:[-+][\d:]+)?|CES?T|MES?Z|EES?T|[ECMP]DT", text) for text in texts)
+    plain = plain or all(re.match(r"[A-Z][a-z]+/[A-Z]", text) and is_zone(text) for text in set(texts))
+    dated = (stamp := parse_stamp(texts[0])) and stamp.date
+    return "zone" if plain or (_ZONE_HEADING.search(heading) and not dated) else None
+
+
+def names_hours(table: Table, column: int) -> bool:
+    """Tell products such as POS_00_04 from other numbered labels, and from blocks such as 01-04, 05-08."""
+    spans = {split_product(text)[1] for text in set(table.texts(column))} - {""}
+    starts, ends = {int(span[:2]) for span in spans}, {int(span[6:8]) for span in spans}
+    named = re.search("produ[ck]t", table.header[column], re.I) and not {end + 1 for end in ends - starts} & starts
+    return bool(named) or starts ^ ends == {0, 24}
 
 
 def _is_count(text: str) -> bool:
@@ -203,16 +317,3 @@ def _refuse_unread(table: Table, columns: list[int], *, timed: bool) -> None:
                 f"{table.where(0, column)}: {text[:60]!r} does not begin a column of times or whole numbers. "
                 "Write times like 2026-03-31 14:00, or remove the column."
             )
-
-
-def _refuse_rivals(table: Table, columns: list[int]) -> None:
-    """Refuse time columns that lie further apart than one instant in two zones can."""
-    seconds = []
-    for column in columns:
-        stamp = parse_stamp(table.texts(column, 1)[0])
-        day = parse_date(stamp.date, "dmy") if stamp and stamp.date else None
-        if stamp and day is not None:
-            seconds.append(day * 24 * HOUR + (stamp.clock.seconds if stamp.clock else 0))
-    if seconds and max(seconds) - min(seconds) > 11 * HOUR:
-        names = " and ".join(table.label(column) for column in columns)
-        raise InputError(f'{table.name} has different times in {names}. Choose one with time_column = "NAME".')

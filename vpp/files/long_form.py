@@ -6,7 +6,8 @@ from itertools import islice
 
 from vpp.errors import InputError
 from vpp.files.blocks import TITLE
-from vpp.files.layout import fold
+from vpp.files.layout import fold, names_hours
+from vpp.files.stamps import split_product
 from vpp.files.table import CONSUMPTION, Table, as_text, is_data
 
 _Label = tuple[str, ...]
@@ -54,7 +55,10 @@ def _labels(table: Table) -> list[_Label]:
     columns = [column for column, texts in heads if any(texts) and not any(map(is_data, texts))]
     rows = list(zip(*map(table.texts, columns), strict=True)) or [()] * len(table.lines)
     split = {row: tuple(part for text in row for part in text.split(", ") if part) for row in set(rows)}
-    return [split[row] for row in rows]
+    products = any(names_hours(table, column) for column in columns)
+    # The hours in a product's name say when a row applies, not to which series it belongs.
+    timeless = {row: tuple(split_product(part)[0] for part in parts) for row, parts in split.items()}
+    return [(timeless if products else split)[row] for row in rows]
 
 
 def _names(labels: list[_Label]) -> list[str]:

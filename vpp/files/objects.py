@@ -8,6 +8,7 @@ import pandas as pd
 
 from vpp.errors import InputError, count
 from vpp.files.axis import Axis
+from vpp.files.clocks import name_clock
 from vpp.files.options import Options
 from vpp.files.track import Raster, Track, resample
 from vpp.files.units import MW
@@ -124,7 +125,8 @@ def _timed(frame: pd.DataFrame, options: Options, time: TimeGrid, source: str) -
         raise InputError(f"{source} has NaT in its index. Drop those rows.")
     zone = options.zone or time.zone
     if index.tz is None:
-        axis = Axis(localize(to_seconds(index), zone), notes=(f"times in {zone}",), zone=zone)
+        note = name_clock(options.zone, time.zone)
+        axis = Axis(localize(to_seconds(index), zone), notes=(f"times {note}",), zone=zone, certain=bool(options.zone))
     else:
         axis = Axis(to_seconds(index))
     return _convert(axis, values, tuple(map(str, frame.columns)), options, time, source)

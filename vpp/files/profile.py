@@ -8,8 +8,10 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from vpp.errors import InputError
-from vpp.files.axis import Axis, Hints, profile_axis, undated_axis
+from vpp.files.axis import Axis
+from vpp.files.clocks import Hints, choose_clock
 from vpp.files.layout import Layout
+from vpp.files.placing import profile_axis, undated_axis
 from vpp.files.stamps import DAY, EPOCH
 from vpp.files.table import Table
 from vpp.files.track import Raster, Track
@@ -27,10 +29,10 @@ def undated_track(
     table: Table, layout: Layout, hints: Hints, time: TimeGrid, repeat: Repeat, resampled: _Resampler
 ) -> Track:
     """Take the rows as those of the delivery day if they fill it, and else as times of day that hold on any."""
-    zone = hints.zone or layout.zone or time.zone
+    zone, why = choose_clock(table, layout.claims, hints, np.array([(time.day - EPOCH).days * DAY]))
     changes = day_minutes(time.day, zone) * 60 != DAY
     may_follow = zone == time.zone if repeat == "in_blocks" else changes or repeat is not None
-    profile = profile_axis(table, layout) if may_follow else None
+    profile = profile_axis(table, layout, hints) if may_follow else None
 
     def as_written() -> Track:
         return resampled(undated_axis(table, layout, hints, time), Raster.of(time))
@@ -40,7 +42,7 @@ def undated_track(
     with suppress(InputError):
         if not np.isnan((track := as_written()).on(time)).any():
             return track
-    return _follow_clock(profile, zone, time, repeat, resampled)
+    return _follow_clock(replace(profile, notes=(f"times of day {why}", *profile.notes)), zone, time, repeat, resampled)
 
 
 def _follow_clock(axis: Axis, zone: str, time: TimeGrid, repeat: Repeat, resampled: _Resampler) -> Track:
@@ -57,5 +59,5 @@ def _follow_clock(axis: Axis, zone: str, time: TimeGrid, repeat: Repeat, resampl
     day = resampled(axis, Raster(part, 0, "UTC"))
     values = day.at(shown % DAY if repeat else shown).reshape(time.size, -1, len(day.names)).mean(axis=1)
     note = "repeated each day" if repeat else "followed through the clock change"
-    notes = (f"times of day in {zone}, {note}", *day.notes)
+    notes = (*day.notes, f"times of day {note}")
     return replace(day, first=int(starts[0]), raster=raster, values=values, notes=notes)

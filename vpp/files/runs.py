@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vpp.files.axis import Axis, Hints
+from vpp.files.axis import Axis
+from vpp.files.clocks import Hints
 from vpp.files.issue_times import UNKNOWN, IssueTimes, Kind, describes_run, has_dates, issue_times, plain
 from vpp.files.layout import Layout
 from vpp.files.stamps import HOUR, from_serial, parse_stamps
@@ -92,8 +93,7 @@ def dated_runs(
         kept = np.array([older[rivals][0], newer[rivals][0]]) if rivals.any() else _newest(starts, issued)
     else:
         kept = np.arange(len(starts))
-    stated = None if axis.lengths is None else axis.lengths[kept]
-    track = resampled(replace(axis, starts=starts[kept], lengths=stated), raster, kept)
+    track = resampled(replace(axis, starts=starts).at(kept), raster, kept)
     lengths = (_lengths(starts, placed, runs, raster.step) if axis.lengths is None else axis.lengths)[filled]
     power = np.where(energy, values[filled] * (HOUR / lengths[:, None]), values[filled])
     return _runs(track, Rows(issued[filled], starts[filled], starts[filled] + lengths, power), times, table, filled)

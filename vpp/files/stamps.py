@@ -21,6 +21,11 @@ ABBREVIATIONS = {
     "CET": ("Europe/Berlin", 1), "CEST": ("Europe/Berlin", 2),
     "MEZ": ("Europe/Berlin", 1), "MESZ": ("Europe/Berlin", 2),
     "EET": ("Europe/Athens", 2), "EEST": ("Europe/Athens", 3),
+    "EST": ("America/New_York", -5), "EDT": ("America/New_York", -4),
+    "CST": ("America/Chicago", -6), "CDT": ("America/Chicago", -5),
+    "MST": ("America/Denver", -7), "MDT": ("America/Denver", -6),
+    "PST": ("America/Los_Angeles", -8), "PDT": ("America/Los_Angeles", -7),
+    "AEST": ("Australia/Sydney", 10), "AEDT": ("Australia/Sydney", 11), "JST": ("Asia/Tokyo", 9),
 }  # fmt: skip
 """The zone that each stands for, and its offset in hours."""
 
@@ -28,18 +33,22 @@ _MONTHS = "jan feb mar|mär|mrz apr may|mai jun jul aug sep oct|okt nov dec|dez"
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"
 _DATE = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?("
-    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?([-/.]) ?\d\d?\2 ?(?:\d{4}|\d\d(?!\d))"
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?([-/.]) ?\d\d?\2 ?(?:\d{4}|\d\d(?!\d)(?<! \d\d(?=:)))"
     r"|(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d"
     rf"|\d\d?(?:st|nd|rd|th)?[-. /]*{_MONTH}[-, /]*(?:\d{{4}}|\d\d(?!\d))"
+    r"|\d\d? \d\d? (?:19|20)\d\d(?!\d)|(?:19|20)\d\d \d\d? \d\d?(?![\d:])"
+    r"|\d\d?(?:/\d\d?|\.\d\d?\.)(?= +\d\d?:\d\d)"
     rf"|{_MONTH} \d\d?(?:st|nd|rd|th)?,? \d{{4}})",
     re.I,
 )
 _CLOCK = re.compile(
     r"(\d\d?)(?:[:.h]?([0-5]\d)(?:[:.]?([0-5]\d)([.,]\d+)?)?)?\s*(?:([ap])\.?m\.?|([πμ])\.?μ\.?|h|uhr)?\s*"
-    rf"\(?(z|utc|gmt|{'|'.join(ABBREVIATIONS)})?\s*(?:([-+])(\d\d?):?(\d\d)?)?\)?(?:\[[\w/]+\])?",
+    rf"\(?(z|utc|gmt|{'|'.join(ABBREVIATIONS)})?\s*(?:([-+])(\d\d?):?(\d\d)?)?\)?(?:\[[\w/]+\])?"
+    r"\s*(\(?dst\)?|\*)?",
     re.I,
 )
 _UNTIL = re.compile(r"\s*(?:->|[-–—/]|\bto\b|\bbis\b)\s*")
+_PRODUCT = re.compile(r"(.*[^\W\d_])[-_ ]([01]\d|2[0-3])[-_]([01]\d|2[0-4])")
 
 
 class Clock(NamedTuple):
@@ -48,6 +57,11 @@ class Clock(NamedTuple):
     seconds: int
     offset: int | None = None
     abbreviation: str = ""
+    marked: bool = False
+    """Whether DST or a star follows it, as in the hour that the clocks repeat."""
+
+
+MIDNIGHT = Clock(0)
 
 
 class Stamp(NamedTuple):
@@ -57,6 +71,11 @@ class Stamp(NamedTuple):
     clock: Clock | None
     end_date: str = ""
     end_clock: Clock | None = None
+
+    @property
+    def start(self) -> Clock:
+        """The time of day, which is midnight for a date alone."""
+        return self.clock or MIDNIGHT
 
 
 class Stamps(NamedTuple):
@@ -141,9 +160,20 @@ def is_western(texts: Iterable[str]) -> bool:
     return False
 
 
-def parse_date(text: str, order: str) -> int | None:
+def split_product(text: str) -> tuple[str, str]:
+    """Part the name of a product such as POS_00_04 from its hours, which are empty if it names none."""
+    match = _PRODUCT.fullmatch(text)
+    return (match[1], f"{match[2]}:00-{match[3]}:00") if match and match[2] < match[3] else (text, "")
+
+
+def lacks_year(date: str) -> bool:
+    """Tell a date that is only a day and a month."""
+    return re.fullmatch(r"\d+[/.]\d+\.?", date) is not None
+
+
+def parse_date(text: str, order: str, year_if_none: int = EPOCH.year) -> int | None:
     """Count the days from 1970 to a date; `order` is dmy or mdy, for dates that do not show it."""
-    parts = re.findall(r"\d+", text)
+    parts = re.findall(r"\d+", text) + [str(year_if_none)] * lacks_year(text)
     months = _MONTHS if len(parts) == 2 else []
     named = next((number for number, name in enumerate(months, 1) if re.search(name, text, re.I)), None)
     if named:
@@ -182,20 +212,6 @@ def is_zone(name: str) -> bool:
     return True
 
 
-def zone_named(text: str) -> str | None:
-    """Give the time zone that a heading names, if any."""
-    for name in re.findall(r"[A-Z][a-z]+/[A-Z][A-Za-z_]+", text):
-        if is_zone(name):
-            return str(name)
-    spaced = re.sub(r"(?<=[a-z\d])(?=[A-Z])|_", " ", text).upper()
-    # WEST alone is more often a region than a zone.
-    if match := re.search(rf"\b({'|'.join(name for name in ABBREVIATIONS if name != 'WEST')})\b", spaced):
-        return ABBREVIATIONS[match[1]][0]
-    if match := re.search(r"\b(?:UTC|GMT)(?: ?([-+]) ?(\d\d?)(?::?(\d\d))?)?\b", spaced):
-        return f"UTC{match[1]}{int(match[2]):02}:{match[3] or '00'}" if match[1] else "UTC"
-    return None
-
-
 @lru_cache(maxsize=4096)
 def _clocks(text: str, western: bool) -> tuple[Clock, Clock | None] | None:
     parts = _UNTIL.split(text)
@@ -212,7 +228,7 @@ def _clock(text: str) -> Clock | None:
     match = _CLOCK.fullmatch(text.strip())
     if not match:
         return None
-    hours, minutes, seconds, fraction, half, greek_half, name, sign, east_hours, east_minutes = match.groups()
+    hours, minutes, seconds, fraction, half, greek_half, name, sign, east_hours, east_minutes, mark = match.groups()
     hour = int(hours)
     if half or greek_half:
         hour = hour % 12 + (12 if (half or greek_half).lower() in "pμ" else 0)
@@ -226,4 +242,4 @@ def _clock(text: str) -> Clock | None:
         return Clock(total, offset if sign == "+" else -offset) if offset <= 14 * HOUR else None
     if name in ABBREVIATIONS:
         return Clock(total, ABBREVIATIONS[name][1] * HOUR, name)
-    return Clock(total, 0 if name else None)
+    return Clock(total, 0 if name else None, marked=bool(mark))

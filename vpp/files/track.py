@@ -11,8 +11,10 @@ from numpy.typing import NDArray
 
 from vpp.errors import InputError, count
 from vpp.files.axis import Axis
-from vpp.files.stamps import HOUR
-from vpp.files.zones import NEVER, Seconds, show, to_seconds
+from vpp.files.fillers import check_skipped, widen
+from vpp.files.moments import ASSUMED, BY_SPAN
+from vpp.files.stamps import DAY, HOUR
+from vpp.files.zones import NEVER, Seconds, after_skip, show, to_seconds, usual_step, wall_clock
 from vpp.limits import MAX_HISTORY_PERIODS, MAX_SERIES_VALUES
 from vpp.series import Array, Revisions
 from vpp.timegrid import TimeGrid
@@ -100,9 +102,11 @@ def resample(
 
     Columns marked in `energy` hold energy a row, and become power. `where` names a row in a message.
     """
+    fillers, written = check_skipped(axis, values, where), axis.starts
+    axis = widen(axis, values)
     rows, values = _one_row_a_time(axis, values, raster.zone, where)
     starts = axis.starts[rows]
-    lengths = infer_lengths(starts, raster.step) if axis.lengths is None else axis.lengths[rows]
+    lengths = _lengths_by_clock(axis, rows, raster) if axis.lengths is None else axis.lengths[rows]
     lengths[:-1] = np.minimum(lengths[:-1], np.diff(starts))
     if any(energy):
         values = np.where(energy, values * (HOUR / lengths[:, None]), values)
@@ -119,11 +123,11 @@ def resample(
     covered = np.add.reduceat(overlap, heads) == step
     result = np.full((size, len(names)), np.nan)
     result[periods[covered]] = np.add.reduceat(values[row] * (overlap / step)[:, None], heads)[covered]
-    notes = list(axis.notes)
+    notes = [*axis.notes, *fillers]
     for verb, found in (("averaged", lengths[lengths < step]), ("held", lengths[lengths > step])):
         if len(found):
             notes.append(f"rows of {np.median(found) / 60:g} minutes {verb}")
-    if repeats := int((axis.starts != NEVER).sum()) - len(rows):
+    if repeats := len(placed := written[written != NEVER]) - len(np.unique(placed)):
         notes.append(f"{count(repeats, 'repeated row')} merged, all in agreement")
     return Track(
         first,
@@ -141,6 +145,12 @@ def join(tracks: Sequence[Track]) -> Track:
     """Join the tracks of several files in time. Where they overlap they must agree."""
     if len(tracks) == 1:
         return tracks[0]
+    ending, unknown = (next((one for one in tracks if note in one.notes), None) for note in (BY_SPAN, ASSUMED))
+    if ending and unknown:
+        raise InputError(
+            f"The times of {ending.source} run from one step after midnight to midnight, as ends do, but those of "
+            f'{unknown.source} do not. Set stamps = "start" or "end" if both files are of one kind.'
+        )
     head, step = tracks[0], tracks[0].raster.step
     first = min(track.first for track in tracks)
     size = max((track.first - first) // step + len(track.values) for track in tracks)
@@ -186,15 +196,8 @@ def differ(one: Array, other: Array) -> NDArray[np.bool_]:
 
 
 def _one_row_a_time(axis: Axis, values: Array, zone: str, where: Callable[[int], str]) -> tuple[Seconds, Array]:
-    """Sort the rows by time, drop the empty ones of a skipped hour, and merge repeats that agree."""
-    skipped = axis.starts == NEVER
-    wrong = skipped & (skipped.all() | ~np.isnan(values).all(axis=1))
-    if wrong.any():
-        raise InputError(
-            f"{where(int(wrong.argmax()))}: that time does not exist in {axis.zone}, where the clocks "
-            'go forward. Remove the row, or name the clock that the times follow, such as zone = "UTC".'
-        )
-    order = np.flatnonzero(~skipped)
+    """Sort the rows by time, drop those of a skipped hour, and merge repeats that agree."""
+    order = np.flatnonzero(axis.starts != NEVER)
     order = order[np.argsort(axis.starts[order], kind="stable")]
     times, heads, group = np.unique(axis.starts[order], return_index=True, return_inverse=True)
     values = values[order]
@@ -208,9 +211,26 @@ def _one_row_a_time(axis: Axis, values: Array, zone: str, where: Callable[[int],
         raise DisagreementError(
             f"{where(order[other])} gives {values[other, column]:.15g} for {show(times[group[row]], zone)}, "
             f"but {where(order[one])} gives {values[one, column]:.15g}.",
-            "Keep one row for each time; where the clocks go back, keep the rows in order or give their offsets.",
+            "Keep one row for each time; where the clocks go back, keep the rows in order or give their offsets. "
+            f"If they go back then on another clock than that of {axis.zone}, set zone.",
         )
     return order[heads], merged
+
+
+def _lengths_by_clock(axis: Axis, rows: Seconds, raster: Raster) -> Seconds:
+    """Infer the rows' lengths on the clock that spaces them most evenly: one of four hours may last three or five."""
+    starts = axis.starts[rows]
+    if usual_step(starts) <= HOUR:
+        return infer_lengths(starts, raster.step)
+    clocks = [(wall_clock(starts, zone), zone) for zone in (axis.zone, raster.zone, "UTC")]
+    if axis.wall is not None:
+        clocks.append((axis.wall[rows], axis.zone))
+    clocks = [clock for clock in clocks if (np.diff(clock[0]) > 0).all()]
+    wall, zone = min(clocks, key=lambda clock: (len(np.unique(np.diff(clock[0]))), clock[0][0] % DAY > 0))
+    lengths = infer_lengths(wall, raster.step)
+    own = np.where(after_skip(wall, zone) == starts, after_skip(wall + lengths, zone) - starts, lengths)
+    own[:-1] = np.where(np.diff(wall) == lengths[:-1], np.diff(starts), own[:-1])
+    return np.where(lengths > HOUR, own, lengths)
 
 
 def infer_lengths(starts: Seconds, step: int) -> Seconds:

@@ -11,8 +11,9 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from vpp.errors import InputError, count
-from vpp.files.axis import Axis, day_bounds
+from vpp.files.axis import Axis
 from vpp.files.issue_times import NO_COLUMN, UNKNOWN, Kind, plain
+from vpp.files.numbered import day_bounds
 from vpp.files.runs import Rows, Runs, disagreements
 from vpp.files.stamps import DAY, EPOCH
 from vpp.files.track import Track, join, resample

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from vpp.files.stamps import HOUR
+
 Seconds: TypeAlias = NDArray[np.int64]
 """Instants as seconds since 1970, or lengths of time."""
 
@@ -51,6 +53,18 @@ def localize(wall: Seconds, zone: str) -> Seconds:
         second = rows[(len(rows) + 1) // 2 :]
         instants[second] = late[second]
     return instants
+
+
+def after_skip(wall: Seconds, zone: str) -> Seconds:
+    """Give the first instant at which the clock shows each time, or has passed it."""
+    early = readings(wall, zone).early
+    return np.where(early == NEVER, readings(wall + HOUR, zone).early, early)
+
+
+def usual_step(times: Seconds) -> int:
+    """Give the commonest distance between neighbouring times, or 0 if there is only one."""
+    steps, counts = np.unique(np.diff(np.unique(times)), return_counts=True)
+    return int(steps[counts.argmax()]) if len(steps) else 0
 
 
 def to_seconds(index: pd.DatetimeIndex) -> Seconds:
