@@ -1,11 +1,19 @@
 """Reading the series of a case from numbers, pandas objects and tables, however they were saved.
 
-Each layer knows only those before it: `text` (bytes to text), `delimited` and `binary` (rows of cells),
-`cells`, `header`, `blocks` and `table` (a header and its rows), `units`, `wide` (a row or a column a day),
-`numbers`, `stamps`, `layout` and `axis` (values and times), `entsoe` and
-`exchanges` (publishers' own layouts), `long_form` (one series of several), `track` (the case's step), `columns`
-and `objects` (named values in MW), `keys` and `reading` (a series), `preview` (a column without a case).
-`paths` finds the files, and `opening` tells their formats apart: `archives` unpacks, and `records` flattens JSON.
+The steps, in the order in which a file passes them:
+
+1. The file: `paths` finds it, `archives` unpacks it, `text` decodes it, and `opening` hands it to `delimited`,
+   `binary`, `records` (JSON), `entsoe` or `exchanges`.
+2. The table: `cells`, `header`, `blocks` and `table` find it, `long_form` chooses one series of several, and `wide`
+   turns a row or a column a day into a row a period.
+3. The values: `numbers` and `units`.
+4. The times: `stamps` parses them, `layout` finds their columns, `clocks` and `zones` their clock, and `moments`
+   whether they are starts or ends. `placing`, `numbered` and `profile` make an `axis` of them.
+5. The case's step: `fillers` and `track`.
+6. Forecast runs: `issue_times` and `runs` keep them apart, and `vintages` holds them to the gate.
+7. The series: `columns` leads a file through these steps, and `objects` numbers and pandas objects, for `reading`
+   (a case's series, with its `keys` and `options`) and `preview` (a column without a case).
+
 `listing` reads no series, but an exchange's list of auctions.
 """
 

@@ -8,11 +8,7 @@ from numpy.typing import NDArray
 
 from vpp.errors import InputError
 from vpp.files.layout import Layout, flags
-from vpp.files.stamps import (
-    HOUR,
-    MIDNIGHT,
-    Stamps,
-)
+from vpp.files.stamps import HOUR, MIDNIGHT, Stamps
 from vpp.files.table import Table
 from vpp.files.zones import NEVER, Seconds, after_skip, localize, readings, usual_step
 

@@ -9,7 +9,8 @@ from decimal import Decimal
 
 from vpp.errors import InputError, suggest
 from vpp.files.archives import DAMAGE
-from vpp.files.table import Cell, Row, Table, is_blank, is_data, make_table
+from vpp.files.cells import Cell, Row, is_blank, is_data
+from vpp.files.table import Table, make_table
 from vpp.limits import MAX_TABLE_CELLS, MAX_UNPACKED_BYTES
 
 WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")

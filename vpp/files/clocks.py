@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from vpp.errors import InputError
+from vpp.files.cells import MISSING
 from vpp.files.stamps import ABBREVIATIONS, HOUR, Clock, Stamps, is_zone, parse_stamp
-from vpp.files.table import MISSING, Table
+from vpp.files.table import Table
 from vpp.files.zones import Seconds, after_skip
 
 _REGIONS = {"EASTERN": "E", "CENTRAL": "C", "MOUNTAIN": "M", "PACIFIC": "P"}
@@ -48,7 +49,9 @@ def zone_named(text: str, *, prose: bool = False) -> str | None:
         return str(name)
     if prose:
         text = re.sub(r"(?<![A-Za-z])(?:[Ww]et|[Ee]st)(?![a-z])", "", text)
-    spaced = re.sub(r"(?<=[a-z\d])(?=[A-Z])|_", " ", text).upper()
+    spaced = (
+        re.sub(r"(?<=[a-z\d])(?=[A-Z])|_", " ", text).upper().replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-")
+    )
     spaced = re.sub(r"(?<=UTC|GMT)(?=[A-Z]{4})|(?<=TIME|HOUR|DATE)(?=UTC|GMT)", " ", spaced)
     spaced = re.sub(r"\b(CENTRAL|EASTERN|WESTERN) EUROPEAN (?:\w+ )?TIME", lambda m: f"{m[1][0]}ET", spaced)
     spaced = re.sub(
@@ -60,8 +63,9 @@ def zone_named(text: str, *, prose: bool = False) -> str | None:
         return match[1] if match[1] in _DOUBTFUL else _NAMES[match[1]]
     if match := re.search(r"\b(?:UTC|GMT) OFFSET\W{1,4}?([-+]?\d[\d:]*)", spaced):
         return _offset_named(match[1])
-    if match := re.search(r"\b(?:UTC|GMT)\b(?! OFFSET)(?: ?([-+]) ?(\d\d?(?::?\d\d)?)\b)?", spaced):
-        return _offset_named(match[1] + match[2]) if match[1] else "UTC"
+    if match := re.search(r"\b(?:UTC|GMT)\b(?! OFFSET)(?: ?([-+]) ?(\d{1,4}(?:[:.]\d\d?)?)H?\b)?", spaced):
+        # An impossible offset is given in quotes, to be refused if it counts.
+        return (_offset_named(match[1] + match[2]) or repr(match[0])) if match[1] else "UTC"
     return None
 
 
@@ -106,6 +110,8 @@ def with_offsets(stamps: Stamps, zones: list[str]) -> Stamps:
 
 def latest_meaning(zone: str) -> str:
     """Give the clock on which a time under a doubtful name is latest: the one without summer time."""
+    if zone.startswith("'"):
+        raise InputError(f"the issue times are headed {zone}, which is no time zone. Write it like UTC+05:30.")
     return _DOUBTFUL[zone][1] if zone in _DOUBTFUL else zone
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from vpp.errors import InputError
 from vpp.files.axis import Axis
+from vpp.files.cells import is_data
 from vpp.files.clocks import Hints
 from vpp.files.issue_times import NO_COLUMN, Kind, has_dates, named_kinds, refuse_undated, run_columns
 from vpp.files.layout import Layout, find_layout, fold
@@ -22,17 +23,19 @@ from vpp.files.options import Options
 from vpp.files.placing import dated_axis
 from vpp.files.profile import undated_track
 from vpp.files.runs import Places, Runs, dated_runs, undated_runs
-from vpp.files.table import Table, is_data
+from vpp.files.table import Table
 from vpp.files.text import CODE_PAGES
 from vpp.files.track import DisagreementError, Raster, Track, resample
 from vpp.files.units import MW
 from vpp.files.vintages import Use, chosen
 from vpp.files.wide import needs_turning, turn
 from vpp.limits import MAX_FILES
+from vpp.series import Array
 from vpp.timegrid import TimeGrid
 
 Names = tuple[str, ...] | None
 """The columns to read. None asks for all but the time, and no names for the only one there is."""
+_COUNTER = re.compile(r"(?:za|zae)hlerstand|meterstand|meter.?reading|[ck]umul")
 
 
 @contextmanager
@@ -202,6 +205,7 @@ def _track(
     ):
         notes.append(f"left out for holding no numbers: {_list(table, others)}")
 
+    _refuse_counters(table, columns, values)
     values, energy = values / np.array([1 / unit.factor for unit in units]), [unit.energy for unit in units]
 
     def resampled(axis: Axis, onto: Raster, rows: Places | None = None) -> Track:
@@ -218,7 +222,8 @@ def _track(
     try:
         if day is None:
             axis = _dated_axis(version, layout, hints)
-            runs = dated_runs(table, layout, kinds, hints, axis, columns, values, energy, raster, resampled)
+            sought = None if options.issue_column == NO_COLUMN else kinds
+            runs = dated_runs(table, layout, sought, hints, axis, columns, values, energy, raster, resampled)
             track = runs.track if runs else resampled(axis, raster)
         else:
             track = undated_track(table, layout, hints, day, options.repeat, resampled)
@@ -230,6 +235,18 @@ def _track(
     notes += reasons + [f"{unit.name} converted to MW" for unit in dict.fromkeys(units) if unit != MW]
     track = replace(track, dated=day is None, notes=(*table.notes, *notes, *track.notes), files={version.path: digest})
     return replace(runs, track=track) if runs else track
+
+
+def _refuse_counters(table: Table, columns: list[int], values: Array) -> None:
+    """Refuse a meter's running total, which has the unit of its rows' energy."""
+    for column, readings in zip(columns, values.T, strict=True):
+        if _COUNTER.search(fold(table.header[column])):
+            steps = np.diff(readings[~np.isnan(readings)])
+            if np.count_nonzero(steps) > 1 and (steps.min() >= 0 or steps.max() <= 0):
+                raise InputError(
+                    f"{table.name}, column {table.label(column)} is a running total. Give the differences between "
+                    "its rows, or rename it if each value is its own row's."
+                )
 
 
 def _is_prose(table: Table, column: int, *, keep_empty: bool) -> bool:

@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from itertools import islice
 
 from vpp.errors import InputError
-from vpp.files.table import SAMPLE_ROWS, Row, Table, count_heading_rows, header_of, is_data, make_table
+from vpp.files.cells import Row, is_data
+from vpp.files.table import SAMPLE_ROWS, Table, count_heading_rows, header_of, make_table
 from vpp.limits import MAX_TABLE_CELLS
 
 # The comma and the space come last because they also stand inside numbers and times.

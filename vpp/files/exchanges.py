@@ -8,9 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from vpp.errors import InputError
+from vpp.files.cells import Row
 from vpp.files.numbered import day_bounds, whole_numbers
 from vpp.files.stamps import DAY, EPOCH, HOUR, MARKET_ZONE, parse_date, parse_stamp
-from vpp.files.table import Row, Table, make_table
+from vpp.files.table import Table, make_table
 from vpp.files.zones import Seconds, spell_utc
 
 _OMIE = re.compile(r'[\s"]*(?:marginalpdbc|omie - mercado[^\n]*\n[\s;]*;(?:1|H1Q1);)', re.I)

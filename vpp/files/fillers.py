@@ -16,12 +16,12 @@ _FEWEST = 6
 """How many values must alternate with empty rows to be a resolution rather than gaps."""
 
 
-def check_skipped(axis: Axis, values: Array, where: Callable[[int], str]) -> list[str]:
-    """Note the values in a skipped hour, which are left out. Refuse them if they may show that rows are misplaced."""
+def check_skipped(axis: Axis, values: Array, where: Callable[[int], str]) -> tuple[list[str], list[str]]:
+    """Give a note, or in doubt a warning, on values in a skipped hour. Refuse them if rows may be misplaced."""
     skipped = axis.starts == NEVER
     rows = np.flatnonzero(skipped & (skipped.all() | ~np.isnan(values).all(axis=1)))
     if not len(rows):
-        return []
+        return [], []
     problem = f"{where(int(rows[0]))}: that time does not exist in {axis.zone}, where the clocks go forward"
     if skipped.all():
         raise InputError(f"{problem}. Set zone to the clock that the times follow.")
@@ -33,13 +33,32 @@ def check_skipped(axis: Axis, values: Array, where: Callable[[int], str]) -> lis
     )
     if not made_up and axis.form in ("numbers", "ends"):
         raise InputError(f"{problem}, and any row of that day may be the spare one. Remove the spare row. {steady}.")
+    if any(_is_packed(axis, values, run) for run in runs):
+        raise InputError(
+            f"{problem}, and that day's last hour has no value. If its 23 hours are written without a break, move "
+            f"those from the skipped one on an hour later. Otherwise empty the skipped hour. {steady}."
+        )
     if not made_up and passes == 1 and not axis.certain:
         raise InputError(
             f"{problem}, and no hour is repeated where they go back. {steady}. "
             f'If it does follow the clock changes, set zone = "{axis.zone}".'
         )
     note = f"{count(len(rows), 'row')} left out as filler in the hour that the clocks skip ({where(int(rows[0]))})"
-    return [note if made_up or passes == 2 or axis.certain else f"{note}, assumed. {steady}"]
+    if made_up or passes == 2 or axis.certain:
+        return [note], []
+    doubt = f"{problem}. If the file follows another clock, all its times are misread: set zone to the one it follows."
+    return [f"{note}, assumed. {steady}"], [doubt]
+
+
+def _is_packed(axis: Axis, values: Array, run: Seconds) -> bool:
+    """Tell a day that is written through its skipped hour, and so leaves its last one empty or drops to 0 in it."""
+    if axis.wall is None:
+        return False
+    hours = (axis.wall - axis.wall[run[0]] // DAY * DAY) // HOUR
+    last, before = values[hours == 23], np.nan_to_num(values[hours == 22])
+    ended = np.isnan(last).all() and not np.isnan(values[hours == 22]).all()
+    dropped = not np.nan_to_num(last).any() and before.any() and np.nan_to_num(values[run]).any()
+    return bool(last.size and (ended or dropped))
 
 
 def _is_made_up(axis: Axis, values: Array, run: Seconds) -> bool:

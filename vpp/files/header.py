@@ -28,7 +28,7 @@ def is_units(texts: Sequence[str]) -> bool:
     """Tell a row of units or types. Under the time it may have anything but a time, such as its format."""
     first, *rest = texts
     units = [text for text in rest or texts if text]
-    named = any(text != "-" for text in units) or (first == "-" and bool(rest) and bool(units))
+    named = any(text != "-" for text in units) or (first in ("", "-") and bool(rest) and bool(units))
     known = all(_UNIT.fullmatch(text) or _TYPE.fullmatch(text) for text in units)
     return named and known and not any(map(str.isdigit, re.sub(r"^datetime64", "", first)))
 

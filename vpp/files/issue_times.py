@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from vpp.errors import InputError
+from vpp.files.cells import MISSING, as_text
 from vpp.files.clocks import latest_meaning, zone_named
-from vpp.files.layout import fold
+from vpp.files.layout import plain
 from vpp.files.stamps import DAY, HOUR, Stamp, from_serial, is_time, parse_date, parse_stamp
-from vpp.files.table import MISSING, Table
+from vpp.files.table import Table
 from vpp.files.zones import NEVER, Seconds, readings
 
 UNKNOWN = np.iinfo(np.int64).max
@@ -30,8 +31,8 @@ class Kind(IntEnum):
 _HEADINGS = {
     Kind.ISSUE: r"issu|(?:model|forecast)?run(?:time|date\w*)?\b|init(?:time|iali[sz]\w*)?\b|vintage|ausgabe"
     r"|(?:modell|prognose)lauf|emis+ion (?:time|date)|(?:date|fecha|heure) d\w* emis+ion",
-    Kind.PUBLICATION: r"pub|creat|posted|released?\b|received|as ?of\b|(?:generated|made|produced|sent) (?:at|on)\b"
-    r"|erstell|veroffentlich",
+    Kind.PUBLICATION: r"pub|creat|posted|released?\b|received|as ?of\b"
+    r"|(?:generated|evaluated|made|produced|sent) (?:at|on)\b|erstell|veroffentlich",
     Kind.UPDATE: r"(?:last)?(?:updat|modif|changed)|version|download|revis|retriev|fetched|aktualisier",
 }
 _TWO_FACED = re.compile(r"\b(?:ref(?:erence)?|base|basis|analysis|calculation) ?(?:time|date)|\b(?:origin|cycle)\b")
@@ -53,11 +54,6 @@ class IssueTimes(NamedTuple):
     kind: Kind
     label: str
     notes: tuple[str, ...]
-
-
-def plain(heading: str) -> str:
-    """Spell a heading as lower-case words."""
-    return " ".join(re.findall(r"[^\W_]+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading))))
 
 
 def named_kinds(table: Table) -> dict[int, Kind]:
@@ -115,6 +111,20 @@ def issue_times(table: Table, kinds: dict[int, Kind], starts: Seconds, zone: str
     )
 
 
+def stated_above(table: Table, starts: Seconds, zone: str, date_order: str | None) -> IssueTimes | None:
+    """Read an issue time from the lines around a table that holds one run."""
+    placed = starts[starts != NEVER]
+    for row in table.remarks if len(placed) else ():
+        label, text = (part.strip(" #:=") for part in re.split(r"(?=\d)|$", " ".join(row)[:200], maxsplit=1))
+        if any(re.search(rf"\b(?:{_HEADINGS[kind]})", plain(label)) for kind in (Kind.ISSUE, Kind.PUBLICATION)):
+            line = Table(table.name, (label,), np.array([[text]], dtype=object), (0,))
+            (issued,), notes = _read(line, 0, None, placed[:1], zone, date_order)
+            # A later time is that of an export of past days. Reports of prices are "run" too, so it is no sure issue.
+            if issued <= placed.min() + DAY:
+                return IssueTimes(np.full(len(starts), issued), Kind.PUBLICATION, f"the remark {label!r}", tuple(notes))
+    return None
+
+
 def refuse_undated(table: Table, column: int) -> None:
     """Refuse a column that the user names as the issue time, if it holds none."""
     if not has_dates(table, column):
@@ -125,8 +135,7 @@ def refuse_undated(table: Table, column: int) -> None:
 
 
 def _first(table: Table, column: int) -> str:
-    texts = (cell.strip() if isinstance(cell, str) else f"{cell:.15g}" for cell in table.cells[:, column])
-    return next((text for text in texts if text.lower() not in MISSING), "")
+    return next((text for text in map(as_text, table.cells[:, column]) if text.lower() not in MISSING), "")
 
 
 def _has_shared_moments(table: Table, column: int) -> bool:

@@ -5,9 +5,10 @@ import unicodedata
 from dataclasses import dataclass
 
 from vpp.errors import InputError
+from vpp.files.cells import MISSING, as_text
 from vpp.files.clocks import Claim, column_claim, zone_named
 from vpp.files.stamps import MARKET_ZONE, from_serial, is_time, is_zone, parse_stamp, split_product
-from vpp.files.table import MISSING, Table, as_text
+from vpp.files.table import Table
 
 _NAMES = {
     "hour": "hour hours hr h he hourending stunde heure hora ora uur godzina timme ωρα ωρεσ",
@@ -24,8 +25,8 @@ _KINDS = {name: kind for kind, names in _NAMES.items() for name in names.split()
 _FILLERS = {"of", "the", "number", "no", "nr", "id", "index", "delivery", "settlement", "trading", "local"}
 _FILLERS |= {"ending", "beginning", "start", "end", "utc", "gmt", "cet", "cest", "mez", "eet", "eest", "est", "ept"}
 _ENDS = {"end", "ending", "to", "until", "bis", "ende", "fin", "he", "hourending", "εωσ", "ληξη"}
-_ENDS |= {"ends", "ended", "till"}
-_STARTS = {"from", "von", "start", "starting", "begin", "beginning", "beginn", "hb"}
+_ENDS |= {"ends", "ended", "till", "tot"}
+_STARTS = {"from", "von", "van", "start", "starting", "begin", "beginning", "beginn", "hb"}
 _ENDS_IN_TITLE = re.compile(r"(?:hour|interval)s?[- ]ending(?!\W*\d)|end of (?:the |each )?(?:hour|interval)", re.I)
 _ZONE_HEADING = re.compile(r"time ?zone|zeitzone|\btz\b|(?:utc|gmt) offset|fuseau|zona horaria")
 _FLAG_HEADING = re.compile(r"(?:is )?(?:dst|repeated hour|summer ?time|sommerzeit) ?(?:flag)?")
@@ -222,6 +223,11 @@ def _first(columns: list[int]) -> int | None:
     return columns[0] if columns else None
 
 
+def plain(heading: str) -> str:
+    """Spell a heading as lower-case words."""
+    return " ".join(_words(heading))
+
+
 def _words(heading: str) -> list[str]:
     return re.findall(r"[^\W_]+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)))
 
@@ -270,13 +276,13 @@ def _kind(table: Table, column: int, chosen: bool) -> str | None:
 
 def _remark_kind(table: Table, column: int, texts: list[str]) -> str | None:
     """Tell the columns that say which clock a row is on."""
-    heading = " ".join(_words(table.header[column]))
+    heading = plain(table.header[column])
     if _FLAG_HEADING.fullmatch(heading) and all(text.lower() in _FLAGS for text in texts):
         return "flag"
-    plain = all(re.fullmatch(r"(?:UTC|GMT)(?:[-+][\d:]+)?|CES?T|MES?Z|EES?T|[ECMP]DT", text) for text in texts)
-    plain = plain or all(re.match(r"[A-Z][a-z]+/[A-Z]", text) and is_zone(text) for text in set(texts))
+    zones = all(re.fullmatch(r"(?:UTC|GMT)(?:[-+][\d:]+)?|CES?T|MES?Z|EES?T|[ECMP]DT", text) for text in texts)
+    zones = zones or all(re.match(r"[A-Z][a-z]+/[A-Z]", text) and is_zone(text) for text in set(texts))
     dated = (stamp := parse_stamp(texts[0])) and stamp.date
-    return "zone" if plain or (_ZONE_HEADING.search(heading) and not dated) else None
+    return "zone" if zones or (_ZONE_HEADING.search(heading) and not dated) else None
 
 
 def names_hours(table: Table, column: int) -> bool:

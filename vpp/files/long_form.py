@@ -6,9 +6,10 @@ from itertools import islice
 
 from vpp.errors import InputError
 from vpp.files.blocks import TITLE
+from vpp.files.cells import as_text, is_data
 from vpp.files.layout import fold, names_hours
 from vpp.files.stamps import split_product
-from vpp.files.table import CONSUMPTION, Table, as_text, is_data
+from vpp.files.table import CONSUMPTION, Table
 
 _Label = tuple[str, ...]
 _SHOWN = 20

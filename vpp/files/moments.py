@@ -77,6 +77,8 @@ def compare_columns(table: Table, layout: Layout, hints: Hints, times: Times) ->
             continue
         wall, offsets = written
         named, local = zone_named(heading), hints.zone or hints.case_zone
+        if named and named.startswith("'"):
+            continue
         zones = meanings(named, hints, wall) if named else (local,) if is_local(heading) else (times.zone, local)
         if offsets is not None:
             wall, zones = wall - offsets, ("UTC",)

@@ -9,10 +9,7 @@ from vpp.errors import InputError, count
 from vpp.files.axis import Axis, settle_repeats
 from vpp.files.clocks import Hints
 from vpp.files.layout import Layout
-from vpp.files.stamps import (
-    DAY,
-    HOUR,
-)
+from vpp.files.stamps import DAY, HOUR
 from vpp.files.table import Table
 from vpp.files.zones import NEVER, Seconds, after_skip, localize
 
@@ -21,8 +18,8 @@ def whole_numbers(table: Table, column: int) -> Seconds:
     """Read a column that counts hours, periods or the parts of a date."""
     numbers = []
     for row, text in enumerate(table.texts(column)):
-        # Some exchanges write the repeated hour as 3A and 3B.
-        if not (match := re.fullmatch(r"[HhQq]?(\d{1,6})(?:[.,]0+|[ABab*])?", text)):
+        # Some exchanges write the repeated hour as 3A and 3B, or as 02 and 02X.
+        if not (match := re.fullmatch(r"[HhQq]?(\d{1,6})(?:[.,]0+|[ABXabx*])?", text)):
             raise InputError(f"{table.where(row, column)}: {text[:40]!r} is not a whole number. Correct it.")
         numbers.append(int(match[1]))
     return np.array(numbers, dtype=np.int64)

@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from vpp.errors import InputError
-from vpp.files.table import MISSING, Cell, Table
+from vpp.files.cells import MISSING, Cell
+from vpp.files.table import Table
 from vpp.limits import MAX_MAGNITUDE
 from vpp.series import Array
 

@@ -106,5 +106,6 @@ def preview_series(
             raise InputError(f"{track.source}, column {track.names[0]} has no values. Choose another column.")
         values = pd.Series(track.values[:, 0], track.index().tz_convert(time.zone)).iloc[filled[0] : filled[-1] + 1]
         notes += [count(gaps, "gap")] if (gaps := count_gaps(track)) else []
+    notes += [f"warning: {warning}" for warning in dict.fromkeys(track.warnings)]
     scale = 1 if options.scale is None else options.scale
     return Preview((values * scale).rename("value").rename_axis("start"), tuple(notes))

@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vpp.files.axis import Axis
+from vpp.files.cells import MISSING, is_data
 from vpp.files.clocks import Hints
-from vpp.files.issue_times import UNKNOWN, IssueTimes, Kind, describes_run, has_dates, issue_times, plain
-from vpp.files.layout import Layout
+from vpp.files.issue_times import UNKNOWN, IssueTimes, Kind, describes_run, has_dates, issue_times, stated_above
+from vpp.files.layout import Layout, plain
 from vpp.files.stamps import HOUR, from_serial, parse_stamps
-from vpp.files.table import MISSING, Table, is_data
+from vpp.files.table import Table
 from vpp.files.track import Raster, Track, differ, infer_lengths
 from vpp.files.zones import NEVER, Seconds, localize, readings, to_seconds, wall_clock
 from vpp.series import Array
@@ -65,7 +66,7 @@ def disagreements(starts: Seconds, issued: Seconds, values: Array) -> tuple[Plac
 def dated_runs(
     table: Table,
     layout: Layout,
-    kinds: dict[int, Kind],
+    kinds: dict[int, Kind] | None,
     hints: Hints,
     axis: Axis,
     columns: Sequence[int],
@@ -75,11 +76,15 @@ def dated_runs(
     resampled: Callable[[Axis, Raster, Places], Track],
 ) -> Runs | None:
     """Read the runs of a table, if it has issue times. `resampled` brings some of its rows to the case's step."""
-    if not any(has_dates(table, column) for column in kinds):
+    in_columns = any(has_dates(table, column) for column in kinds or ())
+    if kinds is None or not (in_columns or table.remarks):
         return None
     offsets = _offsets(table, layout)
     zone = hints.zone or ("UTC" if offsets == {0} else axis.zone)
-    times = issue_times(table, kinds, axis.starts, zone, hints.date_order)
+    reading = (axis.starts, zone, hints.date_order)
+    times = issue_times(table, kinds, *reading) if in_columns else stated_above(table, *reading)
+    if times is None:
+        return None
     issued, starts = times.instants, axis.starts
     placed = np.flatnonzero(starts != NEVER)
     runs = _overlapping_runs(placed, starts, issued)

@@ -11,11 +11,9 @@ from numpy.typing import NDArray
 
 from vpp.errors import InputError
 from vpp.files.blocks import TITLE, is_footer, join_blocks, label_blocks
-from vpp.files.cells import MISSING, Cell, Row, as_text, is_blank, is_data, is_word
+from vpp.files.cells import Cell, Row, as_text, is_blank, is_data, is_word
 from vpp.files.header import Header, find_header, is_units
 from vpp.files.stamps import is_time
-
-__all__ = ["MISSING", "Cell", "Row", "as_text", "is_blank", "is_data"]
 
 SAMPLE_ROWS = 80
 CONSUMPTION = "consumption"

@@ -102,7 +102,7 @@ def resample(
 
     Columns marked in `energy` hold energy a row, and become power. `where` names a row in a message.
     """
-    fillers, written = check_skipped(axis, values, where), axis.starts
+    (fillers, warnings), written = check_skipped(axis, values, where), axis.starts
     axis = widen(axis, values)
     rows, values = _one_row_a_time(axis, values, raster.zone, where)
     starts = axis.starts[rows]
@@ -138,6 +138,7 @@ def resample(
         notes=tuple(notes),
         shortest=int(lengths.min()),
         longest=int(lengths.max()),
+        warnings=tuple(warnings),
     )
 
 
@@ -181,6 +182,7 @@ def join(tracks: Sequence[Track]) -> Track:
         longest=max(track.longest for track in tracks),
         source=" + ".join(sources) if len(sources) < 4 else f"{sources[0]} to {sources[-1]} ({len(sources):,} files)",
         notes=tuple(note for track in tracks for note in track.notes),
+        warnings=tuple(warning for track in tracks for warning in track.warnings),
         files={path: digest for track in tracks for path, digest in track.files.items()},
     )
 

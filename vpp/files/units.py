@@ -7,7 +7,8 @@ from typing import NamedTuple, TypeVar
 
 from vpp.errors import InputError
 from vpp.files.blocks import TITLE
-from vpp.files.table import Table, as_text, is_data
+from vpp.files.cells import as_text, is_data
+from vpp.files.table import Table
 
 
 class Unit(NamedTuple):
@@ -24,9 +25,17 @@ UNITS = {
     for suffix in ("", "h")
 }
 MW = UNITS["mw"]
+_STATED = UNITS | {
+    f"{unit.name[:-1]}j".lower(): Unit(f"{unit.name[:-1]}J", unit.factor / 3600, True)
+    for unit in UNITS.values()
+    if not unit.energy
+}
+"""Building simulations give energy in joules."""
 
 _Key = TypeVar("_Key")
-_AMOUNT = re.compile(r"(?<![a-z])([万千]?)([kmg]wh?|wh|(?<=[\[(])w(?=[\])])|(?<=\bin )w$)(\s?/\s?h|_per_h)?(?![a-z])")
+_AMOUNT = re.compile(
+    r"(?<![a-z])([万千]?)([kmg]wh?|wh|(?<=[\[(])(?:w|[kmg]?j)(?=[\])])|(?<=\bin )w$)(\s?/\s?h|_per_h)?(?![a-z])"
+)
 _SPELT = re.compile(r"(?<![a-z])(?:(k)ilo|(m)ega|(g)iga)?watts?(?:[- ]?(h)ours?|(stunden?))?(?![a-z])")
 _MULTIPLES = {"": 1, "千": 1e3, "万": 1e4}
 _RATING = re.compile(r"(?<![a-z\d])\d+ ?([kmg]wh?)(?![a-z])")
@@ -203,7 +212,7 @@ def _amounts(text: str) -> list[Unit]:
     """Give the units of power and energy in a text. In "Farm 500 kW", the unit is a rating's, not the column's."""
     text = re.sub(rf"(?:/|{_CURRENCY}|\bper) ?\(?[kmg]wh?", "", _PRICE.sub("", _RATING.sub("", text)))
     found = (
-        (match[1], UNITS[match[2].removesuffix("h") if match[3] else match[2]]) for match in _AMOUNT.finditer(text)
+        (match[1], _STATED[match[2].removesuffix("h") if match[3] else match[2]]) for match in _AMOUNT.finditer(text)
     )
     units = (Unit(times + unit.name, unit.factor * _MULTIPLES[times], unit.energy) for times, unit in found)
     return list(dict.fromkeys(units))

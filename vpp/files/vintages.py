@@ -12,7 +12,8 @@ import numpy as np
 
 from vpp.errors import InputError, count
 from vpp.files.axis import Axis
-from vpp.files.issue_times import NO_COLUMN, UNKNOWN, Kind, plain
+from vpp.files.issue_times import NO_COLUMN, UNKNOWN, Kind
+from vpp.files.layout import plain
 from vpp.files.numbered import day_bounds
 from vpp.files.runs import Rows, Runs, disagreements
 from vpp.files.stamps import DAY, EPOCH
@@ -92,9 +93,8 @@ def _archive(files: tuple[Runs, ...], use: Use, power: bool | None, gate: dt.tim
         f"{whole.source} has {count(int(doubtful.sum()), 'row')} with {label} after the gate, which may hold what was "
         f'not known then. Set issue_column = "{label}" to leave them out, or "{NO_COLUMN}" if they do not.'
     )
-    return _Archive(
-        rows, replace(track, notes=(*track.notes, *notes), warnings=(warning,) * bool(doubtful.any())), None
-    )
+    warnings = track.warnings + (warning,) * bool(doubtful.any())
+    return _Archive(rows, replace(track, notes=(*track.notes, *notes), warnings=warnings), None)
 
 
 def _content(heading: str, use: Use, power: bool | None) -> Literal["forecast", "actual", "power", "price", "unknown"]:

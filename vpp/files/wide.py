@@ -11,10 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vpp.errors import InputError
+from vpp.files.cells import MISSING, as_text, is_data
 from vpp.files.issue_times import named_kinds
 from vpp.files.layout import find_layout, fold
 from vpp.files.stamps import EPOCH, is_time, parse_date, parse_stamp
-from vpp.files.table import MISSING, Table, as_text, is_data
+from vpp.files.table import Table
 from vpp.limits import MAX_TABLE_CELLS
 
 _WORDS = "hour ending|hourending|hour|hr|he|hb|hh|h|stunde|heure|hora|ora|uur|period|interval|sp|isp|mtu|qh|q|p|t"

@@ -8,9 +8,9 @@ from typing import Annotated, Any
 from vpp import limits
 from vpp.assets import KINDS
 from vpp.errors import InputError
+from vpp.files.cells import MISSING
 from vpp.files.columns import find_columns, read_table
 from vpp.files.numbers import read_numbers
-from vpp.files.table import MISSING
 from vpp.files.table import Table as Cells
 from vpp.schema import Table, Text, Texts, one_of
 
