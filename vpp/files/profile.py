@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -28,7 +29,7 @@ _Resampler: TypeAlias = Callable[[Axis, Raster], Track]
 def undated_track(
     table: Table, layout: Layout, hints: Hints, time: TimeGrid, repeat: Repeat, resampled: _Resampler
 ) -> Track:
-    """Take the rows as those of the delivery day if they fill it, and else as times of day that hold on any."""
+    """Take the rows as times of day that hold on any day, or else as those of the delivery day alone."""
     zone, why = choose_clock(table, layout.claims, hints, np.array([(time.day - EPOCH).days * DAY]))
     changes = day_minutes(time.day, zone) * 60 != DAY
     may_follow = zone == time.zone if repeat == "in_blocks" else changes or repeat is not None
@@ -39,10 +40,13 @@ def undated_track(
 
     if profile is None:
         return as_written()
-    with suppress(InputError):
-        if not np.isnan((track := as_written()).on(time)).any():
-            return track
-    return _follow_clock(replace(profile, notes=(f"times of day {why}", *profile.notes)), zone, time, repeat, resampled)
+    follow = partial(_follow_clock, replace(profile, notes=(f"times of day {why}", *profile.notes)), zone, time, repeat)
+    # As written, a row that is skipped only in part would pass for a filler. So that comes second.
+    for read in (lambda: follow(resampled), as_written):
+        with suppress(InputError):
+            if not np.isnan((track := read()).on(time)).any():
+                return track
+    return follow(resampled)
 
 
 def _follow_clock(axis: Axis, zone: str, time: TimeGrid, repeat: Repeat, resampled: _Resampler) -> Track:

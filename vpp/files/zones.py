@@ -57,8 +57,13 @@ def localize(wall: Seconds, zone: str) -> Seconds:
 
 def after_skip(wall: Seconds, zone: str) -> Seconds:
     """Give the first instant at which the clock shows each time, or has passed it."""
-    early = readings(wall, zone).early
-    return np.where(early == NEVER, readings(wall + HOUR, zone).early, early)
+    first = readings(wall, zone).early.copy()
+    # Clocks skip from half an hour to two hours, and land on a quarter-hour.
+    for quarters in range(1, 9):
+        if not (skipped := first == NEVER).any():
+            break
+        first[skipped] = readings((wall[skipped] // 900 + quarters) * 900, zone).early
+    return first
 
 
 def usual_step(times: Seconds) -> int:
