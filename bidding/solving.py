@@ -128,7 +128,8 @@ def solve_instance(instance: Instance, method: str, options: Options) -> tuple[S
         raise TimeLimitError(NO_TIME)
     if search.best is None:
         raise SolverError("The search ended without a plan that holds in every scenario. Try --method ef.")
-    return search, without_ties(instance, search, search.best)
+    search.best = without_ties(instance, search, search.best)
+    return search, search.best
 
 
 def check_arguments(method: str, gap: float | None, time_limit: float | None, solver: str, jobs: int | None) -> None:
