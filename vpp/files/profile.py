@@ -42,7 +42,7 @@ def undated_track(
         return as_written()
     follow = partial(_follow_clock, replace(profile, notes=(f"times of day {why}", *profile.notes)), zone, time, repeat)
     # As written, a row that is skipped only in part would pass for a filler. So that comes second.
-    for read in (lambda: follow(resampled), as_written):
+    for read in (partial(follow, resampled), as_written):
         with suppress(InputError):
             if not np.isnan((track := read()).on(time)).any():
                 return track

@@ -6,8 +6,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from vpp.files.stamps import HOUR
-
 Seconds: TypeAlias = NDArray[np.int64]
 """Instants as seconds since 1970, or lengths of time."""
 
