@@ -97,7 +97,7 @@ class Master:
 
     def overlapping(self, values: Array) -> Mask:
         """Say for each held scenario and exclusive pair whether a solution uses both sides."""
-        return self.program.exclusive.overlaps(values[self.columns]) > OVERLAP_MW
+        return self.program.exclusive.overlapping(values[self.columns])
 
     def add_storage_cuts(self, values: Array) -> bool:
         """Add the cuts that a solution breaks by using both sides of exclusive pairs."""

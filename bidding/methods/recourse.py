@@ -15,7 +15,7 @@ from bidding.deadline import NO_TIME
 from bidding.methods.sides import Sides
 from bidding.methods.slack import add_slack
 from bidding.methods.storage_cuts import StorageCuts
-from bidding.model.program import OVERLAP_MW, Index, Mask, Program, Varying, sum_by
+from bidding.model.program import Index, Mask, Program, Varying, sum_by
 from bidding.solvers.problem import Effort, Problem
 from vpp.errors import TimeLimitError
 from vpp.series import Array
@@ -93,7 +93,7 @@ class Recourse:
             if not effort.seconds:
                 raise TimeLimitError(NO_TIME)
             batch.load(row)
-            if batch.solve_exactly(row) and not overlap and (exclusive.overlaps(batch.points[row]) > OVERLAP_MW).any():
+            if batch.solve_exactly(row) and not overlap and exclusive.overlapping(batch.points[row]).any():
                 batch.separate(row, cuts := cuts or StorageCuts(self.program), effort)
         return batch.outcome()
 

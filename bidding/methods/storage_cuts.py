@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bidding.model.program import OVERLAP_MW, Index, Mask, Program
+from bidding.model.program import Index, Mask, Program
 from vpp.series import Array
 
 _VIOLATION = 1e-4
@@ -100,7 +100,7 @@ class StorageCuts:
 
     def overlapping(self, dispatch: Dispatch) -> Mask:
         """Say which pairs use both sides."""
-        return self.program.exclusive.overlaps(dispatch.point) > OVERLAP_MW
+        return self.program.exclusive.overlapping(dispatch.point)
 
     def broken(self, scenarios: Index, points: Array) -> list[Cut]:
         """Give the cuts that hold for every plan."""
@@ -133,7 +133,7 @@ class StorageCuts:
         and the other assets differ.
         """
         points, lower, upper = (np.array([dispatch[part] for dispatch in dispatches]) for part in range(3))
-        overlapping = (self.program.exclusive.overlaps(points) > OVERLAP_MW).any(axis=0)
+        overlapping = self.program.exclusive.overlapping(points).any(axis=0)
         for pair in self.balances.keys() & np.flatnonzero(overlapping).tolist():
             equations = [self._sum(dispatch, *self.balances[pair]) for dispatch in dispatches]
             yield from self._ordered(pair, equations, points, lower, upper)

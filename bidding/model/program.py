@@ -112,6 +112,10 @@ class Pairs(NamedTuple):
         """Give the smaller of each pair."""
         return np.minimum(points[..., self.first], points[..., self.second])
 
+    def overlapping(self, points: Array) -> Mask:
+        """Say which pairs use both sides."""
+        return self.overlaps(points) > OVERLAP_MW
+
 
 class Blame(NamedTuple):
     """A `vpp.ledger.Limit` in one period."""
