@@ -3,14 +3,10 @@
 Each figure is the wall-clock time of a whole command with default options, from its start to its last file.
 """
 
-import argparse
-import os
 import statistics
-import sys
-from pathlib import Path
 
 import pandas as pd
-from released import released
+from released import race_options, released
 from timing import VPP, heading, row, speed_up, vpp
 
 QUARTER_HOURS = ("--set", "time.step_minutes=15")
@@ -54,13 +50,8 @@ def worst(measure, runs, unit, gap):
 
 def main():
     """Print a row for each measure."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=PARTS, help="one part instead of all three")
-    parser.add_argument("--repeats", type=int, default=1, help="pairs of runs, of which the median counts")
-    given = parser.parse_args()
-    if not (folder := os.environ.get("VPP_REAL_DATA")):
-        sys.exit("Set VPP_REAL_DATA to the folder that holds cases/real and data/history.")
-    data, parts = Path(folder).resolve(), [given.only] if given.only else PARTS
+    given, data = race_options(__doc__, PARTS)
+    parts = [given.only] if given.only else PARTS
     cases = data / "cases" / "real"
     germany = cases / "germany.toml", *QUARTER_HOURS
 

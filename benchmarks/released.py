@@ -1,15 +1,29 @@
 """The first release's `vpp`, against which speed-ups are measured. Needs a git clone with its history."""
 
+import argparse
 import compileall
+import os
 import subprocess
 import sys
 import tempfile
 from contextlib import contextmanager
+from pathlib import Path
 
 from timing import ROOT
 
 COMMIT = "4712944"
 _PACKAGES = ("vpp", "scenarios", "bidding")
+
+
+def race_options(description, parts):
+    """Read the options of a race against the release, and give them with the folder of the real data."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--only", choices=parts, help="one part instead of all")
+    parser.add_argument("--repeats", type=int, default=1, help="pairs of runs, of which the median counts")
+    given = parser.parse_args()
+    if not (folder := os.environ.get("VPP_REAL_DATA")):
+        sys.exit("Set VPP_REAL_DATA to the folder that holds cases/real and data/history.")
+    return given, Path(folder).resolve()
 
 
 @contextmanager

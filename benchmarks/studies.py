@@ -3,14 +3,11 @@
 Each figure is the processor time of a whole command, with its start-up, its workers and its files.
 """
 
-import argparse
 import json
-import os
-import sys
 import tempfile
 from pathlib import Path
 
-from released import released
+from released import race_options, released
 from timing import VPP, heading, row, speed_up, timed, vpp
 
 TARGET = 3
@@ -69,16 +66,10 @@ def compare(command, name, arguments, old, repeats):
 
 def main():
     """Print a row for each command and case."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=MONEY, help="one command instead of all three")
-    parser.add_argument("--repeats", type=int, default=1, help="pairs of runs, of which the median counts")
-    given = parser.parse_args()
-    if not (data := os.environ.get("VPP_REAL_DATA")):
-        sys.exit("Set VPP_REAL_DATA to the folder that holds cases/real and data/history.")
-
+    given, data = race_options(__doc__, MONEY)
     heading()
     with released() as old, tempfile.TemporaryDirectory() as scratch:
-        for command, cases in studies(Path(data).resolve(), Path(scratch)).items():
+        for command, cases in studies(data, Path(scratch)).items():
             for name, arguments in cases.items() if given.only in (None, command) else ():
                 plan = [] if command == "backtest" else ["--bids", Path(scratch, command, name)]
                 if plan:
