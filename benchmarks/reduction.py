@@ -17,8 +17,8 @@ import bidding
 import scenarios
 import vpp
 from bidding.model.risk import Objective
-from bidding.stored import decisions_of
-from bidding.studies.holding import hold
+from bidding.planning.fixing import hold
+from bidding.planning.stored import decisions_of
 
 EXAMPLE = Path(__file__).parents[1] / "vpp/examples/wind-farm/case.toml"
 MANY, FEW = 10_000, 100

@@ -4,13 +4,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from bidding.methods.search import Progress
+    from bidding.methods.core.search import Progress
     from bidding.operation.live import Step, operate_step
     from bidding.operation.replay import Operation, operate
-    from bidding.plan import Plan
+    from bidding.planning.plan import Plan
+    from bidding.planning.solving import solve
     from bidding.sizing.choosing import size
     from bidding.sizing.fleet import Fleet
-    from bidding.solving import solve
     from bidding.studies.backtesting import Backtest, backtest
     from bidding.studies.evaluation import Evaluation, evaluate
     from bidding.studies.sweeping import SweepResult, sweep
@@ -35,13 +35,13 @@ __all__ = [
 
 # Loaded on first use, so that a command pays only for the libraries that it needs.
 _HOMES = {
-    "methods.search": ("Progress",),
+    "methods.core.search": ("Progress",),
     "operation.live": ("Step", "operate_step"),
     "operation.replay": ("Operation", "operate"),
-    "plan": ("Plan",),
+    "planning.plan": ("Plan",),
     "sizing.choosing": ("size",),
     "sizing.fleet": ("Fleet",),
-    "solving": ("solve",),
+    "planning.solving": ("solve",),
     "studies.backtesting": ("Backtest", "backtest"),
     "studies.evaluation": ("Evaluation", "evaluate"),
     "studies.sweeping": ("SweepResult", "sweep"),

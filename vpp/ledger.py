@@ -1,7 +1,7 @@
 """Where the parts of a model declare their flows, money, CO2 and results."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, Protocol, TypeAlias
 
@@ -41,7 +41,7 @@ class Square(NamedTuple):
     upper: float
 
 
-class Either(NamedTuple):
+class Complementarity(NamedTuple):
     """Two variables of which at most one may be above zero."""
 
     first: Term
@@ -60,7 +60,7 @@ class Limit(NamedTuple):
     """What cannot be met, with `{}` for the amount."""
     advice: str
     """What to change in the case, as a sentence."""
-    reluctance: float
+    penalty: float
     """Among limits that explain the same fault, the least reluctant one is named."""
     target: bool = False
     """Whether it is only a wish for the end of the day, which operation gives up before anything else."""
@@ -90,7 +90,7 @@ class Ledger:
     columns: dict[str, list[Term]] = field(default_factory=dict)
     commitments: dict[str, Component] = field(default_factory=dict)
     squares: list[Square] = field(default_factory=list)
-    eithers: list[Either] = field(default_factory=list)
+    complementarities: list[Complementarity] = field(default_factory=list)
     limits: list[Limit] = field(default_factory=list)
     connections: list[Limit] = field(default_factory=list)
     """Limits of wires, which never give way, but may be why another limit cannot be met."""
@@ -124,9 +124,17 @@ class Ledger:
         """Add columns to the dispatch table, as `owner.column`."""
         self.columns.update({f"{owner}.{name}": self._each(term) for name, term in columns.items()})
 
+    def never_both(
+        self, first: Component, second: Component, *, cancels: bool, periods: Iterable[int] | None = None
+    ) -> None:
+        """Let at most one of two variables be above zero in each period, as `Complementarity` says."""
+        self.complementarities += [
+            Complementarity(first[t], second[t], cancels) for t in (first if periods is None else periods)
+        ]
+
     def connect(self, component: Component, side: Literal["lower", "upper"], owner: str, key: str) -> None:
         """Declare the limit of a wire, by its key."""
-        self.connections.append(Limit(component, side, owner, "", f"Raise {owner}.{key}.", reluctance=1e-5))
+        self.connections.append(Limit(component, side, owner, "", f"Raise {owner}.{key}.", penalty=1e-5))
 
     def _each(self, term: ByPeriod) -> list[Term]:
         return [term(t) for t in self.time.periods]

@@ -13,7 +13,7 @@ from bidding.audit.market import check_bids, check_settlement
 from vpp.series import Array
 
 if TYPE_CHECKING:
-    from bidding.plan import Plan
+    from bidding.planning.plan import Plan
 
 
 def audit(plan: "Plan") -> None:

@@ -8,7 +8,7 @@ import threading
 import time
 from importlib import import_module
 
-from bidding import ranks
+from bidding.runtime import ranks
 
 
 def main() -> None:

@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument
 
 from bidding.cli import options as o
-from bidding.deadline import counting_from_now, deadline_for
+from bidding.runtime.deadline import counting_from_now, deadline_for
 
 
 def example(

@@ -1,7 +1,7 @@
 """The command that chooses what to build."""
 
 from bidding.cli import options as o
-from bidding.deadline import counting_from_now
+from bidding.runtime.deadline import counting_from_now
 
 
 def size(

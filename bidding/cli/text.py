@@ -12,7 +12,7 @@ from vpp.errors import count
 from vpp.series import History, Series
 
 if TYPE_CHECKING:
-    from bidding.plan import Plan
+    from bidding.planning.plan import Plan
     from bidding.studies.evaluation import Evaluation
 
 

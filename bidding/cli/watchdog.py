@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NoReturn
 
-from bidding.deadline import GRACE_SECONDS, deadline_for
+from bidding.runtime.deadline import GRACE_SECONDS, deadline_for
 from vpp.errors import TimeLimitError
 
 _A_YEAR = 3e7

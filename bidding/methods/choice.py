@@ -1,8 +1,8 @@
 """The methods by name, and the rule by which `auto` picks one."""
 
-from bidding.methods.benders import solve_benders
-from bidding.methods.extensive import MANY_SCENARIOS, solve_extensive
-from bidding.methods.search import Options, Search
+from bidding.methods.benders.method import solve_benders
+from bidding.methods.core.search import Options, Search
+from bidding.methods.extensive.method import MANY_SCENARIOS, solve_extensive
 from bidding.model.program import Program
 
 METHODS = ("auto", "ef", "ph", "benders")

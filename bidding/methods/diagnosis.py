@@ -8,9 +8,9 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from bidding.methods.master import Master
-from bidding.methods.slack import add_slack
-from bidding.model.program import Blame, Index, Program, Varying
+from bidding.methods.core.master import Master
+from bidding.methods.recourse.slack import add_slack
+from bidding.model.program import Elastic, Index, Program, Varying
 from bidding.model.risk import Objective
 from bidding.solvers.problem import Effort
 from vpp.errors import InfeasibleError, count
@@ -26,20 +26,22 @@ class Breach(NamedTuple):
     """By how much a limit must give way in a scenario."""
 
     scenario: int
-    blame: Blame
+    elastic: Elastic
     amount: float
 
     def describe(self, name: Callable[[int, int], str]) -> str:
         """Word it; `name` words a scenario and a period."""
-        blame = self.blame
-        return f"{blame.owner}, {name(self.scenario, blame.period)}: {blame.complaint.format(f'{self.amount:.6g}')}."
+        elastic = self.elastic
+        return (
+            f"{elastic.owner}, {name(self.scenario, elastic.period)}: {elastic.complaint.format(f'{self.amount:.6g}')}."
+        )
 
 
 def least_breaches(
     program: Program,
     scenarios: Index,
     plan: Array | None = None,
-    cost: Callable[[Blame], float] = lambda blame: blame.reluctance,
+    cost: Callable[[Elastic], float] = lambda elastic: elastic.penalty,
     deadline: float = math.inf,
 ) -> list[Breach]:
     """Let the assets' limits give way at the least cost, for any plan or a given one. Past the deadline, none."""
@@ -48,14 +50,16 @@ def least_breaches(
     if plan is not None:
         master.problem.bound_columns(master.plan, plan, plan)
     slacks = [
-        (scenario, blame, add_slack(master.problem, blame, (rows if blame.is_row else columns), cost(blame)))
+        (scenario, elastic, add_slack(master.problem, elastic, (rows if elastic.is_row else columns), cost(elastic)))
         for scenario, rows, columns in zip(scenarios.tolist(), master.rows, master.columns, strict=True)
-        for blame in program.blames
+        for elastic in program.elastics
     ]
     effort = Effort(1e-6, deadline, nodes=2000)
     while (values := master.problem.solve(master.integers(ticks=False), effort).values).size and effort.seconds:
         if not master.forbid_overlaps(values):
-            return [Breach(scenario, blame, values[slack]) for scenario, blame, slack in slacks if values[slack] > 1e-8]
+            return [
+                Breach(scenario, elastic, values[slack]) for scenario, elastic, slack in slacks if values[slack] > 1e-8
+            ]
     return []
 
 
@@ -64,9 +68,9 @@ def loosened(program: Program, breaches: Sequence[Breach]) -> Program:
 
     def moved(bounds: Varying, is_row: bool, side: str) -> Varying:
         room = np.zeros(len(bounds.base))
-        for _, blame, amount in breaches:
-            if (blame.is_row, blame.side) == (is_row, side):
-                room[blame.position] = max(room[blame.position], amount + 1e-8)
+        for _, elastic, amount in breaches:
+            if (elastic.is_row, elastic.side) == (is_row, side):
+                room[elastic.position] = max(room[elastic.position], amount + 1e-8)
         room *= 1 if side == "upper" else -1
         return replace(bounds, base=bounds.base + room, values=bounds.values + room[bounds.where])
 
@@ -78,23 +82,23 @@ def loosened(program: Program, breaches: Sequence[Breach]) -> Program:
 
 def slowed(program: Program, scenarios: Index, plan: Array | None = None, deadline: float = math.inf) -> Program | None:
     """Let stores return to their limits only as fast as these scenarios allow. None if that is not the trouble."""
-    if not (paces := [blame for blame in program.blames if blame.recovery]):
+    if not (paces := [elastic for elastic in program.elastics if elastic.recovery]):
         return None
-    breaches = least_breaches(replace(program, blames=paces), scenarios, plan, deadline=deadline)
+    breaches = least_breaches(replace(program, elastics=paces), scenarios, plan, deadline=deadline)
     return loosened(program, breaches) if breaches else None
 
 
 def delays(program: Program, slower: Program) -> Delays:
     """Give how far `slowed` has let each store fall behind."""
     moved = program.dispatch_rows.lower.base, slower.dispatch_rows.lower.base
-    paces = (blame for blame in program.blames if blame.recovery)
+    paces = (elastic for elastic in program.elastics if elastic.recovery)
     return {(b.owner, b.period): mwh for b in paces if (mwh := moved[0][b.position] - moved[1][b.position])}
 
 
 def delayed(program: Program, behind: Delays) -> Program:
     """Grant the same delays in another program of the plant."""
-    paces = (blame for blame in program.blames if blame.recovery and (blame.owner, blame.period) in behind)
-    return loosened(program, [Breach(0, blame, behind[blame.owner, blame.period]) for blame in paces])
+    paces = (elastic for elastic in program.elastics if elastic.recovery and (elastic.owner, elastic.period) in behind)
+    return loosened(program, [Breach(0, elastic, behind[elastic.owner, elastic.period]) for elastic in paces])
 
 
 def held_back(behind: Delays) -> tuple[str, ...]:
@@ -110,17 +114,17 @@ def advise(
     deadline: float = math.inf,
 ) -> str:
     """Say what to change. A connection is named only where more room on it would help."""
-    if not (faults := [breach for breach in breaches if not breach.blame.recovery]):
+    if not (faults := [breach for breach in breaches if not breach.elastic.recovery]):
         if monotonic() >= deadline:
             return NO_TIME_FOR_CAUSE
         return "No single limit was found to blame. Check the units' initial states, minimum times and outages."
-    advice = [breach.blame.advice for breach in faults]
+    advice = [breach.elastic.advice for breach in faults]
     if program.connections:
-        wired = replace(program, blames=[*program.blames, *program.connections])
+        wired = replace(program, elastics=[*program.elastics, *program.connections])
         # A store's pace is no fault, and so no reason to widen a wire.
-        left = least_breaches(wired, scenarios, plan, lambda each: 0 if each.recovery else each.reluctance, deadline)
+        left = least_breaches(wired, scenarios, plan, lambda each: 0 if each.recovery else each.penalty, deadline)
         wires = set(program.connections)
-        advice[:0] = [breach.blame.advice for breach in left if breach.blame in wires]
+        advice[:0] = [breach.elastic.advice for breach in left if breach.elastic in wires]
     return " ".join(list(dict.fromkeys(advice))[:_SHOWN])
 
 
@@ -133,7 +137,7 @@ def diagnose(
 ) -> InfeasibleError:
     """Give the error for scenarios that have no plan in common, or no dispatch for a given one."""
     breaches = least_breaches(program, scenarios, plan, deadline=deadline)
-    faults = [breach.describe(name) for breach in breaches if not breach.blame.recovery]
+    faults = [breach.describe(name) for breach in breaches if not breach.elastic.recovery]
     if len(faults) > _SHOWN:
         faults[_SHOWN:] = [f"And {count(len(faults) - _SHOWN, 'more fault')} like these."]
     advice = advise(program, scenarios, breaches, plan, deadline)

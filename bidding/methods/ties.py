@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from bidding.methods.master import Master
-from bidding.methods.search import Candidate, Search
+from bidding.methods.core.master import Master
+from bidding.methods.core.search import Candidate, Search
 from bidding.model.instance import Instance
 from bidding.model.program import OVERLAP_MW, Program, sum_by
 from bidding.model.ties import break_ties

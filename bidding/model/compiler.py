@@ -16,7 +16,7 @@ from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 from pyomo.repn.standard_repn import generate_standard_repn
 
 from bidding.model.build import Model
-from bidding.model.program import Blame, Constraints, Expressions, Index, Pairs, Program, Squares, Varying
+from bidding.model.program import Constraints, Elastic, Expressions, Index, Pairs, Program, Squares, Varying
 from vpp.ledger import Block, Component, Limit, Term
 from vpp.series import Array
 
@@ -42,16 +42,16 @@ def compile_model(model: Model, scenarios: int) -> Program:
             gains[column] = gains[column] + coefficient
 
     def pairs(cancels: bool) -> Pairs:
-        chosen = [pair for pair in ledger.eithers if pair.cancels == cancels]
+        chosen = [pair for pair in ledger.complementarities if pair.cancels == cancels]
         return Pairs(*(compiler.columns_of(pair[side] for pair in chosen) for side in (0, 1)))
 
-    def blames(limits: Sequence[Limit]) -> list[Blame]:
+    def elastics(limits: Sequence[Limit]) -> list[Elastic]:
         found = []
-        for component, side, owner, complaint, advice, reluctance, target, recovery in limits:
-            terms = owner, complaint, advice, reluctance, target, recovery, component.local_name
+        for component, side, owner, complaint, advice, penalty, target, recovery in limits:
+            terms = owner, complaint, advice, penalty, target, recovery, component.local_name
             is_row = component.ctype is Constraint
             positions = rows if is_row else compiler.column
-            found += [Blame(is_row, positions[id(member)], side, t, *terms) for t, member in component.items()]
+            found += [Elastic(is_row, positions[id(member)], side, t, *terms) for t, member in component.items()]
         return found
 
     return Program(
@@ -72,12 +72,14 @@ def compile_model(model: Model, scenarios: int) -> Program:
             np.array([each.upper for each in ledger.squares], float),
         ),
         exclusive=pairs(cancels=False),
-        exclusive_periods=np.array([pair.first.index() for pair in ledger.eithers if not pair.cancels], np.intp),
+        exclusive_periods=np.array(
+            [pair.first.index() for pair in ledger.complementarities if not pair.cancels], np.intp
+        ),
         cancelling=pairs(cancels=True),
         commitments={name: compiler.columns_of(on.values()) for name, on in ledger.commitments.items()},
         bids={key: compiler.column[id(lots)] for key, lots in getattr(plan.market, "lots", {}).items()},
-        blames=blames(ledger.limits),
-        connections=blames(ledger.connections),
+        elastics=elastics(ledger.limits),
+        connections=elastics(ledger.connections),
         results=compiler.expressions(columns + money + co2),
         columns=list(ledger.columns),
         items=list(ledger.money),

@@ -9,7 +9,7 @@ from pyomo.core import Integers, Reals, Var, quicksum
 
 from bidding.model.steps import BidSpace
 from vpp.case import Case
-from vpp.ledger import POWER, Block, ByPeriod, Either, Ledger, Relation
+from vpp.ledger import POWER, Block, ByPeriod, Ledger, Relation
 from vpp.series import Array
 from vpp.settings import Grid, Imbalance
 
@@ -78,7 +78,7 @@ def add_settlement(block: Block, ledger: Ledger, case: Case, position: ByPeriod)
 
     block.shortfall = Var(periods, bounds=(0, None))
     block.surplus = Var(periods, bounds=(0, None))
-    ledger.eithers += [Either(block.shortfall[t], block.surplus[t], cancels=True) for t in periods]
+    ledger.never_both(block.shortfall, block.surplus, cancels=True)
 
     @block.Constraint(periods)
     def deviation(b: Block, t: int) -> Relation:

@@ -117,7 +117,7 @@ class Pairs(NamedTuple):
         return self.overlaps(points) > OVERLAP_MW
 
 
-class Blame(NamedTuple):
+class Elastic(NamedTuple):
     """A `vpp.ledger.Limit` in one period."""
 
     is_row: bool
@@ -127,7 +127,7 @@ class Blame(NamedTuple):
     owner: str
     complaint: str
     advice: str
-    reluctance: float
+    penalty: float
     target: bool
     recovery: bool
     name: str = ""
@@ -155,8 +155,8 @@ class Program:
     commitments: dict[str, Index]
     bids: dict[tuple[int, int], int]
     """The column of the lots bid in each period and step."""
-    blames: list[Blame]
-    connections: list[Blame]
+    elastics: list[Elastic]
+    connections: list[Elastic]
     results: Expressions
     """A row a period for each of `columns`, then for each of `items`, then for the CO2."""
     columns: list[str]

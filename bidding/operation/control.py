@@ -8,15 +8,15 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
+from bidding.methods.core.search import Options, Search
 from bidding.methods.diagnosis import Breach, diagnose, least_breaches, loosened
-from bidding.methods.extensive import NoPlanError, solve_extensive
-from bidding.methods.search import Options, Search
+from bidding.methods.extensive.method import NoPlanError, solve_extensive
 from bidding.model.instance import Results
-from bidding.model.program import Blame, Pairs, Program
+from bidding.model.program import Elastic, Pairs, Program
 from bidding.model.risk import Objective
 from bidding.operation.horizon import ONLY, Horizon
-from bidding.studies.holding import plan_of
-from bidding.tables import tidy
+from bidding.planning.fixing import plan_of
+from bidding.planning.tables import tidy
 from scenarios import ScenarioSet
 from vpp.assets.base import State
 from vpp.case import Case
@@ -191,9 +191,9 @@ def _is_foreseen(forecast: Forecast, before: Forecast) -> bool:
 
 
 def _only_targets(breaches: Sequence[Breach]) -> bool:
-    return all(breach.blame.target for breach in breaches)
+    return all(breach.elastic.target for breach in breaches)
 
 
-def _harm(blame: Blame) -> float:
+def _harm(elastic: Elastic) -> float:
     """Give up targets first, and break a limit later rather than now: the forecast may yet be wrong."""
-    return (1e-3 if blame.target else blame.reluctance) * (1 + 0.1 / (1 + blame.period))
+    return (1e-3 if elastic.target else elastic.penalty) * (1 + 0.1 / (1 + elastic.period))

@@ -9,7 +9,7 @@ from pyomo.core import Constraint, Var
 from bidding.model.build import build_model
 from bidding.model.compiler import compile_model, periods_of
 from bidding.model.instance import Results
-from bidding.model.program import Blame, Constraints, Expressions, Mask, Pairs, Program, Squares, Varying
+from bidding.model.program import Constraints, Elastic, Expressions, Mask, Pairs, Program, Squares, Varying
 from vpp.case import Case
 from vpp.series import Array
 
@@ -90,7 +90,7 @@ class Horizon:
         def pairs(both: Pairs) -> Pairs:
             return Pairs(*(column[side[left[side]]] for side in both))
 
-        def blames(limits: list[Blame]) -> list[Blame]:
+        def elastics(limits: list[Elastic]) -> list[Elastic]:
             return [
                 each._replace(position=int((row if each.is_row else column)[each.position]), period=each.period - step)
                 for each in limits
@@ -116,8 +116,8 @@ class Horizon:
             cancelling=pairs(now.cancelling),
             commitments={name: column[on[step:]] for name, on in now.commitments.items()},
             bids={},
-            blames=blames(now.blames),
-            connections=blames(now.connections),
+            elastics=elastics(now.elastics),
+            connections=elastics(now.connections),
             results=results,
             columns=now.columns,
             items=now.items,

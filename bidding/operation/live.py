@@ -16,8 +16,8 @@ from bidding.operation.control import States, states_of
 from bidding.operation.outcome import recorded
 from bidding.operation.outlook import PRICE, Outlook, is_measured
 from bidding.operation.replay import make_controller
-from bidding.plan import Plan
-from bidding.stored import decisions_of
+from bidding.planning.plan import Plan
+from bidding.planning.stored import decisions_of
 from vpp.case import Case
 from vpp.errors import InputError, suggest
 from vpp.files import read_text

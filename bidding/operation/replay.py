@@ -10,15 +10,15 @@ import pandas as pd
 
 import scenarios
 from bidding.audit import Books, Excuse, audit_settlement
-from bidding.methods.search import Options
+from bidding.methods.core.search import Options
 from bidding.model.market import imbalance_prices, settle
 from bidding.operation.control import Controller, Schedule, States, states_of, with_values
 from bidding.operation.outcome import outcome
 from bidding.operation.outlook import PRICE, Outlook, is_measured
-from bidding.plan import Plan
-from bidding.solving import check_arguments
-from bidding.stored import Decisions, decisions_of
-from bidding.tables import period_frame, tidy
+from bidding.planning.plan import Plan
+from bidding.planning.solving import check_arguments
+from bidding.planning.stored import Decisions, decisions_of
+from bidding.planning.tables import period_frame, tidy
 from vpp.case import Case
 from vpp.errors import InputError, count
 from vpp.series import Array
@@ -137,10 +137,10 @@ def settled(
     commitment = pd.concat([period_frame(time), pd.DataFrame(on)], axis=1)
     fallbacks = {each.case.time.skipped + 1: each.fallbacks for each, _ in steps if each.fallbacks}
     excused = [
-        Excuse(blame.owner, blame.name, blame.side, each.case.time.skipped + blame.period, amount)
+        Excuse(elastic.owner, elastic.name, elastic.side, each.case.time.skipped + elastic.period, amount)
         for each, followed in steps
-        for _, blame, amount in each.breaches
-        if blame.period < followed
+        for _, elastic, amount in each.breaches
+        if elastic.period < followed
     ]
     broken = audit_settlement(Books(real, path, commitment, dispatch), bids, money, excused)
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import tomli_w
 
+from bidding.planning.tables import tidy
 from bidding.sizing.fleet import Fleet
 from bidding.sizing.offer import plant
-from bidding.tables import tidy
 from vpp.loading import SETTINGS
 from vpp.schema import Table
 from vpp.series import Array

@@ -11,9 +11,9 @@ from bidding.output.folder import write_files
 from bidding.output.formats import csv_file, json_file, summary_sheet, text_file, workbook_file
 from bidding.output.orders import ORDERS_FILE, is_withheld, nordpool_orders
 from bidding.output.provenance import heading, provenance
-from bidding.plan import Plan
-from bidding.stored import PLAN_FORMAT
-from bidding.tables import period_frame
+from bidding.planning.plan import Plan
+from bidding.planning.stored import PLAN_FORMAT
+from bidding.planning.tables import period_frame
 
 _WORKBOOK_CELLS = 40_000
 

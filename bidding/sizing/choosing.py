@@ -8,7 +8,8 @@ from dataclasses import replace
 from functools import partial
 
 from bidding.audit.fleet import audit_fleet
-from bidding.deadline import deadline_for
+from bidding.planning.solving import check_arguments
+from bidding.runtime.deadline import deadline_for
 from bidding.sizing.accounts import Accounts
 from bidding.sizing.diagnosis import diagnose
 from bidding.sizing.fleet import Fleet
@@ -19,7 +20,6 @@ from bidding.sizing.reading import read_fleet
 from bidding.sizing.rehearsal import rehearse
 from bidding.sizing.reserve import Reserve
 from bidding.sizing.search import NoFleetError, Options
-from bidding.solving import check_arguments
 from scenarios.year import year_of
 from vpp.case import Case
 from vpp.errors import InputError, TimeLimitError

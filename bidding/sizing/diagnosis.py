@@ -57,7 +57,7 @@ def _daily_faults(tightener: Tightener, time: TimeGrid, deadline: float) -> tupl
                 return [], NO_TIME_FOR_CAUSE
             if breaches := least_breaches(days.program, np.array([row]), deadline=deadline):
                 advice = advise(days.program, np.array([row]), breaches, deadline=deadline)
-                if not all(breach.blame.target for breach in breaches):
+                if not all(breach.elastic.target for breach in breaches):
                     advice += f" {_BUILD_MORE}"
                 faults = [breach.describe(name) for breach in breaches]
                 return ["Even with every candidate at its largest:", *faults], advice

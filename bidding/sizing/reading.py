@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from bidding.planning.tables import tidy
 from bidding.sizing.accounts import Accounts
 from bidding.sizing.blocks import MARKET
 from bidding.sizing.fleet import Basis, Fleet
@@ -13,7 +14,6 @@ from bidding.sizing.objectives import Choice
 from bidding.sizing.offer import needed
 from bidding.sizing.operations import Operations
 from bidding.sizing.search import Found
-from bidding.tables import tidy
 from vpp.series import Array
 from vpp.sizing.units import MEASURES, RUNNING_MW, is_switched, size_mw
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bidding.methods.search import SMALLEST_GAP, relative_gap
+from bidding.methods.core.search import SMALLEST_GAP, relative_gap
 from bidding.model.program import Index
 from bidding.sizing.cutting import Planes
 from bidding.sizing.linear import Linear

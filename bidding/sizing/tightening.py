@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bidding.methods.master import FIRST_TANGENTS
+from bidding.methods.core.master import FIRST_TANGENTS
 from bidding.model.program import OVERLAP_MW, Index, tangents
 from bidding.sizing.accounts import Accounts
 from bidding.sizing.linear import Linear

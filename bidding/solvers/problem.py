@@ -126,7 +126,7 @@ class Problem:
             np.full(len(rows), -np.inf), upper, owners, np.concatenate(columns), np.concatenate(values)
         )
 
-    def add_either(self, first: Index, second: Index, first_max: Array, second_max: Array) -> Index:
+    def add_complementarity(self, first: Index, second: Index, first_max: Array, second_max: Array) -> Index:
         """Add binaries that allow `first` where they are 1 and `second` where they are 0."""
         side = self.add_columns(np.zeros(len(first)), 0, 1)
         ones = np.ones(len(first))

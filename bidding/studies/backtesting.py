@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 
 import scenarios
-from bidding import ranks
-from bidding.methods.dispatcher import available_cores
+from bidding.methods.recourse.dispatcher import available_cores
 from bidding.operation.control import states_of
 from bidding.operation.replay import check_window
-from bidding.solving import check_arguments
+from bidding.planning.solving import check_arguments
+from bidding.runtime import ranks
 from bidding.studies.agenda import Agenda
 from bidding.studies.batch import BatchProgress, Journal, fingerprint
 from bidding.studies.strategies import STRATEGIES, Day, from_format_1

@@ -9,7 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from bidding.methods.patience import DEFAULT_GAP
+from bidding.methods.core.patience import DEFAULT_GAP
 from bidding.output.folder import write_files
 from bidding.output.formats import json_file
 from bidding.studies.workers import Record, Task, run_tasks

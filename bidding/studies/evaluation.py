@@ -9,19 +9,19 @@ import numpy as np
 import pandas as pd
 
 import scenarios
-from bidding import tables
+from bidding.methods.core.search import Options
 from bidding.methods.diagnosis import Delays, delayed
-from bidding.methods.dispatcher import available_cores
-from bidding.methods.search import Options
+from bidding.methods.recourse.dispatcher import available_cores
 from bidding.model.build import series_values
 from bidding.model.instance import Instance
 from bidding.model.risk import Objective
 from bidding.model.steps import BidSpace
-from bidding.plan import Plan
-from bidding.solving import check_arguments, solve_instance
-from bidding.stored import Decisions, decisions_of
+from bidding.planning import tables
+from bidding.planning.fixing import hold, hold_with_delays, mean_scenario
+from bidding.planning.plan import Plan
+from bidding.planning.solving import check_arguments, solve_instance
+from bidding.planning.stored import Decisions, decisions_of
 from bidding.studies.foresight import best_profits
-from bidding.studies.holding import hold, hold_with_delays, mean_scenario
 from scenarios import ScenarioSet
 from vpp.case import Case
 from vpp.errors import InfeasibleError

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bidding.methods.extensive import solve_extensive
-from bidding.methods.master import Master
-from bidding.methods.search import SMALLEST_GAP, Options, Search, relative_gap
+from bidding.methods.core.master import Master
+from bidding.methods.core.search import SMALLEST_GAP, Options, Search, relative_gap
+from bidding.methods.extensive.method import solve_extensive
 from bidding.model.program import OVERLAP_MW, Index, Mask, Program, tangents
 from bidding.model.risk import Objective
 from vpp.series import Array

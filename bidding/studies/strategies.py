@@ -7,17 +7,17 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import scenarios
-from bidding import tables
-from bidding.methods.search import Options
+from bidding.methods.core.search import Options
 from bidding.model.instance import Instance
 from bidding.operation.control import Schedule, States, resumed, states_of, with_values
 from bidding.operation.outcome import outcome
 from bidding.operation.outlook import PRICE, Outlook
 from bidding.operation.replay import Operation, make_controller, run_day, settled
-from bidding.solving import solve, solve_instance
-from bidding.stored import Decisions
+from bidding.planning import tables
+from bidding.planning.fixing import mean_scenario
+from bidding.planning.solving import solve, solve_instance
+from bidding.planning.stored import Decisions
 from bidding.studies.batch import as_named
-from bidding.studies.holding import mean_scenario
 from bidding.studies.stocks import is_valued_at_market_price, storage_value
 from bidding.studies.workers import Record
 from scenarios.restoring import with_expected_differences

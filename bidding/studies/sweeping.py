@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 import scenarios
-from bidding import ranks
-from bidding.methods.dispatcher import available_cores
-from bidding.plan import Plan
-from bidding.solving import check_arguments, solve
+from bidding.methods.recourse.dispatcher import available_cores
+from bidding.planning.plan import Plan
+from bidding.planning.solving import check_arguments, solve
+from bidding.runtime import ranks
 from bidding.studies.batch import BatchProgress, as_named, fingerprint, run_batch
 from bidding.studies.common_paths import scaled_paths
 from bidding.studies.study import BASE, Study, Variant, is_number, load_study, value_at

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from threadpoolctl import threadpool_limits
 
-from bidding import ranks
+from bidding.runtime import ranks
 from vpp.errors import InfeasibleError, TimeLimitError, VppError
 
 Record: TypeAlias = dict[str, Any]

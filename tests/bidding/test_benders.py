@@ -7,11 +7,11 @@ from pytest import approx
 import bidding
 import scenarios
 import vpp
-from bidding.methods import benders
-from bidding.methods.dispatcher import Dispatcher
-from bidding.methods.search import Options
+from bidding.methods.benders import method as benders
+from bidding.methods.core.search import Options
+from bidding.methods.recourse.dispatcher import Dispatcher
 from bidding.model.instance import Instance
-from bidding.solving import solve_instance
+from bidding.planning.solving import solve_instance
 from tests.plants import EXAMPLES, FEATURES, SMALL, case, given, random_tables
 
 PAIRS = [pair for pair in combinations(FEATURES, 2) if pair != ("two_price", "one_price")]

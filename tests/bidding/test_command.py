@@ -11,7 +11,7 @@ import pytest
 
 import bidding
 import vpp
-from bidding.methods.search import Search
+from bidding.methods.core.search import Search
 from bidding.output.folder import write_files
 from bidding.output.formats import csv_file, text_file
 from tests.plants import EXAMPLES, SMALL, case, solve

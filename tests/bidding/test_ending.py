@@ -10,11 +10,12 @@ import pytest
 
 import bidding
 import vpp
-from bidding import deadline
 from bidding.cli import daily
 from bidding.cli.watchdog import interrupted_after
-from bidding.methods import patience, recourse
-from bidding.methods.patience import Patience
+from bidding.methods.core import patience
+from bidding.methods.core.patience import Patience
+from bidding.methods.recourse import subproblem
+from bidding.runtime import deadline
 from bidding.solvers.problem import WORK_A_SECOND, Effort, Problem
 from bidding.studies.batch import Journal
 from tests.bidding.test_negative_prices import trough
@@ -64,14 +65,14 @@ def test_named_gap_is_pursued(impatient):
 @pytest.fixture
 def clock(monkeypatch):
     """A clock on which only dispatching a scenario takes time: a second."""
-    now, load = [1.0], recourse._Batch.load
+    now, load = [1.0], subproblem._Batch.load
 
     def slowly(batch, row):
         now[0] += 1
         load(batch, row)
 
     monkeypatch.setattr(time, "monotonic", lambda: now[0])
-    monkeypatch.setattr(recourse._Batch, "load", slowly)
+    monkeypatch.setattr(subproblem._Batch, "load", slowly)
     return now
 
 
@@ -121,7 +122,7 @@ def test_solver_gets_a_whole_start(monkeypatch):
     # Maximise x + y with x ≤ 3 z, y ≤ 2 (1 − z). For z = 0 the best is y = 2.
     problem, starts = Problem(), []
     x, y = problem.add_columns([1, 1], 0, 5)
-    side = problem.add_either(np.array([x]), np.array([y]), np.array([3]), np.array([2]))
+    side = problem.add_complementarity(np.array([x]), np.array([y]), np.array([3]), np.array([2]))
     monkeypatch.setattr(type(problem.highs), "setSolution", lambda _, size, columns, values: starts.append(values))
     assert problem.solve(side, Effort(0), (side, np.zeros(1))).objective == 3
     assert [start.tolist() for start in starts] == [[0, 2, 0]]

@@ -8,14 +8,15 @@ from sklearn.isotonic import IsotonicRegression
 import bidding
 import scenarios
 import vpp
-from bidding.methods import benders, lagrangian
-from bidding.methods.ascent import rising
+from bidding.methods.benders import method as benders
 from bidding.methods.choice import fastest
-from bidding.methods.dispatcher import Dispatcher
-from bidding.methods.positions import Positions
-from bidding.methods.search import Options, Search
+from bidding.methods.core.search import Options, Search
+from bidding.methods.lagrangian import method as lagrangian
+from bidding.methods.lagrangian.ascent import rising
+from bidding.methods.lagrangian.positions import Positions
+from bidding.methods.recourse.dispatcher import Dispatcher
 from bidding.model.instance import Instance
-from bidding.solving import solve_instance
+from bidding.planning.solving import solve_instance
 from tests.plants import EXAMPLES, FEATURES, SMALL, case, given, random_tables, wind
 
 PAIRS = [pair for pair in combinations(FEATURES, 2) if pair != ("two_price", "one_price")]

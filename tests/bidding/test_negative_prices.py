@@ -7,9 +7,11 @@ from pytest import approx
 import bidding
 import scenarios
 import vpp
-from bidding.methods import extensive, lagrangian, warm_start
-from bidding.methods.master import Master
-from bidding.methods.search import Options, Search
+from bidding.methods.core.master import Master
+from bidding.methods.core.search import Options, Search
+from bidding.methods.extensive import method as extensive
+from bidding.methods.extensive import warm_start
+from bidding.methods.lagrangian import method as lagrangian
 from bidding.model.instance import Instance
 from bidding.solvers.problem import Effort
 from tests.oracle import optimum

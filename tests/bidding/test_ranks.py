@@ -9,7 +9,7 @@ from importlib.util import find_spec
 
 import pytest
 
-from bidding import ranks
+from bidding.runtime import ranks
 from tests.plants import EXAMPLES, SMALL
 
 WIND = f"""
@@ -112,7 +112,8 @@ def test_impossible_case_is_reported_once(run, mpiexec, tmp_path):
 
 FAULTY = """
 import os, signal, vpp
-from bidding import cli, ranks
+from bidding import cli
+from bidding.runtime import ranks
 from bidding.methods.hedging import bundles, worker
 
 def fail(*arguments, **keywords):
@@ -169,7 +170,7 @@ def test_script_gets_the_same_plan_on_every_rank_and_writes_once(script, tmp_pat
 
 def test_ranks_with_different_cases_are_refused(script):
     done = script(
-        "import bidding, vpp; from bidding import ranks;"
+        "import bidding, vpp; from bidding.runtime import ranks;"
         "bidding.solve(vpp.load_case('wind.toml', {'market.price': 100 + ranks.launch().rank}))"
     )
     assert done.returncode != 0

@@ -6,7 +6,7 @@ from typing import Self
 from pyomo.core import Var, quicksum
 
 from vpp.assets.base import Asset, Reaction, Situation, State
-from vpp.ledger import POWER, Block, Either, Ledger, Limit, Relation, Term
+from vpp.ledger import POWER, Block, Ledger, Limit, Relation, Term
 from vpp.schema import Amount, Number, Power, Share, Tariff
 from vpp.series import Array
 from vpp.timegrid import TimeGrid
@@ -50,7 +50,7 @@ class Load(Asset):
         if flexible:
             block.up = Var(periods, bounds=lambda _, t: (0, self.flex_up * demand[t]))
             block.down = Var(periods, bounds=lambda _, t: (0, self.flex_down * demand[t]))
-            ledger.eithers += [Either(block.up[t], block.down[t], cancels=True) for t in periods]
+            ledger.never_both(block.up, block.down, cancels=True)
             ledger.pay("shifting", lambda t: self.shift_cost * step_h * block.down[t])
 
             @block.Constraint(periods[-1:])
@@ -105,7 +105,7 @@ class Load(Asset):
         )
         complaint = "{} MW of its demand cannot be served"
         advice = f"Add supply, or allow shedding with {self.path}.lost_load_cost."
-        ledger.limits.append(Limit(block.demand_is_served, "lower", self.path, complaint, advice, reluctance=1))
+        ledger.limits.append(Limit(block.demand_is_served, "lower", self.path, complaint, advice, penalty=1))
 
     def reactions(self, situation: Situation) -> list[Reaction]:
         """Shed where buying costs more than shedding."""

@@ -57,7 +57,7 @@ class Renewable(Asset):
         if not self.curtailable:
             complaint = "{} MW of its output can be neither used, exported nor curtailed"
             advice = f"Allow curtailment with {self.path}.curtailable = true."
-            ledger.limits.append(Limit(block.output, "lower", self.path, complaint, advice, reluctance=1))
+            ledger.limits.append(Limit(block.output, "lower", self.path, complaint, advice, penalty=1))
 
     def reactions(self, situation: Situation) -> list[Reaction]:
         """Curtail where selling costs more than curtailing."""

@@ -69,7 +69,7 @@ class Reserve(Asset):
         ledger.report(self.name, held_mw=held)
         complaint = "{} MW of it cannot be held"
         advice = f"Lower {self.path}.requirement_mw, or let more units hold it."
-        ledger.limits.append(Limit(block.reserve_is_held, "lower", self.path, complaint, advice, reluctance=0.5))
+        ledger.limits.append(Limit(block.reserve_is_held, "lower", self.path, complaint, advice, penalty=0.5))
 
 
 def holds_reserve(unit: Asset, assets: Mapping[str, Asset]) -> bool:

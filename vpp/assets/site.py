@@ -9,7 +9,7 @@ from pyomo.core import Var, quicksum
 from vpp.assets.base import Asset, Range, Reaction, Situation
 from vpp.assets.renewable import Renewable
 from vpp.errors import suggest
-from vpp.ledger import POWER, Block, ByPeriod, Either, Ledger, Relation, Term
+from vpp.ledger import POWER, Block, ByPeriod, Ledger, Relation, Term
 from vpp.schema import Amount, Flag, Number, SeriesKey, Tariff
 from vpp.series import Array
 from vpp.timegrid import TimeGrid
@@ -101,7 +101,7 @@ class Site(Asset):
             )
         block.bought = Var(periods, bounds=lambda _, t: (0, most_in[t]))
         block.sold = Var(periods, bounds=lambda _, t: (0, most_out[t]))
-        ledger.eithers += [Either(block.bought[t], block.sold[t], cancels=never_pays) for t in periods]
+        ledger.never_both(block.bought, block.sold, cancels=never_pays)
         for flow, key in ((block.bought, "import_limit_mw"), (block.sold, "export_limit_mw")):
             if getattr(self, key) is not None:
                 ledger.connect(flow, "upper", self.path, key)

@@ -8,7 +8,7 @@ from pyomo.core import Var
 
 from vpp.assets.base import Asset, State
 from vpp.assets.recovery import NOISE_MWH, bring_back, levels
-from vpp.ledger import POWER, Block, ByPeriod, Either, Ledger, Limit, Relation, Term
+from vpp.ledger import POWER, Block, ByPeriod, Ledger, Limit, Relation, Term
 from vpp.schema import Amount, Efficiency, Share, show
 from vpp.series import Array
 from vpp.timegrid import TimeGrid
@@ -116,7 +116,7 @@ class Storage(Asset):
         if not lossless and self.charge_mw and self.discharge_mw:
             self._tighten(block, ledger, kept, inflow, highest)
         cancels = lossless and not self.is_paid_by_source(ledger.assets)
-        ledger.eithers += [Either(block.charge[t], block.discharge[t], cancels) for t in time.periods]
+        ledger.never_both(block.charge, block.discharge, cancels=cancels)
         ledger.flow(self.balance, lambda t: block.discharge[t] - block.charge[t])
         ledger.pay("wear", lambda t: self.wear_cost * time.step_h * block.discharge[t])
         if self.holding_cost:

@@ -12,7 +12,7 @@ from pyomo.core import Var, quicksum
 
 from vpp.assets.base import Asset, Link, State
 from vpp.assets.recovery import NOISE_MWH, bring_back
-from vpp.ledger import POWER, Block, Either, Ledger, Limit, Relation, Term
+from vpp.ledger import POWER, Block, Ledger, Limit, Relation, Term
 from vpp.schema import Amount, ClockTime, Efficiency, Table, Text, show
 from vpp.series import Array
 from vpp.timegrid import TimeGrid, instant
@@ -189,7 +189,7 @@ class Vehicle(Asset):
         lossless = self.charge_efficiency * self.discharge_efficiency == 1
         if self.discharge_mw:
             cancels = lossless and not self.is_paid_by_source(ledger.assets)
-            ledger.eithers += [Either(block.charge[t], block.discharge[t], cancels) for t in plugged]
+            ledger.never_both(block.charge, block.discharge, cancels=cancels, periods=plugged)
         ledger.flow(POWER, lambda t: block.discharge[t] - block.charge[t])
         ledger.pay("wear", lambda t: self.wear_cost * time.step_h * block.discharge[t])
         ledger.report(

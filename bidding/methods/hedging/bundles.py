@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from bidding.methods.master import Master
-from bidding.methods.search import Options
+from bidding.methods.core.master import Master
+from bidding.methods.core.search import Options
 from bidding.model.program import Index, Program
 from bidding.model.risk import Objective
 from bidding.solvers.problem import Effort, Solution

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
+from bidding.methods.core.search import Options
 from bidding.methods.hedging.bundles import Bundle
 from bidding.methods.hedging.library import PH, attach_root_node
-from bidding.methods.search import Options
 from bidding.model.program import Index, Program
 from bidding.model.risk import Objective
 from vpp.series import Array

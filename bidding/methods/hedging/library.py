@@ -8,7 +8,7 @@ from types import ModuleType
 
 import pyomo.core
 
-from bidding import ranks
+from bidding.runtime import ranks
 
 __all__ = ["MPI", "PH", "attach_root_node", "silence"]
 

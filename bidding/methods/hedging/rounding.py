@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from bidding.methods.extensive import NoPlanError
-from bidding.methods.master import Master
-from bidding.methods.search import Search
+from bidding.methods.core.master import Master
+from bidding.methods.core.search import Search
+from bidding.methods.extensive.method import NoPlanError
 from bidding.model.risk import Objective
 from vpp.series import Array
 

@@ -7,14 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from bidding import ranks
-from bidding.methods.extensive import NoPlanError, solve_extensive
+from bidding.methods.core.master import Master
+from bidding.methods.core.search import Search, relative_gap
+from bidding.methods.core.starting import offer_quick_plan
+from bidding.methods.extensive.method import NoPlanError, solve_extensive
 from bidding.methods.hedging.bundles import BUNDLE_SIZE, deal
 from bidding.methods.hedging.rounding import Rounding
 from bidding.methods.hedging.worker import Report, SharedDispatcher, Worker
-from bidding.methods.master import Master
-from bidding.methods.search import Search, relative_gap
-from bidding.methods.starting import offer_quick_plan
+from bidding.runtime import ranks
 from vpp.series import Array
 
 _ITERATIONS = 5
@@ -54,14 +54,14 @@ class _Steering:
         program, objective, options = search.program, search.objective, search.options
         size = ranks.available() if ranks.is_leading() else 1
         dealt = deal(program, objective.probabilities, size)
-        self.crew = ranks.Crew(Worker, program, objective, dealt, replace(options, progress=None), size)
-        search.dispatcher = SharedDispatcher(program, options, self.crew)
+        self.workers = ranks.Workers(Worker, program, objective, dealt, replace(options, progress=None), size)
+        search.dispatcher = SharedDispatcher(program, options, self.workers)
 
     def step(self, stage: str, task: Callable[..., Report | None], *arguments: object) -> list[Array]:
         """Run a task on all ranks, record its bound, and give its plans."""
         search = self.search
-        self.crew.call(Worker.allow, search.deadline - time.monotonic())
-        reports = [report for report in self.crew.call(task, *arguments) if report is not None]
+        self.workers.call(Worker.allow, search.deadline - time.monotonic())
+        reports = [report for report in self.workers.call(task, *arguments) if report is not None]
         for report in reports:
             if report.impossible is not None:
                 master = Master(search.program, search.objective)

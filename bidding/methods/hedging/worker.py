@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bidding import ranks
-from bidding.deadline import NO_TIME
-from bidding.methods.dispatcher import Dispatcher
+from bidding.methods.core.search import Options
 from bidding.methods.hedging.engine import Engine
 from bidding.methods.hedging.library import MPI, silence
-from bidding.methods.recourse import Outcome
-from bidding.methods.search import Options
+from bidding.methods.recourse.dispatcher import Dispatcher
+from bidding.methods.recourse.subproblem import Outcome
 from bidding.model.program import Index, Program
 from bidding.model.risk import Objective
+from bidding.runtime import ranks
+from bidding.runtime.deadline import NO_TIME
 from vpp.errors import TimeLimitError
 from vpp.series import Array
 
@@ -88,14 +88,14 @@ class Worker:
 class SharedDispatcher(Dispatcher):
     """Spreads the pricing of a plan over the ranks."""
 
-    def __init__(self, program: Program, options: Options, crew: ranks.Crew[Worker]) -> None:
+    def __init__(self, program: Program, options: Options, workers: ranks.Workers[Worker]) -> None:
         super().__init__(program, options.jobs, options.gap)
-        self.crew = crew
+        self.workers = workers
 
     def dispatch(self, plan: Array, scenarios: Index | None = None, deadline: float = math.inf) -> Outcome:
         """Find each scenario's best dispatch in the true model, unless the deadline comes first."""
         scenarios = np.arange(self.program.scenarios) if scenarios is None else scenarios
-        shares = self.crew.call(Worker.dispatch, plan, scenarios, deadline - time.monotonic())
+        shares = self.workers.call(Worker.dispatch, plan, scenarios, deadline - time.monotonic())
         if None in shares:
             raise TimeLimitError(NO_TIME)
         return Outcome.joined([part for share in shares for part in share or ()])

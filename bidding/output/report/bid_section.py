@@ -10,7 +10,7 @@ from bidding.output.report.fans import bands, quantiles
 from bidding.output.report.outcomes import by_scenario
 from bidding.output.report.page import Block, Columns, Note, Picker, Section, Table
 from bidding.output.report.words import clock, decimals_for, number, percent
-from bidding.plan import Plan
+from bidding.planning.plan import Plan
 from vpp.series import Array
 
 _MOST_DOTS = 60

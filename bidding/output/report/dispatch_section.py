@@ -9,7 +9,7 @@ from bidding.output.report.fans import quantiles
 from bidding.output.report.outcomes import by_scenario, imbalance_mwh, scenario_profits
 from bidding.output.report.page import Note, Picker, Section
 from bidding.output.report.words import clock, number, percent
-from bidding.plan import Plan
+from bidding.planning.plan import Plan
 
 _ALL_LISTED = 12
 

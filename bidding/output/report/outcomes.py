@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bidding.plan import Plan
+from bidding.planning.plan import Plan
 from vpp.series import Array
 
 

@@ -13,7 +13,7 @@ from bidding.output.report.fans import fan_section, quantiles
 from bidding.output.report.outcomes import by_scenario, imbalance_mwh, scenario_profits
 from bidding.output.report.page import Block, Columns, Headline, Note, Page, Section, Table
 from bidding.output.report.words import day_facts, item_name, number, percent
-from bidding.plan import Plan
+from bidding.planning.plan import Plan
 
 _METHODS = {"ef": "extensive form", "ph": "progressive hedging", "benders": "Benders decomposition"}
 

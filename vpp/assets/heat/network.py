@@ -67,7 +67,7 @@ class HeatNetwork(Asset):
 
             complaint = "{} MW of its demand cannot be served"
             advice = f"Give {self.path} more or larger sources, or allow shedding with its lost_load_cost."
-            ledger.limits.append(Limit(block.demand_is_served, "lower", self.path, complaint, advice, reluctance=1))
+            ledger.limits.append(Limit(block.demand_is_served, "lower", self.path, complaint, advice, penalty=1))
 
         if self.retail_price is not None:
             price = ledger.parameter(block, "retail_price", self.series(ledger.values, "retail_price"))
@@ -76,7 +76,7 @@ class HeatNetwork(Asset):
         ledger.report(self.name, served_mw=lambda t: block.served[t], shed_mw=shed, dumped_mw=lambda t: block.dumped[t])
         complaint = "{} MW can be neither used, stored nor dumped"
         advice = f"Raise {self.path}.dump_mw, or let its sources run lower."
-        ledger.limits.append(Limit(block.dumped, "upper", self.path, complaint, advice, reluctance=1))
+        ledger.limits.append(Limit(block.dumped, "upper", self.path, complaint, advice, penalty=1))
         self._bound_shares(block, ledger)
 
     def reactions(self, situation: Situation) -> list[Reaction]:

@@ -11,7 +11,7 @@ from vpp.assets.base import Reaction, Situation
 from vpp.assets.reserve import holds_reserve
 from vpp.assets.thermal.commitment import Committed
 from vpp.assets.thermal.curve import Curve, Shape
-from vpp.ledger import POWER, Block, ByPeriod, Either, Ledger, Limit, Relation, Square, Term
+from vpp.ledger import POWER, Block, ByPeriod, Ledger, Limit, Relation, Square, Term
 from vpp.schema import Amount, SeriesKey
 from vpp.series import Array
 from vpp.timegrid import TimeGrid
@@ -180,7 +180,7 @@ class Thermal(Committed):
         cuts = [self._cuts(knee, time)[0] for knee in knees]
         block.above = Var(index, bounds=lambda _, k, t: (0, self.max_mw - knees[k]))
         block.below = Var(index, bounds=lambda _, k, t: (0, knees[k]))
-        ledger.eithers += [Either(block.above[key], block.below[key], cancels=True) for key in index]
+        ledger.never_both(block.above, block.below, cancels=True)
 
         @block.Constraint(index)
         def distance_from_knee(b: Block, k: int, t: int) -> Relation:

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from bidding.model.program import Blame, Index
+from bidding.model.program import Elastic, Index
 from bidding.solvers.problem import Problem
 
 
-def add_slack(problem: Problem, blame: Blame, positions: Index, cost: float) -> int:
+def add_slack(problem: Problem, elastic: Elastic, positions: Index, cost: float) -> int:
     """Add a column that lets a limit give way, at a cost. `positions` maps the program's rows or columns."""
-    position = int(positions[blame.position])
-    sign = 1 if blame.side == "lower" else -1
-    if blame.is_row:
+    position = int(positions[elastic.position])
+    sign = 1 if elastic.side == "lower" else -1
+    if elastic.is_row:
         rows, values = np.array([position]), np.array([sign], float)
     else:
         # A mirror image of the column moves it past its bound in every row.

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bidding.methods.recourse import Outcome
+from bidding.methods.recourse.subproblem import Outcome
 from bidding.model.program import Program, Varying, sum_by
 from vpp.series import Array
 

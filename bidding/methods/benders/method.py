@@ -13,20 +13,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from bidding.methods.branching import branch
-from bidding.methods.cuts import Cuts
-from bidding.methods.extensive import (
+from bidding.methods.benders.cuts import Cuts
+from bidding.methods.core.branching import branch
+from bidding.methods.core.master import Master
+from bidding.methods.core.search import Search
+from bidding.methods.core.starting import mean_master, offer_quick_plan
+from bidding.methods.extensive.method import (
     MANY_SCENARIOS,
     NoPlanError,
     relax,
     solve_extensive,
     solve_integer,
 )
-from bidding.methods.lagrangian import has_many_bids, solve_lagrangian
-from bidding.methods.master import Master
-from bidding.methods.recourse import shortfalls
-from bidding.methods.search import Search
-from bidding.methods.starting import mean_master, offer_quick_plan
+from bidding.methods.lagrangian.method import has_many_bids, solve_lagrangian
+from bidding.methods.recourse.subproblem import shortfalls
 from bidding.solvers.problem import Effort, Solution
 from vpp.series import Array
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bidding.methods.master import Master
-from bidding.methods.recourse import Outcome
+from bidding.methods.core.master import Master
+from bidding.methods.recourse.subproblem import Outcome
 from bidding.model.program import Index
 from bidding.solvers.problem import Solution
 from vpp.series import Array

@@ -8,8 +8,8 @@ from typing import Literal
 
 import pandas as pd
 
-from bidding import ranks
-from bidding.methods.search import Progress, relative_gap
+from bidding.methods.core.search import Progress, relative_gap
+from bidding.runtime import ranks
 from scenarios import ScenarioSet
 from vpp.case import Case
 

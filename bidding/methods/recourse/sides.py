@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from bidding.methods.storage_cuts import Dispatch, StorageCuts
+from bidding.methods.recourse.storage_cuts import Dispatch, StorageCuts
 from bidding.model.program import Index
 from bidding.solvers.problem import Effort, Problem
 from vpp.series import Array
@@ -80,7 +80,7 @@ class Sides:
         """Leave the rest to HiGHS, whose own cuts suit pairs that are not a store's, such as a meter's."""
         problem, columns = self.problem, self.local[self.pairs]
         problem.bound_columns(columns, 0, self.upper)
-        sides = problem.add_either(*columns, *self.upper)
+        sides = problem.add_complementarity(*columns, *self.upper)
         start = None if self.best is None else (sides, (self.best[0] > self.best[1]).astype(float))
         solution = problem.solve(sides, effort, start)
         if solution.objective > self.value:

@@ -4,15 +4,15 @@ import numpy as np
 import pandas as pd
 
 from bidding.audit import Books, audit_dispatch
+from bidding.methods.core.master import Master
+from bidding.methods.core.search import Options, Search
 from bidding.methods.diagnosis import Delays, delays, diagnose, held_back, slowed
-from bidding.methods.master import Master
-from bidding.methods.search import Options, Search
 from bidding.model.build import series_values
 from bidding.model.instance import Instance, Results
 from bidding.model.program import Program
 from bidding.model.risk import Objective
-from bidding.stored import Decisions
-from bidding.tables import dispatch_table
+from bidding.planning.stored import Decisions
+from bidding.planning.tables import dispatch_table
 from scenarios import ScenarioSet
 from vpp.case import Case
 from vpp.errors import InfeasibleError

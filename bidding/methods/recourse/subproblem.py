@@ -11,11 +11,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from bidding.deadline import NO_TIME
-from bidding.methods.sides import Sides
-from bidding.methods.slack import add_slack
-from bidding.methods.storage_cuts import StorageCuts
+from bidding.methods.recourse.sides import Sides
+from bidding.methods.recourse.slack import add_slack
+from bidding.methods.recourse.storage_cuts import StorageCuts
 from bidding.model.program import Index, Mask, Program, Varying, sum_by
+from bidding.runtime.deadline import NO_TIME
 from bidding.solvers.problem import Effort, Problem
 from vpp.errors import TimeLimitError
 from vpp.series import Array
@@ -102,13 +102,13 @@ def shortfalls(program: Program, plan: Array, scenarios: Index) -> Array:
     """Measure by how much each scenario misses having a dispatch."""
     nothing = Varying(np.zeros(program.size), np.empty(0, np.intp), np.empty((program.scenarios, 0)))
     recourse = Recourse(replace(program, gains=nothing), segments=1)
-    for blame in program.blames:
-        if not blame.is_row or program.unchained[blame.position]:
+    for elastic in program.elastics:
+        if not elastic.is_row or program.unchained[elastic.position]:
             add_slack(
                 recourse.problem,
-                blame,
-                program.unchained.cumsum() - 1 if blame.is_row else recourse.local,
-                blame.reluctance,
+                elastic,
+                program.unchained.cumsum() - 1 if elastic.is_row else recourse.local,
+                elastic.penalty,
             )
     batch, missed = _Batch(recourse, plan, scenarios), np.full(len(scenarios), np.inf)
     for row in range(len(scenarios)):

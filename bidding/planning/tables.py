@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from bidding.curves import complete_curves
-from bidding.methods.search import DECIMALS
+from bidding.methods.core.search import DECIMALS
 from bidding.model.instance import Instance, Results
+from bidding.planning.curves import complete_curves
 from vpp.series import Array
 from vpp.timegrid import TimeGrid
 

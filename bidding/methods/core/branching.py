@@ -11,8 +11,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bidding.methods.master import Master
-from bidding.methods.search import Search
+from bidding.methods.core.master import Master
+from bidding.methods.core.search import Search
 from bidding.solvers.problem import Solution
 from vpp.series import Array
 

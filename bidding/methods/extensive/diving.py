@@ -10,9 +10,9 @@ from functools import partial
 
 import numpy as np
 
-from bidding.methods.master import Master
-from bidding.methods.positions import Positions
-from bidding.methods.search import Search
+from bidding.methods.core.master import Master
+from bidding.methods.core.search import Search
+from bidding.methods.lagrangian.positions import Positions
 from bidding.model.program import Index
 from bidding.solvers.problem import Problem, Solution
 

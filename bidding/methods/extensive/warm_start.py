@@ -8,10 +8,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from bidding.methods.lagrangian import first_plan, has_many_bids
-from bidding.methods.master import Master
-from bidding.methods.search import Search
-from bidding.methods.starting import mean_plan
+from bidding.methods.core.master import Master
+from bidding.methods.core.search import Search
+from bidding.methods.core.starting import mean_plan
+from bidding.methods.lagrangian.method import first_plan, has_many_bids
 from bidding.model.risk import Objective
 from vpp.series import Array
 

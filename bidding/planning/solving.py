@@ -10,19 +10,20 @@ import numpy as np
 import pandas as pd
 
 import scenarios
-from bidding import ranks, tables
 from bidding.audit import audit
-from bidding.bets import spread_bets
-from bidding.deadline import GRACE_SECONDS, NO_TIME, deadline_for
 from bidding.methods.choice import METHODS, fastest, run
+from bidding.methods.core.patience import ACCEPTED_GAP
+from bidding.methods.core.search import Candidate, Options, Progress, Search
 from bidding.methods.diagnosis import delays, diagnose, held_back, slowed
-from bidding.methods.dispatcher import available_cores
-from bidding.methods.extensive import NoPlanError
-from bidding.methods.patience import ACCEPTED_GAP
-from bidding.methods.search import Candidate, Options, Progress, Search
+from bidding.methods.extensive.method import NoPlanError
+from bidding.methods.recourse.dispatcher import available_cores
 from bidding.methods.ties import without_ties
 from bidding.model.instance import Instance
-from bidding.plan import Plan
+from bidding.planning import tables
+from bidding.planning.bets import spread_bets
+from bidding.planning.plan import Plan
+from bidding.runtime import ranks
+from bidding.runtime.deadline import GRACE_SECONDS, NO_TIME, deadline_for
 from vpp.case import Case
 from vpp.errors import InputError, SolverError, TimeLimitError
 from vpp.schema import show

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from bidding.methods.dispatcher import Dispatcher
-from bidding.methods.patience import DEFAULT_GAP, Patience
-from bidding.methods.recourse import Outcome
+from bidding.methods.core.patience import DEFAULT_GAP, Patience
+from bidding.methods.recourse.dispatcher import Dispatcher
+from bidding.methods.recourse.subproblem import Outcome
 from bidding.model.program import Index, Program
 from bidding.model.risk import Objective
 from bidding.solvers.problem import Effort, Problem, Solution

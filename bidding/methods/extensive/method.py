@@ -5,14 +5,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bidding.methods.branching import branch
-from bidding.methods.diving import offer_dives
-from bidding.methods.lagrangian import has_many_bids
-from bidding.methods.master import Master
-from bidding.methods.patience import ACCEPTED_GAP
-from bidding.methods.search import Progress, Search, relative_gap
-from bidding.methods.starting import offer_quick_plan
-from bidding.methods.warm_start import warm_up
+from bidding.methods.core.branching import branch
+from bidding.methods.core.master import Master
+from bidding.methods.core.patience import ACCEPTED_GAP
+from bidding.methods.core.search import Progress, Search, relative_gap
+from bidding.methods.core.starting import offer_quick_plan
+from bidding.methods.extensive.diving import offer_dives
+from bidding.methods.extensive.warm_start import warm_up
+from bidding.methods.lagrangian.method import has_many_bids
 from bidding.solvers.problem import Effort, Solution, work_of
 from vpp.series import Array
 

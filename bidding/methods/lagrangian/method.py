@@ -11,14 +11,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from bidding.methods.ascent import Ascent
-from bidding.methods.cuts import without_tiny_slopes
-from bidding.methods.dispatcher import Dispatcher
-from bidding.methods.master import Master
-from bidding.methods.positions import Positions
-from bidding.methods.recourse import Outcome
-from bidding.methods.search import Search
-from bidding.methods.starting import mean_plan
+from bidding.methods.benders.cuts import without_tiny_slopes
+from bidding.methods.core.master import Master
+from bidding.methods.core.search import Search
+from bidding.methods.core.starting import mean_plan
+from bidding.methods.lagrangian.ascent import Ascent
+from bidding.methods.lagrangian.positions import Positions
+from bidding.methods.recourse.dispatcher import Dispatcher
+from bidding.methods.recourse.subproblem import Outcome
 from bidding.model.program import Program
 from vpp.series import Array
 

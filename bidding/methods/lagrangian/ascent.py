@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from bidding.methods.positions import Positions
-from bidding.methods.recourse import Outcome
+from bidding.methods.lagrangian.positions import Positions
+from bidding.methods.recourse.subproblem import Outcome
 from bidding.model.risk import Objective
 from vpp.series import Array
 

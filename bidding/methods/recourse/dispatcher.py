@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bidding.methods.recourse import EXACT_SEGMENTS, Outcome, Recourse
+from bidding.methods.recourse.subproblem import EXACT_SEGMENTS, Outcome, Recourse
 from bidding.model.program import Index, Program
 from bidding.solvers.problem import Effort, work_of
 from vpp.series import Array

@@ -14,8 +14,8 @@ import pandas as pd
 from bidding.audit.heat import warm_up_faults
 from bidding.audit.thermal import commitment_faults
 from bidding.output.formats import as_text
-from bidding.plan import Plan
-from bidding.tables import period_frame
+from bidding.planning.plan import Plan
+from bidding.planning.tables import period_frame
 from vpp.assets import Thermal
 from vpp.assets.heat import Chp
 from vpp.case import Case

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bidding.methods.master import Master
-from bidding.methods.search import Search
+from bidding.methods.core.master import Master
+from bidding.methods.core.search import Search
 from bidding.model.risk import Objective
 from vpp.series import Array
 

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bidding.methods.storage_cuts import StorageCuts
+from bidding.methods.recourse.storage_cuts import StorageCuts
 from bidding.model.program import OVERLAP_MW, Constraints, Index, Mask, Program, tangents
 from bidding.model.risk import Objective
 from bidding.solvers.problem import Problem
@@ -117,7 +117,7 @@ class Master:
         first, second = self.program.exclusive
         held, which = np.nonzero(self.overlapping(values) & (self.sides < 0))
         upper = self.program.upper.at(self.scenarios)
-        self.sides[held, which] = self.problem.add_either(
+        self.sides[held, which] = self.problem.add_complementarity(
             self.columns[held, first[which]],
             self.columns[held, second[which]],
             upper[held, first[which]],

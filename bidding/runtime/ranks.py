@@ -114,8 +114,8 @@ def is_leading() -> bool:
     return _state.role == "leading"
 
 
-class Crew(Generic[T]):
-    """An object on every rank, which keeps its state between tasks. A new crew replaces the last."""
+class Workers(Generic[T]):
+    """An object on every rank, which keeps its state between tasks. A new one replaces the last."""
 
     def __init__(self, make: Callable[..., T], *arguments: object) -> None:
         self.size = launch().size if is_leading() else 1

@@ -1,0 +1,1 @@
+"""What all methods share: the search, the master problem, and branch and bound."""

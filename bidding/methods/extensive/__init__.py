@@ -1,0 +1,1 @@
+"""The extensive form: all scenarios in one problem."""

@@ -1,0 +1,1 @@
+"""Gradient ascent on many bids, with a Lagrangian bound."""

@@ -1,0 +1,1 @@
+"""The second stage: each scenario's best dispatch for a fixed plan."""

@@ -1,0 +1,1 @@
+"""From a case to an audited plan, and from a stored plan back to its dispatch."""

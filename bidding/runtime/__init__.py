@@ -1,0 +1,1 @@
+"""Where and for how long a command runs: its MPI ranks and its deadline."""
