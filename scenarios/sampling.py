@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from scenarios.generation import generate
-from scenarios.past import at_gate
+from scenarios.generation.generator import generate
+from scenarios.history.information import at_gate
 from scenarios.paths import ScenarioSet
+from scenarios.probability import apportion
 from scenarios.reduction import reduce
-from scenarios.shares import apportion
 from vpp.case import Case
 from vpp.errors import InputError, count
 from vpp.limits import MAX_SCENARIOS, MAX_SERIES_VALUES

@@ -1,6 +1,6 @@
 """Rates the generator on history: proper scores of one day, the walk through many, and their sums."""
 
 from scenarios.scoring.scores import Scores
-from scenarios.scoring.walk import score
+from scenarios.scoring.walk_forward import score
 
 __all__ = ["Scores", "score"]

@@ -7,7 +7,7 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 import scenarios
-from scenarios.regression import Design
+from scenarios.generation.regression import Design
 from vpp import InputError
 
 WIND = "wind.w1.output_mw"

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from scenarios.lags import Lags
-from scenarios.past import at_gate
+from scenarios.history.information import at_gate
+from scenarios.history.lags import Lags
 
 
 @pytest.mark.parametrize("day", ["2026-04-10", "2026-11-05"])

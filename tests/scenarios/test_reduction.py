@@ -5,8 +5,8 @@ import pytest
 from scipy.spatial.distance import cdist
 
 import scenarios
-from scenarios import selection
-from scenarios.worth import in_money
+from scenarios.reduction import selection
+from scenarios.reduction.metric import in_money
 from vpp import InputError
 
 WIND = "wind.w1.output_mw"

@@ -4,7 +4,7 @@ import numpy as np
 from pytest import approx
 from sklearn import linear_model
 
-from scenarios.regression import Ridge, folds_of, standardised
+from scenarios.generation.regression import Ridge, folds_of, standardised
 
 
 def test_past_periods_are_predicted_without_their_fold_and_later_ones_from_all():

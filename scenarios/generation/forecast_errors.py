@@ -7,11 +7,11 @@ another the size of the miss. Its shape is that of the past misses at the most s
 import numpy as np
 from numpy.typing import NDArray
 
-from scenarios.lags import window_means
-from scenarios.marginals import Marginals, normal_scores, quantiles_of
-from scenarios.past import MIN_DAYS, Past
-from scenarios.records import history_notes, require_history
-from scenarios.regression import Design
+from scenarios.generation.marginals import Marginals, normal_scores, quantiles_of
+from scenarios.generation.regression import Design
+from scenarios.history.checks import history_notes, require_history
+from scenarios.history.information import MIN_DAYS, Past
+from scenarios.history.lags import window_means
 from vpp.series import Array
 
 HALF_LIFE_DAYS = 45.0

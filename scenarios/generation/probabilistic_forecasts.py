@@ -5,10 +5,10 @@ from statistics import NormalDist
 
 import numpy as np
 
-from scenarios.forecast_errors import from_errors
-from scenarios.marginals import SCORES, Marginals
-from scenarios.past import MIN_DAYS, Past
-from scenarios.records import is_enough
+from scenarios.generation.forecast_errors import from_errors
+from scenarios.generation.marginals import SCORES, Marginals
+from scenarios.history.checks import is_enough
+from scenarios.history.information import MIN_DAYS, Past
 from vpp.errors import count
 from vpp.series import Array
 

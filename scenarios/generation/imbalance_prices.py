@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from scenarios.lags import Lags
-from scenarios.marginals import normal_scores, slice_means
-from scenarios.past import Past
-from scenarios.records import history_notes, require_history
-from scenarios.regression import Design
+from scenarios.generation.marginals import normal_scores, slice_means
+from scenarios.generation.regression import Design
+from scenarios.history.checks import history_notes, require_history
+from scenarios.history.information import Past
+from scenarios.history.lags import Lags
 from vpp.series import Array
 
 HALF_LIFE_DAYS = 90.0

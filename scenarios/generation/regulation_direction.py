@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from scenarios.marginals import LEVELS, SCORES
-from scenarios.past import Past
-from scenarios.regulation import HALF_LIFE_DAYS, Differences, proven
+from scenarios.generation.imbalance_prices import HALF_LIFE_DAYS, Differences, proven
+from scenarios.generation.marginals import LEVELS, SCORES
+from scenarios.history.information import Past
 from vpp.series import Array
 
 SIDES = {"imbalance.up_price": 1, "imbalance.down_price": -1}

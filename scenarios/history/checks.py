@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from scenarios.past import MIN_DAYS, Past
+from scenarios.history.information import MIN_DAYS, Past
 from vpp.errors import InputError, count
 
 

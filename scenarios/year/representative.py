@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from scenarios.selection import Indices
-from scenarios.typical_days import pick_days
+from scenarios.reduction.selection import Indices
+from scenarios.year.typical_days import pick_days
 from vpp.assets import Load
 from vpp.assets.storage import Storage
 from vpp.case import Case

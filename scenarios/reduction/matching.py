@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from scenarios.leaning import MOST_LEAN, SIDES
-from scenarios.marginals import slice_means
+from scenarios.generation.marginals import slice_means
+from scenarios.generation.regulation_direction import MOST_LEAN, SIDES
 from scenarios.paths import ScenarioSet
 from vpp.case import Case
 from vpp.series import Array, History, Known

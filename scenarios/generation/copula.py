@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from scenarios.past import MIN_DAYS, Past
+from scenarios.history.information import MIN_DAYS, Past
 from vpp.series import Array
 
 SHIFTS_H = (-3, -2, -1, 1, 2, 3)

@@ -9,11 +9,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from scenarios.forecast_errors import DARK
-from scenarios.lags import Lags, mean_of, window_means
-from scenarios.past import MIN_DAYS, Past
-from scenarios.records import require_history
-from scenarios.regression import Ridge, folds_of, standardised
+from scenarios.generation.forecast_errors import DARK
+from scenarios.generation.regression import Ridge, folds_of, standardised
+from scenarios.history.checks import require_history
+from scenarios.history.information import MIN_DAYS, Past
+from scenarios.history.lags import Lags, mean_of, window_means
 from vpp.series import Array
 
 WARM_UP_DAYS = 7

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from scenarios.selection import Cloud, Indices, on_lattice
+from scenarios.reduction.selection import Cloud, Indices, on_lattice
 from vpp.series import Array
 
 _MOST_CHANGE = 3.0

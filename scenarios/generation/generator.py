@@ -7,15 +7,15 @@ from functools import cache
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from scenarios import forecaster
-from scenarios.dependence import joint_scores, regulation_scores
-from scenarios.forecast_errors import from_errors
-from scenarios.leaning import SIDES, leaning
-from scenarios.marginals import Marginals
-from scenarios.past import Past
-from scenarios.records import is_enough, require_forecast
-from scenarios.regulation import Differences
-from scenarios.stated import from_error_sd, from_quantiles, quantiles_at
+from scenarios.generation import forecaster
+from scenarios.generation.dependence import joint_scores, regulation_scores
+from scenarios.generation.forecast_errors import from_errors
+from scenarios.generation.imbalance_prices import Differences
+from scenarios.generation.marginals import Marginals
+from scenarios.generation.probabilistic_forecasts import from_error_sd, from_quantiles, quantiles_at
+from scenarios.generation.regulation_direction import SIDES, leaning
+from scenarios.history.checks import is_enough, require_forecast
+from scenarios.history.information import Past
 from vpp.errors import InputError
 from vpp.series import Array
 

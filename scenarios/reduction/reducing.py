@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from scenarios.paths import ScenarioSet
-from scenarios.restoring import generated, restored, with_expected_differences
-from scenarios.selection import Cloud, Indices, on_lattice
-from scenarios.shares import apportion
-from scenarios.worth import in_money, spread
+from scenarios.probability import apportion
+from scenarios.reduction.matching import generated, restored, with_expected_differences
+from scenarios.reduction.metric import in_money, spread
+from scenarios.reduction.selection import Cloud, Indices, on_lattice
 from vpp.case import Case
 from vpp.errors import InputError, count, suggest
 from vpp.series import Given

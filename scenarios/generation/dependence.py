@@ -5,12 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from scenarios.copula import Copula
-from scenarios.lags import mean_of
-from scenarios.marginals import normal_scores
-from scenarios.past import Past
-from scenarios.records import is_enough
-from scenarios.regulation import proven
+from scenarios.generation.copula import Copula
+from scenarios.generation.imbalance_prices import proven
+from scenarios.generation.marginals import normal_scores
+from scenarios.history.checks import is_enough
+from scenarios.history.information import Past
+from scenarios.history.lags import mean_of
 from vpp.series import Array
 
 DEFAULT_MEMORY = 0.85

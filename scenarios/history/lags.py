@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from scenarios.past import Past
+from scenarios.history.information import Past
 from vpp.series import Array
 
 

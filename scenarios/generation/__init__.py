@@ -1,0 +1,1 @@
+"""Joint paths from history: point forecasts, marginal distributions, and the copula that joins them."""
