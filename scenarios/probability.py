@@ -1,9 +1,16 @@
-"""Dividing a whole number of paths among groups."""
+"""Arithmetic on the probabilities of paths."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from vpp.series import Array
+
+
+def expectation(values: Array, probabilities: Array) -> Array:
+    """Give each period's mean over the paths, which are the rows."""
+    # A matrix product would round differently with the number of threads.
+    mean: Array = np.einsum("s,st->t", probabilities, values)
+    return mean
 
 
 def apportion(total: int, probabilities: Array) -> NDArray[np.int64]:

@@ -37,17 +37,17 @@ def draw(case: Case, *, size: int | None = None, seed: int | None = None) -> Sce
     scenario is paired with its share of the generated paths, at least one, which divide its probability.
     """
     probabilities = _given_probabilities(case)
-    pasts = [at_gate(s, s.source, case.time) for s in case.series.values() if isinstance(s.source, History)]
+    infos = [at_gate(s, s.source, case.time) for s in case.series.values() if isinstance(s.source, History)]
     given = {path: s.source.values for path, s in case.series.items() if isinstance(s.source, Given)}
-    if not pasts:
+    if not infos:
         return ScenarioSet(case.time, probabilities, given, np.arange(1, len(probabilities) + 1))
 
     size = case.scenarios.sample if size is None else size
     seed = case.scenarios.seed if seed is None else seed
-    _check_request(size, seed, case.time.size * (len(pasts) + len(given)))
+    _check_request(size, seed, case.time.size * (len(infos) + len(given)))
     counts = apportion(size, probabilities)
     price = case.series["market.price"].source
-    values, notes = generate(pasts, int(counts.sum()), seed, price.values if isinstance(price, Known) else None)
+    values, notes = generate(infos, int(counts.sum()), seed, price.values if isinstance(price, Known) else None)
     values |= {path: rows.repeat(counts, axis=0) for path, rows in given.items()}
     if given:
         notes += ("Generated paths are drawn independently of the given scenarios that they are paired with.",)

@@ -9,7 +9,7 @@ import numpy as np
 
 from bidding.model.build import series_values
 from scenarios import ScenarioSet
-from scenarios.reduction.matching import expected_price
+from scenarios.reduction.expected_prices import expected_price
 from vpp.case import Case
 from vpp.series import Array
 

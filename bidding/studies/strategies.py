@@ -20,7 +20,7 @@ from bidding.planning.stored import Decisions
 from bidding.studies.batch import as_named
 from bidding.studies.stocks import is_valued_at_market_price, storage_value
 from bidding.studies.workers import Record
-from scenarios.reduction.matching import with_expected_differences
+from scenarios.reduction.expected_prices import with_expected_differences
 from scenarios.sampling import kept
 from vpp import build_case
 from vpp.case import Case

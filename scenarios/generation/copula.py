@@ -1,4 +1,4 @@
-"""The Gaussian copula that ties periods and series together (Pinson and others, 2009)."""
+"""The Gaussian copula that joins periods and series (Pinson and others, 2009)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from scenarios.history.information import MIN_DAYS, Past
+from scenarios.history.information import MIN_DAYS, InformationSet
 from vpp.series import Array
 
 SHIFTS_H = (-3, -2, -1, 1, 2, 3)
 SHRINKAGE = 0.5
 """The weight of the shifted days, beside that of the days as they were."""
-BRIDGED_GAP_H = 6
+INTERPOLATED_GAP_H = 6
 MAX_CELLS = 20_000_000
 """The size of the table of past days; a very wide case uses fewer days."""
 JITTER = 1e-9
@@ -28,17 +28,17 @@ class Copula:
     notes: tuple[str, ...] = ()
 
     @classmethod
-    def fit(cls, surprises: Sequence[Array], axis: Past) -> "Copula":
-        """Learn from each series' past surprises; `axis` is the longest of their histories.
+    def fit(cls, past_scores: Sequence[Array], axis: InformationSet) -> "Copula":
+        """Learn from each series' past normal scores; `axis` is the longest of their histories.
 
         A few hundred days cannot fix thousands of correlations, so their covariance is shrunk towards that
         of the same days shifted by a few hours. Shrinking towards independence instead would make errors
         cancel over the day, and understate what a battery has to absorb.
         """
-        per_hour, size = round(1 / axis.time.step_h), axis.time.size
-        record = np.full((len(axis.starts), len(surprises)), np.nan)
-        for column, scores in enumerate(surprises):
-            record[-len(scores) :, column] = _bridged(scores, BRIDGED_GAP_H * per_hour)
+        per_hour, size = axis.per_hour, axis.time.size
+        record = np.full((len(axis.starts), len(past_scores)), np.nan)
+        for column, scores in enumerate(past_scores):
+            record[-len(scores) :, column] = _interpolated(scores, INTERPOLATED_GAP_H * per_hour)
 
         notes: tuple[str, ...] = ()
         shared = np.isfinite(record).all(axis=1)
@@ -51,13 +51,13 @@ class Copula:
         midnights = axis.day_starts[1:]
         earlier = midnights[0] - 24 * per_hour * np.arange(size // (24 * per_hour) + 1, 0, -1)
         periods = np.append(earlier, midnights)[:, None] + np.arange(size)
-        padded = np.vstack([np.nan_to_num(record), np.zeros(len(surprises))])
+        padded = np.vstack([np.nan_to_num(record), np.zeros(len(past_scores))])
 
         def inside(periods: NDArray[np.intp]) -> NDArray[np.intp]:
             return np.where((periods >= 0) & (periods < len(record)), periods, len(record))
 
         periods = periods[np.count_nonzero(padded, axis=1)[inside(periods)].any(axis=1)]
-        width = size * len(surprises)
+        width = size * len(past_scores)
         periods = periods[-max(MIN_DAYS, MAX_CELLS // (width * (1 + len(SHIFTS_H)))) :]
         weights = {0: 1 - SHRINKAGE} | dict.fromkeys(SHIFTS_H, SHRINKAGE / len(SHIFTS_H))
         days = np.vstack(
@@ -81,12 +81,12 @@ class Copula:
         return scores
 
 
-def _bridged(scores: Array, longest: int) -> Array:
+def _interpolated(scores: Array, longest: int) -> Array:
     """Interpolate over short gaps, which would otherwise pass for a lack of correlation."""
     seen = np.flatnonzero(np.isfinite(scores))
     missing = seen[0] + np.flatnonzero(~np.isfinite(scores[seen[0] : seen[-1]]))
     after = seen.searchsorted(missing)
     short = missing[seen[after] - seen[after - 1] - 1 <= longest]
-    bridged = scores.copy()
-    bridged[short] = np.interp(short, seen, scores[seen])
-    return bridged
+    filled = scores.copy()
+    filled[short] = np.interp(short, seen, scores[seen])
+    return filled

@@ -1,4 +1,4 @@
-"""Joint paths of the series that come with a history: the past, then marginals, then their dependence."""
+"""Joint paths of the series that come with a history: point forecasts, then marginals, then their dependence."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -13,36 +13,34 @@ from scenarios.generation.forecast_errors import from_errors
 from scenarios.generation.imbalance_prices import Differences
 from scenarios.generation.marginals import Marginals
 from scenarios.generation.probabilistic_forecasts import from_error_sd, from_quantiles, quantiles_at
-from scenarios.generation.regulation_direction import SIDES, leaning
+from scenarios.generation.regulation_direction import SIDES, with_regulation_direction
 from scenarios.history.checks import is_enough, require_forecast
-from scenarios.history.information import Past
+from scenarios.history.information import POWER_ROLES, InformationSet
 from vpp.errors import InputError
 from vpp.series import Array
 
-DRIVERS = ("wind", "solar", "demand")
-"""The kinds of series whose forecasts help to forecast those after them, and all others."""
 _MEDIAN_NOTE = "the paths follow the quantiles, so the forecast beside them is not used."
 _OWN_NOTE = "it has no forecast, so one was made from its own past and the case's other forecasts."
 _HORIZON_NOTE = " That is made for one day ahead, so the bands of later days are too narrow."
 
 
 def generate(
-    pasts: Sequence[Past], size: int, seed: int, known_price: Array | None = None
+    infos: Sequence[InformationSet], size: int, seed: int, known_price: Array | None = None
 ) -> tuple[dict[str, Array], tuple[str, ...]]:
     """Give `size` equally likely paths of each series, and notes on how they were made."""
-    price = next((past for past in pasts if past.role == "price"), None)
+    price = next((info for info in infos if info.role == "price"), None)
     # Threads would change the rounding of matrix products, and with it the paths of a seed.
     with _thread_pools().limit(limits=1, user_api="blas"):
-        levels, differences = _all_marginals(pasts, price, known_price)
-        surprises = {past: marginals.surprises for past, marginals in levels.items()}
-        scores, notes = joint_scores(surprises, size, seed)
-        values = {past.path: marginals.values_at(scores[past]) for past, marginals in levels.items()}
+        levels, differences = _all_marginals(infos, price, known_price)
+        past_scores = {info: marginals.past_scores for info, marginals in levels.items()}
+        scores, notes = joint_scores(past_scores, size, seed)
+        values = {info.path: marginals.values_at(scores[info]) for info, marginals in levels.items()}
         if differences:
-            drawn = _drawn_differences(differences, surprises, scores, size, seed)
+            drawn = _drawn_differences(differences, past_scores, scores, size, seed)
             day_ahead = values[price.path] if price else known_price
             assert day_ahead is not None
-            values |= {past.path: day_ahead + each for past, each in drawn.items()}
-    return values, (*(note for past in pasts for note in (levels.get(past) or differences[past]).notes), *notes)
+            values |= {info.path: day_ahead + each for info, each in drawn.items()}
+    return values, (*(note for info in infos for note in (levels.get(info) or differences[info]).notes), *notes)
 
 
 @cache
@@ -52,91 +50,93 @@ def _thread_pools() -> ThreadpoolController:
 
 
 def _drawn_differences(
-    differences: Mapping[Past, Differences],
-    surprises: Mapping[Past, Array | None],
-    scores: Mapping[Past, Array],
+    differences: Mapping[InformationSet, Differences],
+    past_scores: Mapping[InformationSet, Array | None],
+    scores: Mapping[InformationSet, Array],
     size: int,
     seed: int,
-) -> dict[Past, Array]:
+) -> dict[InformationSet, Array]:
     """Draw what the imbalance prices differ from the day-ahead price."""
-    two_sided, price = {past.path for past in differences} == set(SIDES), None
-    causes = dict(surprises)
-    for past, record in surprises.items():
-        if two_sided and past.role == "price" and record is not None:
-            # The price acts through the sizes, and must not count again in the state.
-            price, causes[past] = (next(iter(differences)).aligned(record), scores[past]), None
-    own = {past: marginals.surprises for past, marginals in differences.items()}
-    state = regulation_scores(own, causes, scores, size, seed)
-    drawn = {past: marginals.values_at(state) for past, marginals in differences.items()}
-    return leaning(differences, drawn, price) if two_sided else drawn
+    two_sided, price = {info.path for info in differences} == set(SIDES), None
+    regressors = dict(past_scores)
+    for info, record in past_scores.items():
+        if two_sided and info.role == "price" and record is not None:
+            # The price acts through the regulation direction, and must not count again in the system's state.
+            price, regressors[info] = (next(iter(differences)).aligned(record), scores[info]), None
+    own = {info: marginals.past_scores for info, marginals in differences.items()}
+    state = regulation_scores(own, regressors, scores, size, seed)
+    drawn = {info: marginals.values_at(state) for info, marginals in differences.items()}
+    return with_regulation_direction(differences, drawn, price) if two_sided else drawn
 
 
 def _all_marginals(
-    pasts: Sequence[Past], price: Past | None, known_price: Array | None
-) -> tuple[dict[Past, Marginals], dict[Past, Differences]]:
+    infos: Sequence[InformationSet], price: InformationSet | None, known_price: Array | None
+) -> tuple[dict[InformationSet, Marginals], dict[InformationSet, Differences]]:
     """Give the distributions of series, and of those that are differences from the day-ahead price."""
-    levels: dict[Past, Marginals] = {}
-    differences: dict[Past, Differences] = {}
-    forecasts: dict[Past, Array] = {}
+    levels: dict[InformationSet, Marginals] = {}
+    differences: dict[InformationSet, Differences] = {}
+    forecasts: dict[InformationSet, Array] = {}
     problems: list[str] = []
-    for past in sorted(pasts, key=lambda past: DRIVERS.index(past.role) if past.role in DRIVERS else len(DRIVERS)):
+    for info in sorted(
+        infos, key=lambda info: POWER_ROLES.index(info.role) if info.role in POWER_ROLES else len(POWER_ROLES)
+    ):
         try:
-            require_forecast(past)
-            if past.actual is not None and (day_ahead := _day_ahead_past(past, price, known_price)) is not None:
-                differences[past] = Differences.of(past, past.actual, day_ahead)
+            require_forecast(info)
+            if info.actual is not None and (day_ahead := _day_ahead_past(info, price, known_price)) is not None:
+                differences[info] = Differences.of(info, info.actual, day_ahead)
             else:
-                levels[past], forecasts[past] = _marginals(past, forecasts)
+                levels[info], forecasts[info] = _marginals(info, forecasts)
         except InputError as error:
             problems += error.problems
     if problems:
         raise InputError(*problems)
-    return {past: levels[past] for past in pasts if past in levels}, differences
+    return {info: levels[info] for info in infos if info in levels}, differences
 
 
-def _marginals(past: Past, others: Mapping[Past, Array]) -> tuple[Marginals, Array]:
+def _marginals(info: InformationSet, others: Mapping[InformationSet, Array]) -> tuple[Marginals, Array]:
     """Choose the method that fits the records that a series has, and give its point forecast too."""
-    if past.quantiles:
-        median = quantiles_at(past, np.zeros(1))[:, 0]
-        marginals = from_quantiles(past, median)
-        if past.forecast is not None:
-            marginals = replace(marginals, notes=(*marginals.notes, f"{past.path}: {_MEDIAN_NOTE}"))
+    if info.quantiles:
+        median = quantiles_at(info, np.zeros(1))[:, 0]
+        marginals = from_quantiles(info, median)
+        if info.forecast is not None:
+            marginals = replace(marginals, notes=(*marginals.notes, f"{info.path}: {_MEDIAN_NOTE}"))
         return marginals, median
-    if past.forecast is not None and past.error_sd is not None:
-        return from_error_sd(past, past.forecast, past.error_sd), past.forecast
-    assert past.actual is not None
-    if past.forecast is not None:
-        return from_errors(past, past.forecast, past.actual), past.forecast
-    forecast, volatility = forecaster.forecast(past, past.actual, _drivers(past, others))
-    marginals = from_errors(past, forecast, past.actual, volatility, fitted=True)
-    note = _OWN_NOTE + _HORIZON_NOTE * (past.time.size * past.time.step_h > 25)
-    return replace(marginals, notes=(f"{past.path}: {note}", *marginals.notes)), forecast
+    if info.forecast is not None and info.error_sd is not None:
+        return from_error_sd(info, info.forecast, info.error_sd), info.forecast
+    assert info.actual is not None
+    if info.forecast is not None:
+        return from_errors(info, info.forecast, info.actual), info.forecast
+    forecast, volatility = forecaster.forecast(info, info.actual, _drivers(info, others))
+    marginals = from_errors(info, forecast, info.actual, volatility, fitted=True)
+    note = _OWN_NOTE + _HORIZON_NOTE * (info.time.size * info.time.step_h > 25)
+    return replace(marginals, notes=(f"{info.path}: {note}", *marginals.notes)), forecast
 
 
-def _drivers(past: Past, others: Mapping[Past, Array]) -> list[Array]:
-    """Add up each kind's forecasts, leaving out those with too short a past to learn their effect."""
-    kinds: dict[str, list[Array]] = {}
+def _drivers(info: InformationSet, others: Mapping[InformationSet, Array]) -> list[Array]:
+    """Add up each role's forecasts, leaving out those with too short a past to learn their effect."""
+    by_role: dict[str, list[Array]] = {}
     for other, forecast in others.items():
-        aligned = past.aligned(forecast)
-        if other.role in DRIVERS and is_enough(past, np.isfinite(aligned[: past.known])):
-            kinds.setdefault(other.role, []).append(aligned)
-    return [np.sum(forecasts, axis=0) for forecasts in kinds.values()]
+        aligned = info.aligned(forecast)
+        if other.role in POWER_ROLES and is_enough(info, np.isfinite(aligned[: info.known])):
+            by_role.setdefault(other.role, []).append(aligned)
+    return [np.sum(forecasts, axis=0) for forecasts in by_role.values()]
 
 
-def _day_ahead_past(past: Past, price: Past | None, known_price: Array | None) -> Array | None:
+def _day_ahead_past(info: InformationSet, price: InformationSet | None, known_price: Array | None) -> Array | None:
     """Find what an imbalance price is a difference from; None for a series that stands on its own."""
-    if past.role != "imbalance_price" or past.quantiles:
+    if info.role != "imbalance_price" or info.quantiles:
         return None
-    if past.forecast is not None:
-        is_day_ahead = known_price is not None and np.allclose(past.forecast[past.delivery], known_price)
-        return past.forecast if is_day_ahead else None
+    if info.forecast is not None:
+        is_day_ahead = known_price is not None and np.allclose(info.forecast[info.delivery], known_price)
+        return info.forecast if is_day_ahead else None
     if price is not None and price.actual is not None:
-        return past.aligned(price.actual)
+        return info.aligned(price.actual)
     remedy = (
         'name the column of day-ahead prices as this series\' forecast, such as forecast = "price"'
         if known_price is not None
         else "give scenarios of this series too"
     )
     raise InputError(
-        f"{past.path}: it is generated as a difference from the day-ahead price, but market.price has no past. "
+        f"{info.path}: it is generated as a difference from the day-ahead price, but market.price has no past. "
         f"Give market.price an actual, or {remedy}."
     )

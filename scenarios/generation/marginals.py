@@ -14,12 +14,12 @@ LEVELS: Array = np.array([NormalDist().cdf(score) for score in SCORES])
 
 @dataclass(frozen=True, eq=False)
 class Marginals:
-    """One series' distributions, and the record from which the copula learns its ties."""
+    """One series' distributions, and the record from which the copula learns its correlations."""
 
     quantiles: Array
     """A row a period of delivery, a column for each of `LEVELS`."""
-    surprises: Array | None
-    """On the axis of `Past`: where each outcome fell in its own distribution, as a normal score, or NaN.
+    past_scores: Array | None
+    """On the axis of `InformationSet`: where each outcome fell in its own distribution, as a normal score, or NaN.
 
     None where there are no outcomes to learn from.
     """
@@ -40,7 +40,7 @@ def quantiles_of(rising: Array) -> Array:
 
 
 def slice_means(values: Array, probabilities: Array, widths: Array) -> Array:
-    """Cut a distribution of rising values into slices that hold these probabilities, and give the mean of each."""
+    """Cut a distribution of rising values into slices of probability `widths`, and give the mean of each."""
     parts = probabilities, probabilities * values, widths
     levels, sums, edges = (np.concatenate(([0.0], each.cumsum())) for each in parts)
     means: Array = np.diff(np.interp(edges, levels, sums)) / widths

@@ -1,7 +1,7 @@
-"""Ridge regressions: for the built-in forecaster, and for the centre and the spread of forecast errors.
+"""Ridge regression and shrinkage, for the built-in forecaster, forecast errors and imbalance prices.
 
-They are written in NumPy because importing scikit-learn takes longer than all the fitting, and because
-it would go through the whole history again for each fold and each penalty.
+The regressions are written in NumPy because importing scikit-learn takes longer than all the fitting, and
+because it would go through the whole history again for each fold and each penalty.
 """
 
 from collections.abc import Sequence
@@ -18,11 +18,13 @@ ROUNDS = 4
 PENALTIES = (5.0, 20.0, 80.0, 320.0)
 """Those tried, in days of history: with that many days, a lone feature gets half its coefficient."""
 LARGEST_SIZE = 0.99
-"""No miss is expected to be larger than this quantile of the past ones."""
+"""No residual is expected to be larger than this quantile of the past ones."""
+CRITICAL_Z = 2.0
+"""An estimate is shrunk to zero unless it is more than this many standard errors from it."""
 
 
 def folds_of(days: NDArray[np.intp], number: int) -> list[slice]:
-    """Cut past periods, given by their days, into stretches of whole days."""
+    """Cut past periods, given by their days, into folds of whole days."""
     day_starts = np.flatnonzero(np.diff(days, prepend=-1))
     edges = [*(int(part[0]) for part in np.array_split(day_starts, number)), len(days)]
     return [slice(*edge) for edge in pairwise(edges)]
@@ -31,7 +33,7 @@ def folds_of(days: NDArray[np.intp], number: int) -> list[slice]:
 def standardised(features: Sequence[Array], periods: NDArray[np.intp], seen: int, least_sd: float = 0.0) -> Array:
     """Give a constant and the features in these periods, a row each. A feature that never varied is all zeros.
 
-    The first `seen` periods are past. The others are held within their range, beyond which nothing is known.
+    The first `seen` periods are past. The others are clipped to their range, beyond which nothing is known.
     """
     table = np.empty((1 + len(features), len(periods)))
     table[0] = 1
@@ -46,6 +48,18 @@ def standardised(features: Sequence[Array], periods: NDArray[np.intp], seen: int
         else:
             row[:] = 0
     return table
+
+
+def shrunk(estimates: Array, variances: Array) -> Array:
+    """Shrink estimates towards zero, and all the way where they are not significant."""
+    factors: Array = (1 - CRITICAL_Z**2 * variances / np.maximum(estimates**2, 1e-300)).clip(0)
+    return estimates * factors
+
+
+def shrunk_by_day(estimate: float, influences: Array, days: NDArray[np.intp]) -> float:
+    """Shrink an estimate by its standard error, clustered by day, from each period's influence on it."""
+    by_day = np.bincount(days, influences)
+    return float(shrunk(np.array(estimate), np.array(by_day @ by_day, dtype=float)))
 
 
 class Ridge:
@@ -78,7 +92,7 @@ class Ridge:
 class Design:
     """A constant and standardised features, as `Ridge` takes them.
 
-    Each past period's centre is predicted without its own stretch of history, so it misses as a fresh one would.
+    Each past period's centre is predicted without its own fold, so its error is like that of a real forecast.
     """
 
     table: Array
@@ -100,26 +114,28 @@ class Design:
         return cls(standardised(features, periods, len(days)), weights, folds_of(days, FOLDS), penalties)
 
     def centre(self, target: Array) -> Array:
-        """Predict the target in every period, by Huber's loss, so that an outage or a spike has little pull."""
-        trust = np.ones(len(target))
+        """Predict the target in every period, by Huber's loss, so that an outage or a spike has little influence."""
+        huber_weights = np.ones(len(target))
         for _ in range(ROUNDS):
-            fitted = Ridge(self.table, self.weights * trust / trust.mean(), self.folds).predict(target, self.penalties)
-            misses = np.abs(target - fitted[: len(target)])
-            if not (usual := np.average(misses, weights=self.weights)):
+            fitted = Ridge(self.table, self.weights * huber_weights / huber_weights.mean(), self.folds).predict(
+                target, self.penalties
+            )
+            residuals = np.abs(target - fitted[: len(target)])
+            if not (scale := np.average(residuals, weights=self.weights)):
                 break
-            trust = usual / np.maximum(misses, usual)
+            huber_weights = scale / np.maximum(residuals, scale)
         return fitted
 
-    def spread(self, misses: Array) -> Array:
-        """Predict the relative size of misses in every period: a gamma regression with a logarithmic link.
+    def spread(self, residuals: Array) -> Array:
+        """Predict the relative size of residuals in every period: a gamma regression with a logarithmic link.
 
         Past periods get their fitted size. Out of fold, a recent rise in volatility would count twice: in the
-        size ahead, and in past misses that dwarf a size predicted from calmer months.
+        size ahead, and in past residuals that dwarf a size predicted from calmer months.
         """
         logs = np.zeros(self.table.shape[1])
-        if usual := np.average(np.abs(misses), weights=self.weights):
+        if scale := np.average(np.abs(residuals), weights=self.weights):
             # Without the floor, a run of exact zeros would drive its logarithm to minus infinity.
-            sizes = np.abs(misses) / usual + 0.01
+            sizes = np.abs(residuals) / scale + 0.01
             ridge = Ridge(self.table, self.weights, self.folds)
             for _ in range(ROUNDS):
                 past = logs[: len(sizes)]

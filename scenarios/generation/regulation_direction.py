@@ -1,27 +1,30 @@
-"""Which way regulation leans under two prices. The best bid is a quantile of the output that this alone sets."""
+"""The regulation direction under two prices. The best bid is a quantile of the output that this alone sets."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
-from scenarios.generation.imbalance_prices import HALF_LIFE_DAYS, Differences, proven
+from scenarios.generation.imbalance_prices import HALF_LIFE_DAYS, Differences
 from scenarios.generation.marginals import LEVELS, SCORES
-from scenarios.history.information import Past
+from scenarios.generation.regression import shrunk_by_day
+from scenarios.history.information import InformationSet
 from vpp.series import Array
 
 SIDES = {"imbalance.up_price": 1, "imbalance.down_price": -1}
 """The sign of the differences from the day-ahead price that are settled."""
-MOST_LEAN = 0.9
+MAX_ASYMMETRY = 0.9
 """A side that cost nothing would make any deviation towards it free."""
 
 
-def leaning(
-    differences: Mapping[Past, Differences], drawn: Mapping[Past, Array], price: tuple[Array, Array] | None
-) -> dict[Past, Array]:
-    """Scale drawn up and down differences against each other, so that their sum has only its proven mean and slope.
+def with_regulation_direction(
+    differences: Mapping[InformationSet, Differences],
+    drawn: Mapping[InformationSet, Array],
+    price: tuple[Array, Array] | None,
+) -> dict[InformationSet, Array]:
+    """Scale drawn up and down differences against each other, to shrink the mean and the slope of their sum.
 
     The slope is on the day-ahead price: regulation follows a surprising price only in part. `price` has its past
-    surprises, on the axis of the first difference, and its drawn scores.
+    normal scores, on the axis of the first difference, and its drawn scores.
     """
     axis = next(iter(differences))
     sides = np.array([axis.aligned(each.record) for each in differences.values()])
@@ -31,27 +34,26 @@ def leaning(
         return dict(drawn)
     net = sides[:, rows].sum(axis=0) / np.average(size, weights=weights)
 
-    def effect(cause: Array, outcome: Array) -> tuple[float, float]:
-        """Give a slope and its proven part, for which a day's periods count as one observation."""
-        pull = weights * cause / (weights @ cause**2 or 1.0)
-        slope = pull @ outcome
-        by_day = np.bincount(axis.days[rows], pull * (outcome - slope * cause))
-        return float(slope), float(proven(np.array(slope), np.array(by_day @ by_day)))
+    def effect(regressor: Array, outcome: Array) -> tuple[float, float]:
+        """Give a slope and its shrunk value."""
+        influence = weights * regressor / (weights @ regressor**2 or 1.0)
+        slope = influence @ outcome
+        return float(slope), shrunk_by_day(slope, influence * (outcome - slope * regressor), axis.days[rows])
 
-    mean, proven_mean = effect(np.ones(len(rows)), net)
-    tilt = np.zeros(1)
+    mean, shrunk_mean = effect(np.ones(len(rows)), net)
+    asymmetry = np.zeros(1)
     if price is not None:
         before, ahead = (2 * np.interp(scores, SCORES, LEVELS) - 1 for scores in price)
-        tilt = np.clip(effect(np.nan_to_num(before[rows]), net - mean)[1], -MOST_LEAN, MOST_LEAN) * ahead
-    shift = np.clip(proven_mean - mean, -MOST_LEAN, MOST_LEAN)
+        asymmetry = np.clip(effect(np.nan_to_num(before[rows]), net - mean)[1], -MAX_ASYMMETRY, MAX_ASYMMETRY) * ahead
+    shift = np.clip(shrunk_mean - mean, -MAX_ASYMMETRY, MAX_ASYMMETRY)
     return {
-        past: _tilted(values, 1 + SIDES[past.path] * tilt) * (1 + SIDES[past.path] * shift)
-        for past, values in drawn.items()
+        info: _rescaled(values, 1 + SIDES[info.path] * asymmetry) * (1 + SIDES[info.path] * shift)
+        for info, values in drawn.items()
     }
 
 
-def _tilted(values: Array, factors: Array) -> Array:
+def _rescaled(values: Array, factors: Array) -> Array:
     """Scale each value, and keep each period's mean size."""
-    tilted = values * factors
-    kept: Array = tilted * np.abs(values).sum(axis=0) / np.maximum(np.abs(tilted).sum(axis=0), 1e-300)
+    scaled = values * factors
+    kept: Array = scaled * np.abs(values).sum(axis=0) / np.maximum(np.abs(scaled).sum(axis=0), 1e-300)
     return kept

@@ -3,52 +3,52 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from scenarios.history.information import MIN_DAYS, Past
+from scenarios.history.information import MIN_DAYS, InformationSet
 from vpp.errors import InputError, count
 
 
-def require_forecast(past: Past) -> None:
+def require_forecast(info: InformationSet) -> None:
     """Refuse a forecast, or quantiles, with a gap in delivery."""
-    time = past.time
-    records = {"the forecast": past.forecast} | {f"quantile {level:g}": q for level, q in past.quantiles.items()}
+    time = info.time
+    records = {"the forecast": info.forecast} | {f"quantile {level:g}": q for level, q in info.quantiles.items()}
     for name, record in records.items():
-        if record is not None and len(missing := np.flatnonzero(~np.isfinite(record[past.delivery]))):
+        if record is not None and len(missing := np.flatnonzero(~np.isfinite(record[info.delivery]))):
             raise InputError(
-                f"{past.path}: {name} lacks {count(len(missing), 'period')} of {time.day}, "
+                f"{info.path}: {name} lacks {count(len(missing), 'period')} of {time.day}, "
                 f"first {time.name(int(missing[0]))}. Add the forecast, or choose another day."
             )
 
 
-def is_enough(past: Past, usable: NDArray[np.bool_]) -> bool:
+def is_enough(info: InformationSet, usable: NDArray[np.bool_]) -> bool:
     """Tell whether the marked periods add up to the least history from which anything is learnt."""
-    return bool(usable.sum() * past.time.step_h >= MIN_DAYS * 24)
+    return bool(usable.sum() * info.time.step_h >= MIN_DAYS * 24)
 
 
-def require_history(past: Past, usable: NDArray[np.bool_], what: str, days: int = MIN_DAYS) -> None:
+def require_history(info: InformationSet, usable: NDArray[np.bool_], what: str, days: int = MIN_DAYS) -> None:
     """Refuse a history in which too few periods have `what`."""
-    if (hours := usable.sum() * past.time.step_h) < days * 24:
+    if (hours := usable.sum() * info.time.step_h) < days * 24:
         raise InputError(
-            f"{past.path}: only {hours:g} hours before the gate ({past.time.gate:%Y-%m-%d %H:%M}) have "
+            f"{info.path}: only {hours:g} hours before the gate ({info.time.gate:%Y-%m-%d %H:%M}) have "
             f"{what}, and at least {days * 24} ({days} days) are needed. "
             "Add history, choose a later day, or give scenarios of your own."
         )
 
 
-def history_notes(past: Past, usable: NDArray[np.bool_], what: str) -> tuple[str, ...]:
+def history_notes(info: InformationSet, usable: NDArray[np.bool_], what: str) -> tuple[str, ...]:
     """Say how much was learnt from, and whether it is stale or strays beyond the series' limits."""
     rows = np.flatnonzero(usable)
-    per_day = 24 / past.time.step_h
-    last = (past.starts[rows[-1]] + past.time.step).tz_convert(past.time.zone)
+    per_day = 24 / info.time.step_h
+    last = (info.starts[rows[-1]] + info.time.step).tz_convert(info.time.zone)
     gaps = int(rows[-1] - rows[0] + 1 - len(rows))
     notes = [
-        f"{past.path}: generated from {count(round(len(rows) / per_day), 'day')} of {what}, "
+        f"{info.path}: generated from {count(round(len(rows) / per_day), 'day')} of {what}, "
         f"up to {last:%Y-%m-%d %H:%M}" + (f", skipping {count(gaps, 'period')} with gaps." if gaps else ".")
     ]
-    if (age := int((past.known - 1 - rows[-1]) / per_day)) >= 7:
-        notes.append(f"{past.path}: the history ends {age:,} days before the gate. Bring it up to date.")
-    if past.actual is not None and (outside := int(((past.actual < past.lower) | (past.actual > past.upper)).sum())):
+    if (age := int((info.known - 1 - rows[-1]) / per_day)) >= 7:
+        notes.append(f"{info.path}: the history ends {age:,} days before the gate. Bring it up to date.")
+    if info.actual is not None and (outside := int(((info.actual < info.lower) | (info.actual > info.upper)).sum())):
         notes.append(
-            f"{past.path}: the history has {count(outside, 'value')} outside {past.lower:g} to "
-            f"{past.upper:g}, counted as the nearer limit."
+            f"{info.path}: the history has {count(outside, 'value')} outside {info.lower:g} to "
+            f"{info.upper:g}, counted as the nearer limit."
         )
     return tuple(notes)

@@ -15,10 +15,15 @@ MIN_DAYS = 14
 """The least history from which anything is learnt."""
 MAX_DAYS = 730
 """Older records describe another plant and market, and only cost time."""
+WEATHER_ROLES = ("wind", "solar")
+POWER_ROLES = (*WEATHER_ROLES, "demand")
+"""In the order in which their forecasts help to forecast those after them, and then all other series."""
+NIGHT_SHARE = 0.001
+"""Solar output below this share of its peak or capacity is a meter's noise."""
 
 
 @dataclass(frozen=True, eq=False)
-class Past:
+class InformationSet:
     """A history as it stood at the gate, on one axis of periods that ends with those of delivery.
 
     The axis is the same for every series of a case, counted from its end. NaN stands for a gap and for
@@ -44,11 +49,20 @@ class Past:
         """Where the periods of delivery lie on the axis."""
         return slice(len(self.starts) - self.time.size, None)
 
+    @property
+    def per_hour(self) -> int:
+        """The number of periods in an hour."""
+        return round(1 / self.time.step_h)
+
+    @property
+    def follows_weather(self) -> bool:
+        """Whether the series follows the weather and has a capacity, as wind and solar output do."""
+        return self.role in WEATHER_ROLES
+
     @cached_property
     def hours(self) -> Array:
         """Each period's start in hours since 1970: on the market's clock, or in UTC for the weather."""
-        follows_sun = self.role in ("wind", "solar")
-        return self._hours_in("UTC" if follows_sun else self.time.zone)
+        return self._hours_in("UTC" if self.follows_weather else self.time.zone)
 
     @cached_property
     def clock_h(self) -> Array:
@@ -56,10 +70,10 @@ class Past:
         return self.hours % 24
 
     @cached_property
-    def waves(self) -> list[Array]:
+    def harmonics(self) -> list[Array]:
         """The sine and the cosine of the time of day, over 24 hours and over 12."""
         minutes, day = np.rint(60 * self.clock_h).astype(np.intp), np.arange(24 * 60) / 60
-        return [wave(2 * np.pi * day / hours)[minutes] for hours in (24, 12) for wave in (np.sin, np.cos)]
+        return [harmonic(2 * np.pi * day / hours)[minutes] for hours in (24, 12) for harmonic in (np.sin, np.cos)]
 
     @cached_property
     def day_starts(self) -> NDArray[np.intp]:
@@ -77,7 +91,7 @@ class Past:
         return np.append(rows, np.arange(self.delivery.start, len(self.starts)))
 
     def weights(self, rows: NDArray[np.intp], half_life_days: float) -> Array:
-        """Weigh past periods, in days: the latest day counts as one, and older ones fade."""
+        """Weigh past periods, in days: the latest day counts as one, and older ones decay."""
         weights: Array = self.time.step_h / 24 * 0.5 ** ((self.days[rows[-1]] - self.days[rows]) / half_life_days)
         return weights
 
@@ -90,14 +104,14 @@ class Past:
         return _hours(self.starts[0], len(self.starts), self.time.step, zone)
 
 
-def at_gate(series: Series, history: History, time: TimeGrid) -> Past:
+def at_gate(series: Series, history: History, time: TimeGrid) -> InformationSet:
     """Cut a history down to what a bidder could know.
 
     That is actual values of periods that have ended by the gate, day-ahead prices to the end of the day
     before delivery, and forecasts to the end of delivery.
     """
     first = time.starts[0].tz_convert("UTC")
-    # An hourly value may have been held over its quarter-hours, so a begun hour is unknown as a whole.
+    # An hourly value may have been repeated over its quarter-hours, so a begun hour is unknown as a whole.
     whole_hour = time.gate.tz_convert("UTC") - pd.Timedelta(minutes=time.gate.minute, seconds=time.gate.second)
     cutoff = first if series.role == "price" else min(first, whole_hour)
 
@@ -112,7 +126,7 @@ def at_gate(series: Series, history: History, time: TimeGrid) -> Past:
         return values
 
     columns = () if history.quantiles is None else history.quantiles.items()
-    return Past(
+    return InformationSet(
         path=series.path,
         role=series.role,
         lower=series.lower,

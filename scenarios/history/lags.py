@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from scenarios.history.information import Past
+from scenarios.history.information import InformationSet
 from vpp.series import Array
 
 
@@ -14,25 +14,25 @@ from vpp.series import Array
 class Lags:
     """Summaries of earlier values, one for each period of a series' axis, and NaN where none was known."""
 
-    past: Past
+    info: InformationSet
     gates: NDArray[np.intp]
     """For each period, the first one that its gate did not know."""
 
     @classmethod
-    def of(cls, past: Past, record: Array) -> "Lags":
+    def of(cls, info: InformationSet, record: Array) -> "Lags":
         """Give every day the delay with which the record reaches delivery, which is longer if it is stale."""
-        delay = past.delivery.start - np.flatnonzero(np.isfinite(record))[-1] - 1
-        return cls(past, past.day_starts[past.days] - delay)
+        delay = info.delivery.start - np.flatnonzero(np.isfinite(record))[-1] - 1
+        return cls(info, info.day_starts[info.days] - delay)
 
-    def recent(self, values: Array, hours: int) -> Array:
-        """Average the last hours before the gate."""
-        gates = self.gates[self.past.day_starts]
-        return window_means(values, gates - round(hours / self.past.time.step_h), gates, np.nan)[self.past.days]
+    def recent(self, values: Array, hours: int, empty: float = np.nan) -> Array:
+        """Average the last hours before the gate, or give `empty` where all of them are gaps."""
+        gates = self.gates[self.info.day_starts]
+        return window_means(values, gates - round(hours / self.info.time.step_h), gates, empty)[self.info.days]
 
-    def fading(self, hours: float) -> Array:
+    def decay(self, hours: float) -> Array:
         """Give a weight that falls from 1 at the start of each day, for what was last seen."""
-        since = np.arange(len(self.gates)) - self.past.day_starts[self.past.days]
-        return np.exp(-since * self.past.time.step_h / hours)
+        since = np.arange(len(self.gates)) - self.info.day_starts[self.info.days]
+        return np.exp(-since * self.info.time.step_h / hours)
 
     def same_time(self, values: Array, days: int) -> Array:
         """Give the latest known values at the same time of day: a row a day, the newest first."""
@@ -44,22 +44,22 @@ class Lags:
 
     def same_weekday(self, values: Array, weeks: int) -> Array:
         """Give the values of whole weeks before: a row a week, the newest first."""
-        places = np.array([self._at(self.past.hours - 168 * week) for week in range(1, weeks + 1)])
+        places = np.array([self._at(self.info.hours - 168 * week) for week in range(1, weeks + 1)])
         return np.append(values, np.nan)[np.where(places < self.gates, places, -1)]
 
     @cached_property
     def _latest(self) -> NDArray[np.intp]:
-        hours = self.past.hours
+        hours = self.info.hours
         days_back = np.maximum(1, np.ceil((hours - hours[(self.gates - 1).clip(0)]) / 24))
         return np.minimum(self._at(hours - 24 * days_back), self.gates - 1).clip(-1)
 
     @cached_property
     def _day_before(self) -> NDArray[np.intp]:
-        return np.append(self._at(self.past.hours - 24), -1)
+        return np.append(self._at(self.info.hours - 24), -1)
 
     def _at(self, hours: Array) -> NDArray[np.intp]:
         """Find periods by the clock, or -1 before the axis. An hour that the clocks skipped is the next one."""
-        clock = np.maximum.accumulate(self.past.hours)
+        clock = np.maximum.accumulate(self.info.hours)
         return np.where(hours < clock[0], -1, clock.searchsorted(hours))
 
 

@@ -1,21 +1,22 @@
-"""What a change in each series is worth in money, so that megawatts and prices can be compared."""
+"""The metric of reduction: every series is scaled to money, so that megawatts and prices can be compared."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
+from scenarios.history.information import POWER_ROLES
 from scenarios.paths import ScenarioSet
+from scenarios.probability import expectation
 from vpp.assets import Site, Wind
 from vpp.assets.heat import HeatPump
 from vpp.case import Case
 from vpp.series import Array, Known
 
-POWER_ROLES = ("wind", "solar", "demand")
 LEAST_SHARE = 0.25
 """No period counts for less than this share of the mean one: power must balance even when it is free."""
-_RUNNING = 0.5
-"""The share of its rating at which an asset that the plant steers is taken to run."""
-_STEERED = "steered"
+_LOAD_FACTOR = 0.5
+"""The share of its rating at which a dispatchable asset is taken to run."""
+_DISPATCHABLE = "dispatchable"
 """The role of megawatts that bear on such an asset, as an inflow or a reserve does. They add nothing to the trade."""
 
 
@@ -29,30 +30,30 @@ def in_money(case: Case, paths: ScenarioSet) -> Array:
     weights = paths.probabilities
     known = {path: one.source.values[None] for path, one in case.series.items() if isinstance(one.source, Known)}
     given = {**known, **paths.values}
-    values, roles = _translated(case, given)
+    values, roles = _equivalents(case, given)
 
     def size(path: str) -> Array:
-        return np.abs(values[path][0]) if path in known else _mean(np.abs(values[path]), weights)
+        return np.abs(values[path][0]) if path in known else expectation(np.abs(values[path]), weights)
 
     nothing = np.zeros(case.time.size)
     powers = [path for path, role in roles.items() if role in POWER_ROLES]
     prices = [path for path, role in roles.items() if role == "price"]
     price = _floored(sum(map(size, prices), nothing))
-    steered = _steered_power(case, given)
-    power = _floored(sum(map(size, powers), steered))
+    dispatchable = _dispatchable_power(case, given)
+    power = _floored(sum(map(size, powers), dispatchable))
     variance = sum((_variance(values[path], weights) for path in powers if path in paths.values), nothing)
-    by_role = dict.fromkeys((*POWER_ROLES, _STEERED), price) | {
+    by_role = dict.fromkeys((*POWER_ROLES, _DISPATCHABLE), price) | {
         "price": power,
         "tariff": power,
-        "imbalance_price": np.maximum(np.sqrt(variance), LEAST_SHARE * steered)
+        "imbalance_price": np.maximum(np.sqrt(variance), LEAST_SHARE * dispatchable)
         if variance.any()
         else LEAST_SHARE * power,
     }
 
-    def worth(path: str) -> Array:
+    def unit_value(path: str) -> Array:
         return by_role[roles[path]] if roles[path] in by_role else price * power / _floored(size(path))
 
-    columns = [values[path] * (worth(path) * case.time.step_h) for path in paths.values]
+    columns = [values[path] * (unit_value(path) * case.time.step_h) for path in paths.values]
     return np.hstack([np.empty((len(paths), 0)), *columns])
 
 
@@ -61,7 +62,7 @@ def spread(points: Array, weights: Array) -> float:
     return float(np.sqrt(_variance(points, weights).sum()))
 
 
-def _translated(case: Case, given: Mapping[str, Array]) -> tuple[dict[str, Array], dict[str, str]]:
+def _equivalents(case: Case, given: Mapping[str, Array]) -> tuple[dict[str, Array], dict[str, str]]:
     """Give each series and its role, with the power or tariff in the place of one that stands for it."""
     values = dict(given)
     roles: dict[str, str] = {path: series.role for path, series in case.series.items()}
@@ -70,33 +71,27 @@ def _translated(case: Case, given: Mapping[str, Array]) -> tuple[dict[str, Array
             if roles.get(path := f"{asset.path}.{key}") != "other":
                 continue
             if mark.power:
-                roles[path] = _STEERED
+                roles[path] = _DISPATCHABLE
             elif isinstance(asset, Wind):
                 values[path], roles[path] = asset.available(given), "wind"
             elif isinstance(asset, HeatPump):
-                values[path], roles[path] = _RUNNING * asset.max_heat_mw / asset.cops(given), _STEERED
+                values[path], roles[path] = _LOAD_FACTOR * asset.max_heat_mw / asset.cops(given), _DISPATCHABLE
             elif isinstance(asset, Site):
                 values[path], roles[path] = given[path] * case.market.co2_price_per_t / 1000, "tariff"
     return values, roles
 
 
-def _steered_power(case: Case, values: Mapping[str, Array]) -> Array:
+def _dispatchable_power(case: Case, values: Mapping[str, Array]) -> Array:
     """Add up a part of the rating of each asset that has no power series, such as a battery."""
     total = np.zeros(case.time.size)
     for asset in case.assets.values():
         if not any(key.role in POWER_ROLES for key in asset.series_keys().values()):
-            total += _RUNNING * np.maximum(*asset.trade_range(values))
+            total += _LOAD_FACTOR * np.maximum(*asset.trade_range(values))
     return total
 
 
-def _mean(values: Array, weights: Array) -> Array:
-    # A matrix product would round differently with the number of threads.
-    mean: Array = np.einsum("s,st->t", weights, values)
-    return mean
-
-
 def _variance(values: Array, weights: Array) -> Array:
-    return _mean((values - _mean(values, weights)) ** 2, weights)
+    return expectation((values - expectation(values, weights)) ** 2, weights)
 
 
 def _floored(sizes: Array) -> Array:

@@ -6,15 +6,16 @@ import numpy as np
 
 from scenarios.paths import ScenarioSet
 from scenarios.probability import apportion
-from scenarios.reduction.matching import generated, restored, with_expected_differences
+from scenarios.reduction.expected_prices import generated, with_expected_differences
+from scenarios.reduction.matching import match_marginals
 from scenarios.reduction.metric import in_money, spread
-from scenarios.reduction.selection import Cloud, Indices, on_lattice
+from scenarios.reduction.selection import Indices, PointSet, quantised
 from vpp.case import Case
 from vpp.errors import InputError, count, suggest
 from vpp.series import Given
 
 METHODS = ("forward", "kmeans", "none")
-THINNED = 0.9
+LEAST_SPREAD_SHARE = 0.9
 """A reduced set with less than this share of the spread says so."""
 _EXPECTED_NOTE = (
     "The kept paths carry only the expected difference between imbalance and day-ahead prices, "
@@ -40,7 +41,7 @@ def reduce(case: Case, paths: ScenarioSet, keep: int, method: str = "forward") -
 
     notes = list(paths.notes)
     expected = replace(paths, values=with_expected_differences(case, paths, paths.values))
-    whole = Cloud(on_lattice(in_money(case, expected)), paths.probabilities)
+    whole = PointSet(quantised(in_money(case, expected)), paths.probabilities)
     groups = _by_given_scenario(case, paths)
     evenly = bool(generated(case, paths)) and len(groups) <= keep
     if len(groups) > keep:
@@ -49,8 +50,8 @@ def reduce(case: Case, paths: ScenarioSet, keep: int, method: str = "forward") -
             "so some have handed their probability to others."
         )
         groups = [np.arange(len(paths))]
-    clouds = [Cloud(whole.points[g], whole.weights[g]) for g in groups] if len(groups) > 1 else [whole]
-    if method == "forward" and not all(cloud.is_searched_whole() for cloud in clouds):
+    parts = [PointSet(whole.points[g], whole.weights[g]) for g in groups] if len(groups) > 1 else [whole]
+    if method == "forward" and not all(part.is_searched_whole() for part in parts):
         notes.append(
             f"Of {count(len(paths), 'path')}, forward selection tried a random part as candidates; "
             "all count in the probabilities."
@@ -58,25 +59,25 @@ def reduce(case: Case, paths: ScenarioSet, keep: int, method: str = "forward") -
 
     probabilities = np.zeros(len(paths))
     kept = np.zeros(len(paths), dtype=bool)
-    moved = 0.0
-    shares = apportion(keep, np.array([cloud.weights.sum() for cloud in clouds])).tolist()
-    for group, cloud, share in zip(groups, clouds, shares, strict=True):
-        chosen = cloud.forward(share) if method == "forward" else cloud.kmeans(share, case.scenarios.seed)
-        received, distance = cloud.hand_over(chosen)
+    transport_distance = 0.0
+    shares = apportion(keep, np.array([part.weights.sum() for part in parts])).tolist()
+    for group, part, share in zip(groups, parts, shares, strict=True):
+        chosen = part.forward(share) if method == "forward" else part.kmeans(share, case.scenarios.seed)
+        received, distance = part.redistribute(chosen)
         # Central paths receive so much that a few of them would decide every bid.
         probabilities[group[chosen]] = received.mean() if evenly else received
         kept[group[chosen]] = True
-        moved += distance
+        transport_distance += distance
 
-    _, moved_to_one = whole.hand_over(np.array([whole.centre]))
+    _, medoid_distance = whole.redistribute(np.array([whole.medoid]))
     values = {path: values[kept] for path, values in paths.values.items()}
     few = ScenarioSet(
         time=paths.time,
         probabilities=probabilities[kept],
-        values=restored(case, paths, values, probabilities[kept]),
+        values=match_marginals(case, paths, values, probabilities[kept]),
         numbers=paths.numbers[kept],
         sample=paths,
-        distance=moved / moved_to_one if moved_to_one else 0.0,
+        distance=transport_distance / medoid_distance if medoid_distance else 0.0,
     )
     return replace(few, notes=(*notes, *_lost_risk(case, expected, few)))
 
@@ -89,7 +90,7 @@ def _lost_risk(case: Case, sample: ScenarioSet, few: ScenarioSet) -> list[str]:
     all_points, kept_points = np.split(in_money(case, both), [len(sample)])
     before, after = spread(all_points, sample.probabilities), spread(kept_points, few.probabilities)
     # Identical paths have a spread of rounding errors.
-    if after < THINNED * before and any(np.ptp(each, axis=0).any() for each in sample.values.values()):
+    if after < LEAST_SPREAD_SHARE * before and any(np.ptp(each, axis=0).any() for each in sample.values.values()):
         notes.append(
             f"The kept paths have {after / before:.0%} of the standard deviation of all {len(sample):,}, "
             "so they understate the risk."

@@ -7,6 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from threadpoolctl import threadpool_limits
 
 from vpp.series import Array
 
@@ -14,14 +15,14 @@ Indices: TypeAlias = NDArray[np.intp]
 Singles: TypeAlias = NDArray[np.float32]
 
 MAX_PAIRS = 10_000_000
-"""Candidates × points. In a larger cloud only some points may be chosen, though all are served."""
+"""Candidates × points. In a larger set only some points may be chosen, though all are served."""
 MAX_STORED = 100_000_000
 """Distances that are stored, at four bytes each. More are computed again whenever they are needed."""
 BLOCK = 2**16
 """Distances computed at once: they fit the processor's cache."""
 
 
-def on_lattice(points: Array) -> Array:
+def quantised(points: Array) -> Array:
     """Centre and scale points, and round them to whole numbers, in steps of 2⁻²⁴ of their extent.
 
     Products of such coordinates add up without rounding, in any order. So distances come from a fast
@@ -34,8 +35,8 @@ def on_lattice(points: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Cloud:
-    """Points from `on_lattice`, with their probabilities."""
+class PointSet:
+    """Points from `quantised`, with their probabilities."""
 
     points: Array
     weights: Array
@@ -47,9 +48,13 @@ class Cloud:
         as others are chosen, so an old gain bounds the new one and few need computing again (Minoux, 1978).
         """
         candidates = self._candidates(keep)
-        distances_of = self._fewest[1] if len(candidates) == len(self._fewest[0]) else self._table(candidates)
+        distances_of = (
+            self._medoid_candidates[1]
+            if len(candidates) == len(self._medoid_candidates[0])
+            else self._table(candidates)
+        )
         weights = self.weights.astype(np.float32)
-        chosen = [self.centre]
+        chosen = [self.medoid]
         nearest = self._distances(np.array(chosen))[0].astype(np.float32)
         gains = np.full(len(candidates), np.inf)
         while len(chosen) < keep:
@@ -77,8 +82,8 @@ class Cloud:
         if len(distinct) <= keep:  # k-means would part duplicates by its rounding errors.
             return np.sort(likely[distinct])
 
+        # Imported here for start-up time: scikit-learn takes longer to load than most reductions take.
         from sklearn.cluster import KMeans
-        from threadpoolctl import threadpool_limits
 
         model = KMeans(keep, n_init=starts, random_state=np.random.RandomState(np.random.PCG64(seed)))
         with threadpool_limits(1):  # Its sums round differently with the number of threads.
@@ -86,8 +91,8 @@ class Cloud:
         order = np.argsort(((points - model.cluster_centers_[labels]) ** 2).sum(axis=1), kind="stable")
         return np.sort(likely[order[np.unique(labels[order], return_index=True)[1]]])
 
-    def hand_over(self, chosen: Indices) -> tuple[Array, float]:
-        """Move each probability to the nearest chosen point; give the sums and the mean distance moved."""
+    def redistribute(self, chosen: Indices) -> tuple[Array, float]:
+        """Move each probability to the nearest chosen point; give the sums and the transport distance."""
         nearest = np.full(len(self.points), np.inf)
         owner = np.zeros(len(self.points), dtype=np.intp)
         for block in self._blocks(np.arange(len(chosen))):
@@ -99,14 +104,14 @@ class Cloud:
         return received, float((nearest * self.weights).sum())
 
     @cached_property
-    def centre(self) -> int:
+    def medoid(self) -> int:
         """The single point that stands best for all."""
-        candidates, distances_of = self._fewest
+        candidates, distances_of = self._medoid_candidates
         costs = [_expected(distances_of(block), self.weights) for block in self._blocks(np.arange(len(candidates)))]
         return int(candidates[np.concatenate(costs).argmin()])
 
     @cached_property
-    def _fewest(self) -> tuple[Indices, Callable[[Indices], Singles]]:
+    def _medoid_candidates(self) -> tuple[Indices, Callable[[Indices], Singles]]:
         """The candidates for a single choice, which mostly serve for more too, and their distances."""
         candidates = self._candidates(1)
         return candidates, self._table(candidates)

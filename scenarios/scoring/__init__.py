@@ -1,4 +1,4 @@
-"""Rates the generator on history: proper scores of one day, the walk through many, and their sums."""
+"""Rates the generator on history: proper scores of one day, walk-forward validation over many, and their sums."""
 
 from scenarios.scoring.scores import Scores
 from scenarios.scoring.walk_forward import score

@@ -23,6 +23,7 @@ def crps(paths: Array, outcome: Array) -> float:
 
 def energy_score(paths: Array, outcome: Array) -> float:
     """Give E‖X − y‖ − E‖X − X'‖ / 2, where the norm is the root mean square over the periods."""
+    # Imported here for start-up time: bidding does not need it.
     from scipy.spatial.distance import pdist
 
     size, periods = paths.shape

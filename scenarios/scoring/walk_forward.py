@@ -1,4 +1,4 @@
-"""Walks through history: draws each day's paths as a bid would, and compares them with what happened."""
+"""Walk-forward validation: draws each day's paths as a bid would, and compares them with what happened."""
 
 import datetime as dt
 from collections.abc import Callable
@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from scenarios.history.information import NIGHT_SHARE
 from scenarios.sampling import draw
 from scenarios.scoring import rules
 from scenarios.scoring.scores import BANDS, RANK_BINS, Scores
@@ -17,8 +18,6 @@ from vpp.series import Array, History, Series
 from vpp.settings import days_between
 from vpp.timegrid import TimeGrid
 
-NIGHT_SHARE = 0.001
-"""Solar output below this share of capacity is a meter's noise."""
 FEW_DAYS = 30
 
 
@@ -54,7 +53,7 @@ def score(
             'to score. Give one, such as output_mw = { file = "history.csv", forecast = "fc", actual = "act" }.'
         )
 
-    walk = _Walk(case, list(histories))
+    walk = _WalkForward(case, list(histories))
     for done, day in enumerate(days):
         progress(done, len(days))
         walk.visit(day)
@@ -85,7 +84,7 @@ def score(
     )
 
 
-class _Walk:
+class _WalkForward:
     def __init__(self, case: Case, paths: list[str]) -> None:
         self.case = case
         self.rows: list[dict[str, Any]] = []
@@ -119,7 +118,7 @@ class _Walk:
         # Night is certain, and would flatter the bands. Sun that no path foresaw still counts against them.
         night = (series.role == "solar") & ~paths.any(axis=0) & (outcome <= NIGHT_SHARE * series.upper)
         self.ranks[series.path] += np.histogram(rules.ranks(paths, outcome, rng)[~night], RANK_BINS, (0, 1))[0]
-        rivals = {"": paths, "_independent": independent, "_point": point[None]}
+        ensembles = {"": paths, "_independent": independent, "_point": point[None]}
         self.rows.append(
             {
                 "day": time.day,
@@ -129,8 +128,10 @@ class _Walk:
                 "point_mae": np.abs(point - outcome).mean(),
                 "median_mae": np.abs(median - outcome).mean(),
                 "yesterday_mae": np.abs(yesterday - outcome).mean(),
-                **{f"energy{name}": rules.energy_score(rival, outcome) for name, rival in rivals.items()},
-                **{f"variogram{name}": rules.variogram_score(rival, outcome) for name, rival in rivals.items()},
+                **{f"energy{name}": rules.energy_score(ensemble, outcome) for name, ensemble in ensembles.items()},
+                **{
+                    f"variogram{name}": rules.variogram_score(ensemble, outcome) for name, ensemble in ensembles.items()
+                },
                 "ranked": (~night).sum(),
                 **{f"inside_{band}": rules.in_band(paths, outcome, band / 100)[~night].sum() for band in BANDS},
             }

@@ -93,7 +93,7 @@ def _stretches(case: Case, sizing: Sizing) -> Year:
     whole = Year(time, np.arange(time.size)[None], np.ones(1), ("all periods",), span, months)
     one_day = TimeGrid.of(time.day, "UTC", time.step_minutes)
     if sizing.size.typical_days is not None:
-        return _made_up(_typical(case, sizing, sizing.size.typical_days, replace(whole, time=one_day)), time)
+        return _annualised(_typical(case, sizing, sizing.size.typical_days, replace(whole, time=one_day)), time)
 
     for path, values in _used(span).items():
         if (gaps := np.flatnonzero(np.isnan(values))).size:
@@ -109,10 +109,10 @@ def _stretches(case: Case, sizing: Sizing) -> Year:
         return replace(
             whole, time=one_day, periods=periods[numbers], weights=weights[periods[numbers, 0]], labels=labels
         )
-    return _made_up(whole, time)
+    return _annualised(whole, time)
 
 
-def _made_up(year: Year, span: TimeGrid) -> Year:
+def _annualised(year: Year, span: TimeGrid) -> Year:
     """Repeat a shorter span, since what is built is paid for a whole year."""
     if (length_h := span.size * span.step_h) >= 8760:
         return year

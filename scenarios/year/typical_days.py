@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from scenarios.reduction.selection import Cloud, Indices, on_lattice
+from scenarios.reduction.selection import Indices, PointSet, quantised
 from vpp.series import Array
 
 _MOST_CHANGE = 3.0
@@ -48,9 +48,9 @@ def _medoids(features: Array, number: int, seed: int) -> dict[int, float]:
     """Give the member nearest each cluster's mean, and how many days are nearest to it."""
     if len(features) <= number:
         return dict.fromkeys(range(len(features)), 1)
-    cloud = Cloud(on_lattice(features), np.ones(len(features)))
-    chosen = cloud.kmeans(number, seed, starts=10)
-    return dict(zip(chosen.tolist(), cloud.hand_over(chosen)[0].tolist(), strict=True))
+    days = PointSet(quantised(features), np.ones(len(features)))
+    chosen = days.kmeans(number, seed, starts=10)
+    return dict(zip(chosen.tolist(), days.redistribute(chosen)[0].tolist(), strict=True))
 
 
 def _calibrated(weights: Array, free: NDArray[np.bool_], groups: Indices, deviations: Array) -> Array:
@@ -58,14 +58,15 @@ def _calibrated(weights: Array, free: NDArray[np.bool_], groups: Indices, deviat
 
     A cluster's central day is not its mean, so without this a year's energy can be off by several percent.
     """
+    # Imported here for start-up time: only typical days need it.
     from scipy.optimize import lsq_linear
 
     if not free.any():
         return weights
     base, memberships = weights[free], np.unique(groups[free])[:, None] == groups[free]
     rows = np.vstack([np.diag(np.sqrt(base)), 100 * deviations[:, free] * base, 1e3 * memberships * base])
-    misses = -100 * deviations @ weights
-    targets = np.concatenate([np.zeros(len(base)), misses, np.zeros(len(memberships))])
+    errors = -100 * deviations @ weights
+    targets = np.concatenate([np.zeros(len(base)), errors, np.zeros(len(memberships))])
     changed = base * (1 + lsq_linear(rows, targets, (1 / _MOST_CHANGE - 1, _MOST_CHANGE - 1), method="bvls").x)
     calibrated = weights.copy()
     calibrated[free] = changed * ((memberships @ base / (memberships @ changed)) @ memberships)

@@ -57,18 +57,18 @@ def test_spread_follows_the_forecast(make_case, make_history):
     assert errors_of(case, history).std(axis=0) == pytest.approx(forecast[case.time.starts].to_numpy() / 10, rel=0.2)
 
 
-def test_no_miss_is_expected_to_exceed_nearly_all_past_ones():
+def test_no_residual_is_expected_to_exceed_nearly_all_past_ones():
     counts, mixed = [2200, 190, 10], np.random.default_rng(0).permutation(2400)
-    alarms, misses = (np.repeat(each, counts)[mixed] for each in ([0.0, 1, 5], [1.0, 3, 300]))
+    alarms, residuals = (np.repeat(each, counts)[mixed] for each in ([0.0, 1, 5], [1.0, 3, 300]))
     design = Design.of([np.append(alarms, 5.0)], np.arange(2401), np.full(2400, 1 / 24), np.arange(2400) // 24)
-    assert design.spread(misses)[-1] * misses.mean() == pytest.approx(3, rel=0.01)
+    assert design.spread(residuals)[-1] * residuals.mean() == pytest.approx(3, rel=0.01)
 
 
 def test_series_move_together_as_their_errors_did(make_case, make_history):
     wind, other = make_history(days=300), make_history(days=300, seed=1)
     forecast = wind["forecast"]
     surprise = -0.6 * (wind["actual"] - forecast) + 0.8 * (other["actual"] - forecast)
-    # The price's history is the shorter, which must not weaken the tie.
+    # The price's history is the shorter, which must not weaken the correlation.
     price = {"forecast": (forecast - 50)[-2400:], "actual": (forecast - 50 + surprise)[-2400:]}
     paths = scenarios.draw(make_case(wind, price=price)).values
     assert correlation(paths[WIND], paths["market.price"]) == pytest.approx(-0.6, abs=0.05)

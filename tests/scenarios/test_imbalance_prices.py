@@ -34,26 +34,26 @@ def test_regulation_is_often_zero_and_never_both_ways(make_case, records):
     assert not (up * down).any()
 
 
-@pytest.mark.parametrize(("tie", "tolerance"), [(-0.6, 0.06), (0, 0.02)])
-def test_difference_leans_on_the_wind_as_it_did(make_case, records, tie, tolerance):
+@pytest.mark.parametrize(("rho", "tolerance"), [(-0.6, 0.06), (0, 0.02)])
+def test_difference_depends_on_the_wind_as_it_did(make_case, records, rho, tolerance):
     wind, error, price, noise = records
-    imbalance = one_price(price + 20 * (tie * error + np.sqrt(1 - tie**2) * noise))
+    imbalance = one_price(price + 20 * (rho * error + np.sqrt(1 - rho**2) * noise))
     paths = scenarios.draw(make_case(wind, price={"actual": price}, imbalance=imbalance), size=4000).values
     pairs = zip((paths["imbalance.price"] - paths["market.price"]).T, paths["wind.w1.output_mw"].T, strict=True)
-    ties = np.array([np.corrcoef(*pair)[0, 1] for pair in pairs])
-    assert ties.mean() == pytest.approx(tie, abs=tolerance)
-    assert ties.std() < 0.025
+    correlations = np.array([np.corrcoef(*pair)[0, 1] for pair in pairs])
+    assert correlations.mean() == pytest.approx(rho, abs=tolerance)
+    assert correlations.std() < 0.025
 
 
 @pytest.mark.parametrize(("past_mean", "expected", "tolerance"), [(0.3, 0, 1e-9), (15, 15, 2)])
-def test_one_price_keeps_only_a_proven_mean(make_case, records, past_mean, expected, tolerance):
+def test_one_price_keeps_only_a_significant_mean(make_case, records, past_mean, expected, tolerance):
     _, _, price, noise = records
     imbalance = one_price(price + past_mean + 20 * (noise - noise.mean()))
     paths = scenarios.draw(make_case(price={"actual": price}, imbalance=imbalance), size=50).values
     assert (paths["imbalance.price"] - paths["market.price"]).mean() == pytest.approx(expected, abs=tolerance)
 
 
-def test_regulation_leans_against_a_surprising_price_as_it_did(make_case, make_history, records):
+def test_regulation_direction_opposes_a_surprising_price_as_it_did(make_case, make_history, records):
     history, noise = make_history(days=200, seed=5), records[3]
     price, rank = history["actual"], 2 * norm.cdf((history["actual"] - history["forecast"]) / 4) - 1
     up, down = price + 10 * (noise > 0) * (1 - 0.6 * rank), price - 10 * (noise < 0) * (1 + 0.6 * rank)
@@ -64,7 +64,7 @@ def test_regulation_leans_against_a_surprising_price_as_it_did(make_case, make_h
     assert [up[dear].mean(), up[~dear].mean(), down[dear].mean()] == pytest.approx([3.5, 6.5, -6.5], rel=0.1)
 
 
-def test_two_prices_keep_only_a_proven_lean(make_case, records):
+def test_two_prices_keep_only_a_significant_direction(make_case, records):
     _, _, price, noise = records
     state = np.sign(noise - noise.median())
     rule = two_price(price, state) | {"down_price": {"actual": price - 9.7 * (state < 0)}}

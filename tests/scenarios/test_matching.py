@@ -47,7 +47,7 @@ def test_kept_differences_follow_the_rank_of_the_price_under_two_prices(make_cas
     price = make_history()["actual"]
     rule = {"rule": "two_price", "up_price": {"actual": price + 1}, "down_price": {"actual": price - 1}}
     case = make_case(price={"actual": price}, imbalance=rule, time={"periods": 1})
-    # Up by 7, 5, 3 and 1 at ranks of −3/4, −1/4, 1/4 and 3/4 is a slope of −1, held to −0.9. Down has 1/2.
+    # Up by 7, 5, 3 and 1 at ranks of −3/4, −1/4, 1/4 and 3/4 is a slope of −1, clipped to −0.9. Down has 1/2.
     paths = reduced(case, 2, price=[10, 12, 50, 52], up_price=[17, 17, 53, 53], down_price=[5, 5, 41, 41])
     assert paths.values[UP][:, 0] == approx([11 + 4 * 1.45, 51 + 4 * 0.55])
     assert paths.values[DOWN][:, 0] == approx([11 - 6, 51 - 10])

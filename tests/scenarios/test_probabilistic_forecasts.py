@@ -26,7 +26,7 @@ def test_error_sd_is_a_share_of_capacity_else_of_the_mean(make_case):
 
 
 @pytest.mark.parametrize("minutes", [60, 15])
-def test_series_without_outcomes_have_the_stated_correlations(make_case, minutes):
+def test_series_without_outcomes_have_the_default_correlations(make_case, minutes):
     hour = 60 // minutes
     series = {"forecast": [50] * 24 * hour, "error_sd": 0.1}
     drawn = scenarios.draw(make_case(series, series, price=series, time={"step_minutes": minutes}), size=4000)

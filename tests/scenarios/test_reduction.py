@@ -162,7 +162,7 @@ def test_power_still_counts_when_it_is_free(reduced):
     assert reduced([[0], [1], [2], [90]], 2, price=0).probabilities.tolist() == [0.75, 0.25]
 
 
-def test_thinned_spread_is_reported(reduced):
+def test_lost_spread_is_reported(reduced):
     # The variance falls from 50 to 18.75.
     paths = reduced([[0], [10], [10], [20]], 2)
     assert "have 61% of the standard deviation" in paths.notes[0]
