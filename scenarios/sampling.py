@@ -18,7 +18,25 @@ DEFAULT_KEEP = 30
 
 
 def build(case: Case, *, seed: int | None = None) -> ScenarioSet:
-    """Give the scenarios to bid on: drawn, then reduced as the case's `[scenarios]` table says."""
+    """Give the scenarios to bid on: drawn, then reduced as the case's `[scenarios]` table says.
+
+    Args:
+        case: The plant, its day and its series.
+        seed: Takes the place of the case's `seed` in drawing the paths.
+
+    Returns:
+        The kept scenarios. If they were reduced, their `sample` has all that were drawn.
+
+    Raises:
+        InputError: If the paths cannot be drawn, for the reasons that `draw` lists.
+
+    Example:
+        >>> import scenarios, vpp
+        >>> case = vpp.load_case("vpp/examples/wind-farm")
+        >>> paths = scenarios.build(case)
+        >>> len(paths), len(paths.sample)
+        (30, 1000)
+    """
     return kept(case, draw(case, seed=seed))
 
 
@@ -31,10 +49,28 @@ def kept(case: Case, sample: ScenarioSet) -> ScenarioSet:
 
 
 def draw(case: Case, *, size: int | None = None, seed: int | None = None) -> ScenarioSet:
-    """Give unreduced scenarios; `size` and `seed` default to the case's `sample` and `seed`.
+    """Give unreduced scenarios: the case's given ones, generated ones, or the two in pairs.
 
     A case with nothing to generate gives its own scenarios, whatever the size. Otherwise each given
     scenario is paired with its share of the generated paths, at least one, which divide its probability.
+
+    Args:
+        case: The plant, its day and its series.
+        size: How many paths to generate; by default the case's `sample`.
+        seed: By default the case's `seed`. The same seed gives the same paths.
+
+    Returns:
+        The scenarios, with `notes` on how each series was generated.
+
+    Raises:
+        InputError: If a history is too short, a forecast lacks a period of delivery, an imbalance price has no
+            history of day-ahead prices to go with it, `size` is out of range, or `seed` is negative.
+
+    Example:
+        >>> import scenarios, vpp
+        >>> case = vpp.load_case("vpp/examples/wind-farm")
+        >>> scenarios.draw(case, size=200, seed=1).values["wind.farm.output_mw"].shape
+        (200, 24)
     """
     probabilities = _given_probabilities(case)
     infos = [at_gate(s, s.source, case.time) for s in case.series.values() if isinstance(s.source, History)]

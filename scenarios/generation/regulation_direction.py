@@ -37,8 +37,8 @@ def with_regulation_direction(
     def effect(regressor: Array, outcome: Array) -> tuple[float, float]:
         """Give a slope and its shrunk value."""
         influence = weights * regressor / (weights @ regressor**2 or 1.0)
-        slope = influence @ outcome
-        return float(slope), shrunk_by_day(slope, influence * (outcome - slope * regressor), axis.days[rows])
+        slope = float(influence @ outcome)
+        return slope, shrunk_by_day(slope, influence * (outcome - slope * regressor), axis.days[rows])
 
     mean, shrunk_mean = effect(np.ones(len(rows)), net)
     asymmetry = np.zeros(1)

@@ -31,6 +31,25 @@ def reduce(case: Case, paths: ScenarioSet, keep: int, method: str = "forward") -
 
     Fewer are kept only where the rest are duplicates or have no probability. Where generated paths are
     paired with given scenarios, each of those keeps its probability, provided that `keep` covers them all.
+
+    Args:
+        case: The case that the paths belong to. Its prices and assets scale each series to money.
+        paths: The scenarios to choose from, as `draw` gives them.
+        keep: The most scenarios to keep.
+        method: `"forward"` for fast forward selection, `"kmeans"` for clustering, or `"none"` to keep all.
+
+    Returns:
+        The kept scenarios, with `paths` as their `sample`. With `"none"`, or a `keep` that covers them all, it is
+            `paths` itself.
+
+    Raises:
+        InputError: If the method is unknown, or `keep` is below 1.
+
+    Example:
+        >>> import scenarios, vpp
+        >>> case = vpp.load_case("vpp/examples/wind-farm")
+        >>> scenarios.reduce(case, scenarios.draw(case, size=200), 4).probabilities.round(2).tolist()
+        [0.25, 0.25, 0.25, 0.25]
     """
     if method not in METHODS:
         raise InputError(f"scenarios.reduction: {method!r} is not a method. {suggest(method, METHODS)}")

@@ -36,27 +36,37 @@ RATIOS = {
 
 @dataclass(frozen=True, eq=False)
 class Scores:
-    """How a case's generated series did on past days, each drawn from what was known at its own gate."""
+    """How a case's generated series did on past days, each drawn from what was known at its own gate.
+
+    Attributes:
+        first: The first delivery day that was asked for.
+        last: The last one, included.
+        sample: The number of paths drawn a day.
+        days: A row for each day and series, as in `scores.csv`: `day`, `series`, `periods`, each score, the number of
+            periods `ranked`, and how many of those were `inside_50`, `inside_80` and `inside_90`.
+        ranks: By series: how many outcomes fell in each tenth of the paths, from the lowest.
+        points: By series: what stands as its point forecast, `"forecast"` for the file's or `"median"` for the paths'.
+        skipped: The `day`, `series` and `reason` for each day of a series that could not be scored.
+        notes: What a user should know before trusting the scores.
+        case: The case that was scored.
+    """
 
     first: dt.date
     last: dt.date
     sample: int
-    """Paths drawn a day."""
     days: pd.DataFrame = field(repr=False)
-    """`day,series,periods`, the `SCORES`, then `ranked` periods and how many of them were `inside_50` and so on."""
     ranks: Mapping[str, NDArray[np.int64]] = field(repr=False)
-    """By series: how many outcomes fell in each tenth of the paths, from the lowest."""
     points: Mapping[str, str] = field(repr=False)
-    """By series: what stands as its point forecast, "forecast" for the file's or "median" for the paths'."""
     skipped: pd.DataFrame = field(repr=False)
-    """`day,series,reason`, for each day of a series that could not be scored."""
     notes: tuple[str, ...] = field(repr=False)
     case: Case = field(repr=False)
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        """A row a series: `days`, the `SCORES` as means over them, `RATIOS` of those, and `coverage_50` and so on.
+        """A row a series, with the number of its `days` and the mean of each score over them.
 
+        The ratios are `crps_to_point`, `median_to_yesterday`, `energy_to_independent` and `variogram_to_independent`.
+        `coverage_50`, `coverage_80` and `coverage_90` are the shares of outcomes within those central bands.
         NaN stands for what does not apply, such as yesterday's error for wind, or a share of zero.
         """
         rows = {path: _summed(self.days[self.days["series"] == path]) for path in self.ranks}

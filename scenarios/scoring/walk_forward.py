@@ -32,14 +32,24 @@ def score(
     """Rate the unreduced paths of each generated series that has actual values.
 
     Args:
-        case: Its own day plays no part. Its `sample` and `seed` hold for every day.
-        first: The first delivery day.
+        case: Its own day plays no part. Its `sample` and `seed` apply to every day.
+        first: The first delivery day, as a date or as text such as `"2026-06-01"`.
         last: The last one, included.
         every: Take one day in this many. A multiple of 7 would always meet the same weekday.
         progress: Called with the number of days that are done, and of all.
 
+    Returns:
+        The scores of each day and series, and their summary. Days that cannot be scored are listed in `skipped`.
+
     Raises:
-        InputError: If no day at all can be scored. Single days that cannot are listed in `skipped`.
+        InputError: If `first` or `last` is no date, they are out of order or too far apart, `every` is below 1,
+            no generated series has actual values, or no day at all can be scored.
+
+    Example:
+        >>> import scenarios, vpp
+        >>> case = vpp.load_case("vpp/examples/wind-farm")
+        >>> scenarios.score(case, "2026-06-01", "2026-06-05", every=2).summary["days"].to_dict()
+        {'wind.farm.output_mw': 3}
     """
     if every < 1:
         raise InputError(f"every: {every} is too few days. Give 1 for each day, or more.")
