@@ -4,11 +4,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from bidding.methods.core.search import Progress
     from bidding.operation.live import Step, operate_step
     from bidding.operation.replay import Operation, operate
     from bidding.planning.plan import Plan
     from bidding.planning.solving import solve
+    from bidding.results.progress import Progress
     from bidding.sizing.choosing import size
     from bidding.sizing.fleet import Fleet
     from bidding.studies.backtesting import Backtest, backtest
@@ -35,7 +35,7 @@ __all__ = [
 
 # Loaded on first use, so that a command pays only for the libraries that it needs.
 _HOMES = {
-    "methods.core.search": ("Progress",),
+    "results.progress": ("Progress",),
     "operation.live": ("Step", "operate_step"),
     "operation.replay": ("Operation", "operate"),
     "planning.plan": ("Plan",),

@@ -1,7 +1,6 @@
 """The audit of a whole plan."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,13 +9,11 @@ from bidding.audit.assets import check_assets
 from bidding.audit.books import Books
 from bidding.audit.excuses import Excuse, allowances
 from bidding.audit.market import check_bids, check_settlement
+from bidding.results.plan import PlanData
 from vpp.series import Array
 
-if TYPE_CHECKING:
-    from bidding.planning.plan import Plan
 
-
-def audit(plan: "Plan") -> None:
+def audit(plan: PlanData) -> None:
     """Raise an `AuditError` unless the plan keeps every limit and its figures follow from its tables."""
     books = Books(plan.case, plan.paths, plan.commitment, plan.dispatch)
     books.held_back = plan.held_back

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from bidding.methods.core.search import Progress
+from bidding.results.progress import Progress
 from bidding.words import describe_search
 
 _LOG_SECONDS = 5.0

@@ -16,7 +16,7 @@ from bidding.model.program import Elastic, Pairs, Program
 from bidding.model.risk import Objective
 from bidding.operation.horizon import ONLY, Horizon
 from bidding.planning.fixing import plan_of
-from bidding.planning.tables import tidy
+from bidding.results.tables import tidy
 from scenarios import ScenarioSet
 from vpp.assets.base import State
 from vpp.case import Case

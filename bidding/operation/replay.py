@@ -18,7 +18,7 @@ from bidding.operation.outlook import PRICE, Outlook, is_measured
 from bidding.planning.plan import Plan
 from bidding.planning.solving import check_arguments
 from bidding.planning.stored import Decisions, decisions_of
-from bidding.planning.tables import period_frame, tidy
+from bidding.results.tables import period_frame, tidy
 from vpp.case import Case
 from vpp.errors import InputError, count
 from vpp.series import Array

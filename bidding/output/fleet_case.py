@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import tomli_w
 
-from bidding.planning.tables import tidy
+from bidding.results.tables import tidy
 from bidding.sizing.fleet import Fleet
 from bidding.sizing.offer import plant
 from vpp.loading import SETTINGS

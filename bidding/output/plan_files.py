@@ -11,14 +11,13 @@ from bidding.output.folder import write_files
 from bidding.output.formats import csv_file, json_file, summary_sheet, text_file, workbook_file
 from bidding.output.orders import ORDERS_FILE, is_withheld, nordpool_orders
 from bidding.output.provenance import heading, provenance
-from bidding.planning.plan import Plan
-from bidding.planning.stored import PLAN_FORMAT
-from bidding.planning.tables import period_frame
+from bidding.results.plan import PLAN_FORMAT, PlanData
+from bidding.results.tables import period_frame
 
 _WORKBOOK_CELLS = 40_000
 
 
-def write_plan(plan: Plan, folder: Path, *, report: bool) -> list[Path]:
+def write_plan(plan: PlanData, folder: Path, *, report: bool) -> list[Path]:
     """Write a plan, with the bids last. Its tables can be edited in Python, so it is audited again first."""
     audit(plan)
     writers = {
@@ -37,7 +36,7 @@ def write_plan(plan: Plan, folder: Path, *, report: bool) -> list[Path]:
     return write_files(folder, writers, plan.case, after="bids.csv", optional=[ORDERS_FILE])
 
 
-def summary(plan: Plan) -> dict[str, Any]:
+def summary(plan: PlanData) -> dict[str, Any]:
     """Give the content of `summary.json`."""
     return {
         "format": PLAN_FORMAT,
@@ -55,14 +54,14 @@ def summary(plan: Plan) -> dict[str, Any]:
     }
 
 
-def expected_dispatch(plan: Plan) -> pd.DataFrame:
+def expected_dispatch(plan: PlanData) -> pd.DataFrame:
     """Give the mean of each dispatch column in each period."""
     values = plan.dispatch.iloc[:, 4:]
     means = np.tensordot(plan.paths.probabilities, values.to_numpy().reshape(len(plan.paths), -1, values.shape[1]), 1)
     return pd.concat([period_frame(plan.case.time), pd.DataFrame(means, columns=values.columns)], axis=1)
 
 
-def _sheets(plan: Plan) -> dict[str, pd.DataFrame]:
+def _sheets(plan: PlanData) -> dict[str, pd.DataFrame]:
     facts = summary(plan)
     periods = plan.case.time.size
     shown = max(1, _WORKBOOK_CELLS // (periods * plan.dispatch.shape[1]))

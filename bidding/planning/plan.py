@@ -1,62 +1,57 @@
 """The result of every method."""
 
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
 
-import pandas as pd
-
-from bidding.methods.core.search import Progress, relative_gap
+from bidding.output.plan_files import write_plan
+from bidding.results.plan import PlanData
 from bidding.runtime import ranks
-from scenarios import ScenarioSet
-from vpp.case import Case
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
-    """Audited bids and commitment, with each scenario's best dispatch. Money is in the case's currency."""
+class Plan(PlanData):
+    """Audited bids and commitment, with each scenario's best dispatch. Money is in the case's currency.
 
-    status: Literal["optimal", "feasible"]
-    objective: float
-    expected_profit: float
-    cvar: float
-    bound: float
-    co2_t: float
-    method: str
-    seconds: float
-    breakdown: Mapping[str, float] = field(repr=False)
-    """Signed items that add up to `expected_profit`."""
-    bids: pd.DataFrame = field(repr=False)
-    commitment: pd.DataFrame = field(repr=False)
-    dispatch: pd.DataFrame = field(repr=False)
-    profits: "pd.Series[float]" = field(repr=False)
-    """By scenario."""
-    warnings: tuple[str, ...] = field(repr=False)
-    history: tuple[Progress, ...] = field(repr=False)
-    """How the objective and the bound came together."""
-    settings: Mapping[str, object] = field(repr=False)
-    """The solve's arguments, for a rerun."""
-    case: Case = field(repr=False)
-    paths: ScenarioSet = field(repr=False)
-    shared: bool = field(default=False, repr=False)
-    """Whether every rank of a script holds this plan."""
-    held_back: tuple[str, ...] = field(default=(), repr=False)
-    """The paths of stores that start outside their limits, and cannot return at full power."""
-
-    @property
-    def gap(self) -> float:
-        """The most that a better plan could add, as a share of the objective."""
-        return relative_gap(self.objective, self.bound)
+    Attributes:
+        status: "optimal" if the gap that was aimed for is proven, else "feasible".
+        objective: The expected profit, blended with the CVaR by the case's `risk.cvar_weight`.
+        expected_profit: The mean of `profits`, weighted by probability.
+        cvar: The mean profit of the worst scenarios, beyond the case's `risk.cvar_level`.
+        bound: An objective that no plan can exceed.
+        co2_t: The expected emissions.
+        method: The method that found the plan.
+        seconds: How long the solve took.
+        breakdown: Signed items that add up to `expected_profit`.
+        bids: As in `bids.csv`. Selling is positive.
+        commitment: As in `commitment.csv`.
+        dispatch: As in `dispatch.csv`, with a row for each scenario and period.
+        profits: By scenario.
+        warnings: What is valid but doubtful.
+        history: How the objective and the bound came together.
+        settings: The solve's arguments, for a rerun.
+        case: The plant and its market.
+        paths: The scenarios that the plan was made on.
+        shared: Whether every rank of a script holds this plan.
+        held_back: The paths of stores that start outside their limits, and cannot return at full power.
+    """
 
     def write(self, folder: str | os.PathLike[str], *, report: bool = True) -> list[Path]:
-        """Audit the plan again and write its files; without `report`, only those for programs.
+        """Audit the plan again and write its files.
 
         Where all ranks of a script found the plan together, the first one alone writes.
-        """
-        from bidding.output.plan_files import write_plan
 
+        Args:
+            folder: Where to write. It is made if need be.
+            report: Whether to add the workbook and the page to the files for programs.
+
+        Returns:
+            The files written.
+
+        Raises:
+            AuditError: The plan was edited, and fails its check.
+            InputError: The folder cannot be written to, or an input would be overwritten.
+        """
         if self.shared and ranks.launch().rank > 0:
             return []
         return write_plan(self, Path(folder), report=report)

@@ -13,7 +13,7 @@ import scenarios
 from bidding.audit import audit
 from bidding.methods.choice import METHODS, fastest, run
 from bidding.methods.core.patience import ACCEPTED_GAP
-from bidding.methods.core.search import Candidate, Options, Progress, Search
+from bidding.methods.core.search import Candidate, Options, Search
 from bidding.methods.diagnosis import delays, diagnose, held_back, slowed
 from bidding.methods.extensive.method import NoPlanError
 from bidding.methods.recourse.dispatcher import available_cores
@@ -22,6 +22,7 @@ from bidding.model.instance import Instance
 from bidding.planning import tables
 from bidding.planning.bets import spread_bets
 from bidding.planning.plan import Plan
+from bidding.results.progress import Progress
 from bidding.runtime import ranks
 from bidding.runtime.deadline import GRACE_SECONDS, NO_TIME, deadline_for
 from vpp.case import Case

@@ -15,7 +15,8 @@ from bidding.audit.heat import warm_up_faults
 from bidding.audit.thermal import commitment_faults
 from bidding.output.formats import as_text
 from bidding.planning.plan import Plan
-from bidding.planning.tables import period_frame
+from bidding.results.plan import PLAN_FORMAT
+from bidding.results.tables import period_frame
 from vpp.assets import Thermal
 from vpp.assets.heat import Chp
 from vpp.case import Case
@@ -27,7 +28,6 @@ from vpp.limits import MAX_MAGNITUDE
 from vpp.schema import show
 from vpp.series import Array
 
-PLAN_FORMAT = 1
 _NOISE = 1e-5
 """How far a solver may leave a value from where it belongs: the loosest of the usual integrality tolerances."""
 

@@ -3,21 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from bidding.methods.core.search import DECIMALS
 from bidding.model.instance import Instance, Results
 from bidding.planning.curves import complete_curves
+from bidding.results.tables import period_frame, tidy
 from vpp.series import Array
-from vpp.timegrid import TimeGrid
-
-
-def tidy(values: Array) -> Array:
-    """Round away the solver's noise, and the sign of zero."""
-    return values.round(DECIMALS) + 0.0
-
-
-def period_frame(time: TimeGrid) -> pd.DataFrame:
-    """Give the columns `period,start`."""
-    return pd.DataFrame({"period": np.arange(1, time.size + 1), "start": time.labels})
 
 
 def bid_table(instance: Instance, plan: Array, results: Results) -> pd.DataFrame:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from bidding.planning.tables import tidy
+from bidding.results.tables import tidy
 from bidding.sizing.accounts import Accounts
 from bidding.sizing.blocks import MARKET
 from bidding.sizing.fleet import Basis, Fleet

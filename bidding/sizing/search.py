@@ -9,8 +9,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bidding.methods.core.search import SMALLEST_GAP, relative_gap
+from bidding.methods.core.search import SMALLEST_GAP
 from bidding.model.program import Index
+from bidding.results.progress import relative_gap
 from bidding.sizing.cutting import Planes
 from bidding.sizing.linear import Linear
 from bidding.sizing.reserve import Reserve

@@ -9,7 +9,7 @@ from bidding.operation.outcome import outcome
 from bidding.operation.outlook import PRICE
 from bidding.operation.replay import make_controller, settled
 from bidding.planning.stored import Decisions
-from bidding.planning.tables import period_frame
+from bidding.results.tables import period_frame
 from tests.bidding.test_operation import ISLAND, hand_made
 from tests.plants import battery, case
 from vpp.errors import AuditError

@@ -13,11 +13,11 @@ from bidding.methods.recourse.dispatcher import Dispatcher
 from bidding.methods.recourse.subproblem import Outcome
 from bidding.model.program import Index, Program
 from bidding.model.risk import Objective
+from bidding.results.progress import Progress, relative_gap
+from bidding.results.tables import DECIMALS
 from bidding.solvers.problem import Effort, Problem, Solution
 from vpp.series import Array
 
-DECIMALS = 9
-"""Plans are rounded to this before they are priced, so that what is written is what was priced."""
 SMALLEST_GAP = 1e-9
 _MOST_SEGMENTS = 48
 _SAMPLE, _CHEAP = 10, 0.1
@@ -25,24 +25,6 @@ _PRICING_MARGIN = 1.5
 """In passes of pricing: one for the last plan, and some for the step of the search that is under way."""
 _EXACT_SOLVES = 8
 """What a scenario's exact dispatch takes, in solves of its relaxation."""
-
-
-class Progress(NamedTuple):
-    """Where a solve stands. `objective` is −∞ before the first plan, and `bound` ∞ before the first bound."""
-
-    stage: str
-    objective: float
-    bound: float
-
-    @property
-    def gap(self) -> float:
-        """The most that a better plan could add, as a share of the objective."""
-        return relative_gap(self.objective, self.bound)
-
-
-def relative_gap(objective: float, bound: float) -> float:
-    """Give (bound − objective) / max(1, |objective|)."""
-    return max(0, bound - objective) / max(1, abs(objective)) if math.isfinite(objective) else math.inf
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,12 @@ import numpy as np
 from bidding.methods.core.branching import branch
 from bidding.methods.core.master import Master
 from bidding.methods.core.patience import ACCEPTED_GAP
-from bidding.methods.core.search import Progress, Search, relative_gap
+from bidding.methods.core.search import Search
 from bidding.methods.core.starting import offer_quick_plan
 from bidding.methods.extensive.diving import offer_dives
 from bidding.methods.extensive.warm_start import warm_up
 from bidding.methods.lagrangian.method import has_many_bids
+from bidding.results.progress import Progress, relative_gap
 from bidding.solvers.problem import Effort, Solution, work_of
 from vpp.series import Array
 

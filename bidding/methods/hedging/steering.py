@@ -8,12 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from bidding.methods.core.master import Master
-from bidding.methods.core.search import Search, relative_gap
+from bidding.methods.core.search import Search
 from bidding.methods.core.starting import offer_quick_plan
 from bidding.methods.extensive.method import NoPlanError, solve_extensive
 from bidding.methods.hedging.bundles import BUNDLE_SIZE, deal
 from bidding.methods.hedging.rounding import Rounding
 from bidding.methods.hedging.worker import Report, SharedDispatcher, Worker
+from bidding.results.progress import relative_gap
 from bidding.runtime import ranks
 from vpp.series import Array
 

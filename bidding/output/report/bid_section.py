@@ -10,7 +10,7 @@ from bidding.output.report.fans import bands, quantiles
 from bidding.output.report.outcomes import by_scenario
 from bidding.output.report.page import Block, Columns, Note, Picker, Section, Table
 from bidding.output.report.words import clock, decimals_for, number, percent
-from bidding.planning.plan import Plan
+from bidding.results.plan import PlanData
 from vpp.series import Array
 
 _MOST_DOTS = 60
@@ -25,12 +25,12 @@ class _Curve(NamedTuple):
     mw: Array
 
 
-def bid_section(plan: Plan) -> Section:
+def bid_section(plan: PlanData) -> Section:
     """Show what is to be sent."""
     return _curves(plan) if plan.case.bids.kind == "curve" else _quantities(plan)
 
 
-def _quantities(plan: Plan) -> Section:
+def _quantities(plan: PlanData) -> Section:
     time, unit = plan.case.time, f"{plan.case.currency}/MWh"
     x, mw = clock(time), plan.bids["quantity_mw"].to_numpy(dtype=float)
     prices = by_scenario(plan, "market.price")
@@ -48,7 +48,7 @@ def _quantities(plan: Plan) -> Section:
     return Section("Bids", "One quantity for each period, at whatever price clears. Selling is positive.", blocks)
 
 
-def _curves(plan: Plan) -> Section:
+def _curves(plan: PlanData) -> Section:
     time, probabilities = plan.case.time, plan.paths.probabilities
     x, cap = clock(time), plan.case.bids.price_limits(time.day)[1]
     steps = plan.bids[["price", "quantity_mw"]].to_numpy(dtype=float)
@@ -86,7 +86,7 @@ def _curves(plan: Plan) -> Section:
     return Section("Bids", lead, blocks)
 
 
-def _overview(plan: Plan, curves: list[_Curve], prices: Array) -> Chart:
+def _overview(plan: PlanData, curves: list[_Curve], prices: Array) -> Chart:
     """Draw each curve as a column of steps, coloured by quantity."""
     x = clock(plan.case.time)
     window = charts.padded(prices.min(), prices.max())
@@ -118,7 +118,7 @@ def _overview(plan: Plan, curves: list[_Curve], prices: Array) -> Chart:
     return Chart("All curves, by price", [steps | {"key": None}, sell, buy, mean], f"{plan.case.currency}/MWh", layout)
 
 
-def _curve_chart(plan: Plan, curve: _Curve, prices: Array, positions: Array) -> Chart:
+def _curve_chart(plan: PlanData, curve: _Curve, prices: Array, positions: Array) -> Chart:
     probabilities, name = plan.paths.probabilities, "Where scenarios clear"
     if len(prices) > _MOST_DOTS:
         picked = quantiles(prices, probabilities, np.linspace(0, 1, _MOST_DOTS).tolist())
@@ -143,7 +143,7 @@ def _curve_chart(plan: Plan, curve: _Curve, prices: Array, positions: Array) -> 
     return Chart("The period's curve", traces, "MW", layout, height=250)
 
 
-def _curve_table(plan: Plan, curve: _Curve, prices: Array, price_decimals: int, mw_decimals: int) -> Table:
+def _curve_table(plan: PlanData, curve: _Curve, prices: Array, price_decimals: int, mw_decimals: int) -> Table:
     landings = np.searchsorted(curve.low[1:], prices, side="right")
     chances = np.bincount(landings, plan.paths.probabilities, minlength=len(curve.mw))
     rows = [

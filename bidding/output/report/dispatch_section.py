@@ -9,12 +9,12 @@ from bidding.output.report.fans import quantiles
 from bidding.output.report.outcomes import by_scenario, imbalance_mwh, scenario_profits
 from bidding.output.report.page import Note, Picker, Section
 from bidding.output.report.words import clock, number, percent
-from bidding.planning.plan import Plan
+from bidding.results.plan import PlanData
 
 _ALL_LISTED = 12
 
 
-def commitment_section(plan: Plan) -> Section:
+def commitment_section(plan: PlanData) -> Section:
     """Show when each unit is on."""
     time, units = plan.case.time, plan.commitment.iloc[:, 2:]
     names, on = [str(name) for name in units.columns], units.to_numpy().T
@@ -38,7 +38,7 @@ def commitment_section(plan: Plan) -> Section:
     return Section("Commitment", lead, [chart] if names else [])
 
 
-def dispatch_section(plan: Plan) -> Section:
+def dispatch_section(plan: PlanData) -> Section:
     """Show the price, the stacked power, the storage and the loads."""
     paths, lead = plan.paths, "Generation stacks upwards and consumption downwards. "
     if not plan.case.assets:
@@ -69,7 +69,7 @@ def dispatch_section(plan: Plan) -> Section:
     return Section("Dispatch", lead, [Picker("Scenario", {label: [Note(n), *rest] for label, n, rest in shown})])
 
 
-def _choose(plan: Plan) -> dict[int, list[str]]:
+def _choose(plan: PlanData) -> dict[int, list[str]]:
     """Give the rows of the scenarios worth a look, from the worst profit to the best, with the reasons."""
     profits, probabilities = scenario_profits(plan), plan.paths.probabilities
     price = by_scenario(plan, "market.price").mean(axis=1)

@@ -2,21 +2,21 @@
 
 import numpy as np
 
-from bidding.planning.plan import Plan
+from bidding.results.plan import PlanData
 from vpp.series import Array
 
 
-def by_scenario(plan: Plan, column: str) -> Array:
+def by_scenario(plan: PlanData, column: str) -> Array:
     """Give a column of the dispatch with a row for each scenario and a column for each period."""
     return plan.dispatch[column].to_numpy(dtype=float).reshape(len(plan.paths), -1)
 
 
-def scenario_profits(plan: Plan) -> Array:
+def scenario_profits(plan: PlanData) -> Array:
     """Give each scenario's profit."""
     return np.asarray(plan.profits, dtype=np.float64)
 
 
-def imbalance_mwh(plan: Plan) -> Array:
+def imbalance_mwh(plan: PlanData) -> Array:
     """Give each scenario's shortfall and surplus together."""
     deviation = by_scenario(plan, "market.shortfall_mw") + by_scenario(plan, "market.surplus_mw")
     energy: Array = deviation.sum(axis=1) * plan.case.time.step_h

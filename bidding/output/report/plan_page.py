@@ -13,12 +13,12 @@ from bidding.output.report.fans import fan_section, quantiles
 from bidding.output.report.outcomes import by_scenario, imbalance_mwh, scenario_profits
 from bidding.output.report.page import Block, Columns, Headline, Note, Page, Section, Table
 from bidding.output.report.words import day_facts, item_name, number, percent
-from bidding.planning.plan import Plan
+from bidding.results.plan import PlanData
 
 _METHODS = {"ef": "extensive form", "ph": "progressive hedging", "benders": "Benders decomposition"}
 
 
-def plan_page(plan: Plan) -> str:
+def plan_page(plan: PlanData) -> str:
     """Give the content of `report.html`."""
     case = plan.case
     origins = (plan.paths.sample or plan.paths).notes
@@ -38,16 +38,16 @@ def plan_page(plan: Plan) -> str:
     return Page("Day-ahead bids", case.name, facts, warnings, _headlines(plan), sections).html()
 
 
-def _gap(plan: Plan) -> str:
+def _gap(plan: PlanData) -> str:
     return f"gap {plan.gap:.4%}" if math.isfinite(plan.gap) else "no bound found"
 
 
-def _cvar_name(plan: Plan) -> str:
+def _cvar_name(plan: PlanData) -> str:
     level = plan.case.risk.cvar_level
     return "Worst scenario" if level == 1 else f"CVaR at {100 * level:g}%"
 
 
-def _headlines(plan: Plan) -> list[Headline]:
+def _headlines(plan: PlanData) -> list[Headline]:
     case, probabilities, uncertain = plan.case, plan.paths.probabilities, len(plan.paths) > 1
     decimals = 0 if abs(plan.expected_profit) >= 1000 else 2
     profit, expected = number(plan.expected_profit, decimals), "expected" if uncertain else ""
@@ -72,7 +72,7 @@ def _headlines(plan: Plan) -> list[Headline]:
     return headlines
 
 
-def _profit_section(plan: Plan) -> Section:
+def _profit_section(plan: PlanData) -> Section:
     currency, profits = plan.case.currency, scenario_profits(plan)
     total = "Expected profit" if len(profits) > 1 else "Profit"
     items = [
@@ -94,7 +94,7 @@ def _profit_section(plan: Plan) -> Section:
     return Section("Profit", lead, [Columns([_distribution(plan), *blocks]), Columns(tables)])
 
 
-def _distribution(plan: Plan) -> Chart:
+def _distribution(plan: PlanData) -> Chart:
     profits = scenario_profits(plan)
     bins = min(40, max(12, 2 * math.isqrt(len(profits))))
     shares, edges = np.histogram(profits, bins, weights=100 * plan.paths.probabilities)
@@ -114,7 +114,7 @@ def _distribution(plan: Plan) -> Chart:
     return Chart("Distribution", traces, "probability", layout, height=260)
 
 
-def _run_section(plan: Plan) -> Section:
+def _run_section(plan: PlanData) -> Section:
     case, weight = plan.case, plan.case.risk.cvar_weight
     aim = f"{1 - weight:g} × expected profit + {weight:g} × {_cvar_name(plan)}" if weight else "expected profit"
     rows = [
@@ -133,7 +133,7 @@ def _run_section(plan: Plan) -> Section:
     return Section("Run", "", [*_convergence(plan), Columns(tables)])
 
 
-def _convergence(plan: Plan) -> list[Block]:
+def _convergence(plan: PlanData) -> list[Block]:
     if plan.method not in ("ph", "benders") or not plan.history:
         return []
     steps = list(range(1, len(plan.history) + 1))
