@@ -66,7 +66,7 @@ class _LeastActivity:
     def __init__(self, instance: Instance, search: Search) -> None:
         self.search, self.program = search, search.program
         self.master = master = Master(self.program, instance.objective)
-        master.hold(everyone := np.arange(self.program.scenarios))
+        master.include(everyone := np.arange(self.program.scenarios))
         self.upper = self.program.upper.at(everyone)
         weights = instance.case.time.step_h * instance.objective.probabilities[:, None]
         self.activity = weights * _WASTE * self._sum_of((".curtailed_mw", ".spill_mw"))
@@ -107,8 +107,8 @@ class _LeastActivity:
 
     def _solve(self, best: Candidate, whole: bool) -> Array:
         master, program, now = self.master, self.program, best.outcome.points
-        held = np.append(program.squares.base, program.squares.square)
-        master.problem.bound_columns(master.columns[:, held], now[:, held], now[:, held])
+        fixed = np.append(program.squares.base, program.squares.square)
+        master.problem.bound_columns(master.columns[:, fixed], now[:, fixed], now[:, fixed])
         for side in program.exclusive:
             master.problem.bound_columns(
                 master.columns[:, side], 0, np.where(now[:, side] > OVERLAP_MW, self.upper[:, side], 0)

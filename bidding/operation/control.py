@@ -183,7 +183,7 @@ class Controller:
                 solve_extensive(search)
         else:
             search.offer(plan)
-        return None if search.best is None else _Choice(search.best.outcome.points[0], held=plan is not None)
+        return None if search.incumbent is None else _Choice(search.incumbent.outcome.points[0], held=plan is not None)
 
 
 def _is_foreseen(forecast: Forecast, before: Forecast) -> bool:

@@ -124,14 +124,14 @@ def solve_instance(instance: Instance, method: str, options: Options) -> tuple[S
             if (slower := slowed(program, failed, deadline=search.deadline)) is None:
                 raise diagnose(program, failed, instance.name, deadline=search.deadline) from None
             search = Search(slower, instance.objective, options)
-    if search.best is None and search.reserve is not None:
-        search.offer(search.reserve)
-    if search.best is None and search.out_of_time:
+    if search.incumbent is None and search.fallback is not None:
+        search.offer(search.fallback)
+    if search.incumbent is None and search.out_of_time:
         raise TimeLimitError(NO_TIME)
-    if search.best is None:
+    if search.incumbent is None:
         raise SolverError("The search ended without a plan that holds in every scenario. Try --method ef.")
-    search.best = without_ties(instance, search, search.best)
-    return search, search.best
+    search.incumbent = without_ties(instance, search, search.incumbent)
+    return search, search.incumbent
 
 
 def check_arguments(method: str, gap: float | None, time_limit: float | None, solver: str, jobs: int | None) -> None:

@@ -62,7 +62,7 @@ class Accounts:
         return np.array([*self.operations.units.values(), *(built for built, _ in self._charged)], np.intp)
 
     def settle(self, point: Array) -> None:
-        """Set the columns that only a cost holds down to their true values."""
+        """Set the columns that only a cost keeps down to their true values."""
         for column, charges in self._peaks:
             point[column] = max(0, (charges @ point[: charges.shape[1]]).max())
         for column, units in self._charged:

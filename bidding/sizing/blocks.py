@@ -14,7 +14,7 @@ from bidding.model.compiler import compile_model, owners
 from bidding.model.market import add_connection
 from bidding.model.program import Index, Program
 from bidding.sizing.offer import Option, plant
-from bidding.sizing.reserve import check_time
+from bidding.sizing.timing import check_time
 from scenarios.year import Year
 from vpp.assets import Asset, Thermal
 from vpp.case import Case

@@ -18,8 +18,8 @@ from bidding.sizing.offer import options_of
 from bidding.sizing.operations import Operations
 from bidding.sizing.reading import read_fleet
 from bidding.sizing.rehearsal import rehearse
-from bidding.sizing.reserve import Reserve
 from bidding.sizing.search import NoFleetError, Options
+from bidding.sizing.timing import TimeBudget
 from scenarios.year import year_of
 from vpp.case import Case
 from vpp.errors import InputError, TimeLimitError
@@ -56,11 +56,11 @@ def size(
     check_arguments("auto", gap, time_limit, solver, None)
     show("building the model")
     accounts = formulate(case, deadline)
-    reserve = Reserve()
+    budget = TimeBudget()
     if time_limit is not None:
         # How late a solver stops grows with the model, as the time to build it does.
-        reserve = Reserve(partial(rehearse, accounts), min(time.monotonic() - started, _MOST_MARGIN * time_limit))
-    options = Options(gap, deadline, solver, show, reserve)
+        budget = TimeBudget(partial(rehearse, accounts), min(time.monotonic() - started, _MOST_MARGIN * time_limit))
+    options = Options(gap, deadline, solver, show, budget)
     chooser, warnings = Chooser(accounts, options), [*case.warnings, *accounts.operations.year.notes]
 
     def audited(choice: Choice) -> Fleet:

@@ -1,7 +1,7 @@
 """Finds sizes by the level method of Lemaréchal, Nemirovskii and Nesterov.
 
-A size stands in a row of every period, so the simplex method crawls while sizes are free. With the sizes held,
-a year solves in a second, and its duals give a plane below the cost of all other sizes.
+A size stands in a row of every period, so the simplex method crawls while sizes are free. With the sizes fixed,
+a year solves in a second, and its duals give an optimality cut below the cost of all other sizes.
 """
 
 import math
@@ -19,7 +19,7 @@ _LEVEL = 0.35
 """How far from the best value towards the bound the next trial aims."""
 
 
-class Planes:
+class LevelModel:
     """A small model of the goal from below, over some of the problem's columns."""
 
     def __init__(self, operations: Operations, columns: Index, cost: Linear, deadline: float) -> None:
@@ -44,14 +44,14 @@ class Planes:
         problem.add_rows(-np.inf, 0, np.column_stack([*steps, longest.repeat(len(columns))]), [1, 1, -1])
         self.steps, self.step_costs = np.append(steps, longest), np.append(np.ones(steps.size), len(columns) ** 0.5)
 
-    def add_plane(self, sizes: Array, value: float) -> None:
-        """Learn from the large problem, just solved with these sizes held."""
+    def add_optimality_cut(self, sizes: Array, value: float) -> None:
+        """Learn from the large problem, just solved with these sizes fixed."""
         slopes = -np.array(self.large.highs.getSolution().col_dual)[self.columns]
         row = np.append(self.goal, self.sizes)[None]
         self.problem.add_rows(value - slopes @ sizes, np.inf, row, np.append(1, -slopes))
         self.bounded = True
 
-    def add_wall(self, sizes: Array) -> bool:
+    def add_feasibility_cut(self, sizes: Array) -> bool:
         """Rule out sizes that the large problem just failed with, and all that fail alike (Farkas), if it says why."""
         _, has_ray, ray = self.large.highs.getDualRay()
         if not has_ray:

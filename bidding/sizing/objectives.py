@@ -10,9 +10,9 @@ import numpy as np
 
 from bidding.sizing.accounts import Accounts
 from bidding.sizing.linear import Linear, total
-from bidding.sizing.reserve import NO_FLEET
 from bidding.sizing.search import NoFleetError, Options, Search
 from bidding.sizing.tightening import Tightener
+from bidding.sizing.timing import NO_FLEET
 from vpp.errors import InputError, SolverError, TimeLimitError
 from vpp.series import Array
 from vpp.sizing.tables import ZERO_GOAL
@@ -57,14 +57,14 @@ class Chooser:
         """Give the cheapest fleets under evenly spaced caps on CO2, from the cheapest of all to the cleanest."""
         cost, co2 = self.criteria["cost"], self.criteria["co2"]
         cheapest = self._optimum("cost", share=1 / (points + 1))
-        self.options.reserve.audits = 2
+        self.options.budget.audits = 2
         least = self._optimum("co2", cheapest.point, share=1 / points)
         fleets, start, most = [cheapest], least.point, co2(cheapest.point)
         caps = np.linspace(least.value, most, points)[:-1].tolist() if most - least.value > _ZERO else []
         for rank, cap in enumerate(caps, start=1):
             if rank > 1 and time.monotonic() >= self.options.end:
                 break
-            self.options.reserve.audits = rank + 1
+            self.options.budget.audits = rank + 1
             with self._capped(co2, cap):
                 fleets.append(
                     self._minimise(cost, f"frontier {rank} of {points - 1}", start, share=1 / (points - rank))

@@ -10,7 +10,7 @@ from bidding.sizing.accounts import Accounts
 from bidding.sizing.fleet import Fleet
 from bidding.sizing.objectives import Choice
 from bidding.sizing.reading import read_fleet
-from bidding.sizing.reserve import Finish
+from bidding.sizing.timing import Finish
 from vpp.errors import AuditError, InputError
 from vpp.series import Array
 

@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from bidding.methods.core.search import SMALLEST_GAP
 from bidding.model.program import Index
 from bidding.results.progress import relative_gap
-from bidding.sizing.cutting import Planes
+from bidding.sizing.cutting import LevelModel
 from bidding.sizing.linear import Linear
-from bidding.sizing.reserve import Reserve
 from bidding.sizing.tightening import Tightener
+from bidding.sizing.timing import TimeBudget
 from bidding.solvers.problem import Effort, Solution
 from bidding.words import describe_search
 from vpp.series import Array
@@ -52,12 +52,12 @@ class Options:
     deadline: float
     solver: str
     progress: Callable[[str], None]
-    reserve: Reserve = field(default_factory=Reserve)
+    budget: TimeBudget = field(default_factory=TimeBudget)
 
     @property
     def end(self) -> float:
         """When the last solve must be over."""
-        return self.deadline - self.reserve.seconds
+        return self.deadline - self.budget.seconds
 
 
 class Search:
@@ -85,7 +85,7 @@ class Search:
     @property
     def deadline(self) -> float:
         """When to stop looking, so that the last solution can still be repaired, if at half the speed."""
-        end = self.options.end - 2 * (self.options.reserve.repair_s or 0)
+        end = self.options.end - 2 * (self.options.budget.repair_s or 0)
         return min(end, self.started + self.share * (end - self.started))
 
     @property
@@ -138,7 +138,7 @@ class Search:
             self.found = replace(self.found, point=point, value=value)
             self._report(self.found)
             assets = np.count_nonzero(point[: self.operations.one + 1])
-            self.options.reserve.expect(point, int(assets), self.options.deadline)
+            self.options.budget.expect(point, int(assets), self.options.deadline)
 
     def _add_tangents(self, point: Array) -> bool:
         shares = [(each, 0.05 * self.gap) for each in self.convex]
@@ -196,25 +196,25 @@ class Search:
 
     def _must_repair(self, objective: float) -> bool:
         """Say whether to stop at a solution: until a repair has been timed, it gets half of the time."""
-        untimed = self.options.reserve.repair_s is None and math.isfinite(objective)
+        untimed = self.options.budget.repair_s is None and math.isfinite(objective)
         return untimed and time.monotonic() >= (self.started + self.options.end) / 2
 
-    def _repair(self, point: Array, held: ArrayLike = ()) -> None:
-        with self.options.reserve.repairing():
-            repaired = self._repaired(point, held)
+    def _repair(self, point: Array, fixed: ArrayLike = ()) -> None:
+        with self.options.budget.repairing():
+            repaired = self._repaired(point, fixed)
         if repaired is not None:
             self._keep(repaired)
 
-    def _repaired(self, point: Array, held: ArrayLike) -> Array | None:
-        """Hold a solution's whole numbers, and solve again until the rest is true."""
+    def _repaired(self, point: Array, fixed: ArrayLike) -> Array | None:
+        """Fix a solution's whole numbers, and solve again until the rest is true."""
         # A point that only underrates its squares is a fleet too, unless they count towards a limit.
         any_will_do = self.found.point is None and self.tightener.accounts.size.max_co2_t is None
         rough = None
         while time.monotonic() < self.options.end:
             integers = self.operations.integers
             point[integers] = point[integers].round()
-            columns = np.union1d(integers, held).astype(np.intp)
-            with self._holding(columns, point[columns]):
+            columns = np.union1d(integers, fixed).astype(np.intp)
+            with self._fixing(columns, point[columns]):
                 solution = self.problem.relax(self.options.end)
             if solution.status == "infeasible":
                 return None
@@ -234,16 +234,16 @@ class Search:
         if 2 * unused.size > self.choices.size:
             self._try(unused, np.zeros(unused.size), self.gap)
 
-    def _try(self, held: Index, sizes: Array, gap: float) -> None:
-        """Solve with some sizes held."""
+    def _try(self, fixed: Index, sizes: Array, gap: float) -> None:
+        """Solve with some sizes fixed."""
         if self._done(self.found):
             return
-        with self._holding(held, sizes):
+        with self._fixing(fixed, sizes):
             solution = self.problem.solve(
                 self.operations.integers, Effort(gap, self.deadline), watch=lambda best, _: self._must_repair(best)
             )
         if solution.values.size:
-            self._repair(self.tightener.add_binaries(solution.values), held)
+            self._repair(self.tightener.add_binaries(solution.values), fixed)
 
     @property
     def _is_long(self) -> bool:
@@ -253,32 +253,32 @@ class Search:
         return self.options.solver == "highs" and 0 < free <= _FEW_CHOICES and periods >= _LONG_PERIODS
 
     def _cut(self) -> None:
-        """Try sizes on the linear problem until their planes prove the gap. What it leaves open is solved for."""
+        """Try sizes on the linear problem until their cuts prove the gap. What it leaves open is solved for."""
         operations, choices = self.operations, self.choices
         only_sizes_whole = np.isin(operations.integers, choices).all()
         # Sizes are no fleet until the other whole numbers are found for them, which gets half of the time.
         deadline = self.deadline if only_sizes_whole else (time.monotonic() + self.deadline) / 2
-        planes = Planes(operations, choices, self.tightener.accounts.criteria["cost"], deadline)
+        model = LevelModel(operations, choices, self.tightener.accounts.criteria["cost"], deadline)
         sizes = centre = (operations.upper if self.found.point is None else self.found.point)[choices]
         best = Found(bound=self.found.bound)
         for _ in range(_MOST_TRIALS):
             if time.monotonic() >= deadline:
                 break
-            with self._holding(choices, sizes), self.options.reserve.repairing():
+            with self._fixing(choices, sizes), self.options.budget.repairing():
                 solution = self.problem.relax(deadline)
                 if solution.status == "solved":
-                    planes.add_plane(sizes, -solution.objective)
-                elif solution.status == "stopped" or not planes.add_wall(sizes):
+                    model.add_optimality_cut(sizes, -solution.objective)
+                elif solution.status == "stopped" or not model.add_feasibility_cut(sizes):
                     break
             if solution.status == "solved":
                 if self._add_tangents(solution.values):
                     continue
                 if -solution.objective < best.value:
                     best, centre = Found(solution.values, -solution.objective), sizes
-            best = replace(best, bound=max(self.found.bound, planes.lowest()))
+            best = replace(best, bound=max(self.found.bound, model.lowest()))
             self.found = replace(self.found, bound=best.bound)
             self._report(best)
-            if best.gap <= 0.9 * self.gap or not (sizes := planes.nearest(centre, best.value, best.bound)).size:
+            if best.gap <= 0.9 * self.gap or not (sizes := model.nearest(centre, best.value, best.bound)).size:
                 break
         if best.point is None:
             return
@@ -292,7 +292,7 @@ class Search:
             self._repair(point, choices)
 
     @contextmanager
-    def _holding(self, columns: Index, values: Array) -> Iterator[None]:
+    def _fixing(self, columns: Index, values: Array) -> Iterator[None]:
         self.problem.bound_columns(columns, values, values)
         try:
             yield

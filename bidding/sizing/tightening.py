@@ -11,7 +11,7 @@ from vpp.sizing.units import RUNNING_MW
 
 
 class Tightener:
-    """Squares are held up by tangents. Exclusive pairs and running hours get their binaries when they break."""
+    """Squares are bounded below by tangents. Exclusive pairs and running hours get their binaries when they break."""
 
     def __init__(self, accounts: Accounts) -> None:
         self.accounts, self.operations = accounts, accounts.operations

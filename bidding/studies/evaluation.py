@@ -11,6 +11,7 @@ import pandas as pd
 import scenarios
 from bidding.methods.core.search import Options
 from bidding.methods.diagnosis import Delays, delayed
+from bidding.methods.foresight import best_profits
 from bidding.methods.recourse.dispatcher import available_cores
 from bidding.model.build import series_values
 from bidding.model.instance import Instance
@@ -21,7 +22,6 @@ from bidding.planning.fixing import hold, hold_with_delays, mean_scenario
 from bidding.planning.plan import Plan
 from bidding.planning.solving import check_arguments, solve_instance
 from bidding.planning.stored import Decisions, decisions_of
-from bidding.studies.foresight import best_profits
 from scenarios import ScenarioSet
 from vpp.case import Case
 from vpp.errors import InfeasibleError

@@ -94,7 +94,7 @@ def test_interrupt_ends_with_130_and_no_bids(tmp_path):
 
 
 def test_time_limit_gives_the_best_plan_so_far(monkeypatch):
-    monkeypatch.setattr(Search, "out_of_time", property(lambda search: search.best is not None))
+    monkeypatch.setattr(Search, "out_of_time", property(lambda search: search.incumbent is not None))
     plan = bidding.solve(vpp.load_case(REFERENCE), time_limit=1000)
     assert plan.status == "feasible"
     assert plan.objective < 57_921.88 < plan.bound

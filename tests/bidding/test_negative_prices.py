@@ -34,7 +34,7 @@ def trough(seed, features=("curves",), periods=8, count=3):
 def master_of(plant):
     instance = Instance.of(plant, scenarios.build(plant))
     master = Master(instance.program, instance.objective)
-    master.hold(np.arange(instance.program.scenarios))
+    master.include(np.arange(instance.program.scenarios))
     return master
 
 

@@ -1,4 +1,4 @@
-"""Stands in for the scenarios that a master does not hold, by planes that lie above their profit."""
+"""Stands in for the scenarios that a master leaves out, by optimality cuts, which lie above their profit."""
 
 import numpy as np
 
@@ -12,23 +12,23 @@ _IDLE_ROUNDS = 6
 
 
 class Cuts:
-    """Each group of scenarios has a column for its share of the objective, which the group's cuts hold down."""
+    """Each group of scenarios has a recourse estimate θ: its share of the objective, which its cuts limit."""
 
     def __init__(self, master: Master, groups: int) -> None:
         self.master, scenarios = master, master.program.scenarios
         self.groups = np.zeros(scenarios, np.intp)
-        """Each scenario's group, or −1 once the master holds it. They are formed from the first planes."""
+        """Each scenario's group, or −1 once the master includes it. They are formed from the first cuts."""
         self.formed = False
-        self.worth = master.problem.add_columns(np.ones(groups), 0, 0)
+        self.theta = master.problem.add_columns(np.ones(groups), 0, 0)
         self.heights = np.full(scenarios, np.inf)
         self.slopes = np.zeros((scenarios, len(master.plan)))
-        """Each scenario's latest plane: its height at zero, and its slope."""
+        """Each scenario's latest cut: its height at zero, and its slope."""
         self.rows = np.empty(0, np.intp)
         self.idle = np.empty(0, np.intp)
 
     @property
     def outside(self) -> Index:
-        """The scenarios that the master does not hold."""
+        """The scenarios that the master leaves out."""
         return np.flatnonzero(self.groups >= 0)
 
     @property
@@ -37,18 +37,18 @@ class Cuts:
         return bool(np.isfinite(self.heights[self.outside]).all())
 
     def record(self, plan: Array, outcome: Outcome) -> None:
-        """Keep the planes of every scenario that has a dispatch."""
+        """Keep the cut of every scenario that has a dispatch."""
         found = np.isfinite(outcome.bounds)
         self.slopes[found] = outcome.slopes[found]
         self.heights[found] = (outcome.bounds - outcome.slopes @ plan)[found]
 
     def add(self, plan: Array) -> None:
-        """Add a cut for each group from the latest planes, weighed as the objective weighs them at `plan`."""
+        """Add a cut for each group from its scenarios' latest, weighed as the objective weighs them at `plan`."""
         if not self.complete or not (outside := self.outside).size:
             return
         if not self.formed:
             self.formed, bids = True, np.concatenate(self.master.program.curves)
-            for group, members in enumerate(_alike(self.slopes[:, bids], outside, len(self.worth))):
+            for group, members in enumerate(_alike(self.slopes[:, bids], outside, len(self.theta))):
                 self.groups[members] = group
         master, objective = self.master, self.master.objective
         tail = objective.weight * objective.tail_shares(self.heights + self.slopes @ plan)
@@ -58,13 +58,13 @@ class Cuts:
         heights = np.add.reduceat(shares[order] * self.heights[order], starts)
         slopes = np.add.reduceat(shares[order, None] * self.slopes[order], starts)
         heights, slopes = without_tiny_slopes(master, heights, slopes)
-        columns = [self.worth[groups, None], np.tile(master.plan, (len(groups), 1))]
+        columns = [self.theta[groups, None], np.tile(master.plan, (len(groups), 1))]
         values = [np.ones((len(groups), 1)), -slopes]
         if objective.weight:
             columns.append(np.tile(master.threshold, (len(groups), 1)))
             values.append(np.add.reduceat(tail[order], starts)[:, None])
         rows = master.problem.add_rows(-np.inf, heights, np.hstack(columns), np.hstack(values))
-        master.problem.bound_columns(self.worth[groups], -np.inf, np.inf)
+        master.problem.bound_columns(self.theta[groups], -np.inf, np.inf)
         self.rows, self.idle = np.append(self.rows, rows), np.append(self.idle, np.zeros(len(rows), np.intp))
 
     def retire(self, solution: Solution) -> None:
@@ -75,15 +75,15 @@ class Cuts:
             self.master.problem.delete_rows(gone)
             self.rows, self.idle = self.rows[~old] - np.searchsorted(gone, self.rows[~old]), self.idle[~old]
 
-    def hold(self, scenarios: Index, plan: Array) -> None:
+    def include(self, scenarios: Index, plan: Array) -> None:
         """Move scenarios into the master. Their groups' cuts counted them, so those start afresh."""
         if not scenarios.size:
             return
         groups = np.unique(self.groups[scenarios])
-        self.master.problem.set_gains(self.worth[groups], 0)
-        self.worth[groups] = self.master.problem.add_columns(np.ones(len(groups)), 0, 0)
+        self.master.problem.set_gains(self.theta[groups], 0)
+        self.theta[groups] = self.master.problem.add_columns(np.ones(len(groups)), 0, 0)
         self.groups[scenarios] = -1
-        self.master.hold(scenarios)
+        self.master.include(scenarios)
         self.add(plan)
 
 

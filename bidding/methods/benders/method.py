@@ -35,7 +35,7 @@ _GROUPS = 100
 _NODES = 1000
 _ROUNDS = 300
 _INTEGER_ROUNDS = 15
-_HELD_COLUMNS = 100_000
+_INCLUDED_COLUMNS = 100_000
 """About the largest extensive form that is solved in minutes."""
 _REACH = 0.02
 """How far a trial bid may lie from the best one, as a share of its range."""
@@ -48,7 +48,7 @@ def solve_benders(search: Search) -> None:
     if has_many_bids(search.program) and not search.done:
         solve_lagrangian(search)
         if search.program.scenarios < MANY_SCENARIOS:
-            solve_extensive(search, None if search.best is None else search.best.plan)
+            solve_extensive(search, None if search.incumbent is None else search.incumbent.plan)
             return
     if search.done:
         return
@@ -58,7 +58,7 @@ def solve_benders(search: Search) -> None:
     if search.out_of_time:
         benders.offer_centre()
     branch(benders.master, search, benders.relax, benders.finish, _NODES)
-    if not search.done and benders.hold_overlapping():
+    if not search.done and benders.include_overlapping():
         solve_integer(benders.master, search, benders.tighten)
 
 
@@ -75,12 +75,12 @@ class _Benders:
         self.value = -math.inf
         start = mean_master(search).problem.relax()
         if start.status != "solved":
-            self.cuts.hold(np.zeros(1, np.intp), self.master.lower)
+            self.cuts.include(np.zeros(1, np.intp), self.master.lower)
             if (start := self.master.problem.relax()).status != "solved":
                 raise NoPlanError(self.master)
         self.centre = start.values[: program.plan_size]
-        if has_many_bids(program) and search.best is not None:
-            self.centre = 0.95 * search.best.plan + 0.05 * self.centre
+        if has_many_bids(program) and search.incumbent is not None:
+            self.centre = 0.95 * search.incumbent.plan + 0.05 * self.centre
         self._ask(self.centre)
 
     def relax(self) -> Solution:
@@ -124,22 +124,22 @@ class _Benders:
         if solution.values.size:
             self.search.offer(solution.values)
 
-    def hold_overlapping(self) -> bool:
+    def include_overlapping(self) -> bool:
         """Move in the scenarios whose cuts overrate them most. Say whether what is left lets the gap be proven."""
         search, outside = self.search, self.cuts.outside
-        room = max(0, _HELD_COLUMNS // search.program.size - len(self.master.scenarios))
+        room = max(0, _INCLUDED_COLUMNS // search.program.size - len(self.master.scenarios))
         if len(outside) <= room:
-            self.cuts.hold(outside, self.centre)
+            self.cuts.include(outside, self.centre)
             return True
-        if search.best is None:
+        if search.incumbent is None:
             return True
-        outcome = search.best.outcome
+        outcome = search.incumbent.outcome
         excess = (search.objective.shares(outcome.profits) * (outcome.bounds - outcome.profits))[outside]
         order = np.argsort(excess)
         left = np.searchsorted(np.cumsum(excess[order]), 0.3 * search.allowance(search.value))
         if len(outside) - left > room:
             return False
-        self.cuts.hold(outside[order[left:]], self.centre)
+        self.cuts.include(outside[order[left:]], self.centre)
         return True
 
     def tighten(self, solution: Solution) -> bool:
@@ -147,10 +147,10 @@ class _Benders:
         self.integer_rounds += 1
         if not self.cuts.outside.size or self.integer_rounds > _INTEGER_ROUNDS:
             return False
-        self.value, held = -math.inf, len(self.master.scenarios)
+        self.value, included = -math.inf, len(self.master.scenarios)
         self._ask(solution.values[self.master.plan])
         overrated = solution.objective - self.value > 0.2 * self.search.allowance(solution.objective)
-        return overrated or len(self.master.scenarios) > held
+        return overrated or len(self.master.scenarios) > included
 
     def _trial(self, outer: Array, step: float, daring: float) -> Array:
         bids, way = self.bids, outer - self.centre
@@ -166,7 +166,7 @@ class _Benders:
         outcome = search.estimate(plan, self.segments)
         self.cuts.record(plan, outcome)
         if (failed := np.intersect1d(np.flatnonzero(np.isinf(outcome.profits)), self.cuts.outside)).size:
-            self.cuts.hold(failed[np.argsort(-shortfalls(search.program, plan, failed))[:2]], plan)
+            self.cuts.include(failed[np.argsort(-shortfalls(search.program, plan, failed))[:2]], plan)
         else:
             self.cuts.add(plan)
         if np.isinf(outcome.profits).any():

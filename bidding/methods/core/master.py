@@ -16,7 +16,7 @@ FIRST_TANGENTS = 4
 class Master:
     """A relaxation of the true model, so its optimum is always a bound.
 
-    Squares are held up by tangents and exclusive pairs may overlap; `add_tangents` and `forbid_overlaps`
+    Squares are bounded below by tangents and exclusive pairs may overlap; `add_tangents` and `forbid_overlaps`
     close each gap only where a solution uses it.
     """
 
@@ -29,14 +29,14 @@ class Master:
         self._add_rows(program.plan_rows, np.zeros(1, np.intp), self.plan[None])
         self.scenarios = np.empty(0, np.intp)
         self.columns = np.empty((0, program.size), np.intp)
-        """The problem's column for each held scenario and column of the program."""
+        """The problem's column for each included scenario and column of the program."""
         self.rows = np.empty((0, len(program.dispatch_rows.body)), np.intp)
         self.sides = np.empty((0, len(program.exclusive.first)), np.intp)
-        """The binary of each held scenario and exclusive pair, or −1."""
+        """The binary of each included scenario and exclusive pair, or −1."""
         if objective.weight:
             self.threshold = self.problem.add_columns([objective.weight], -np.inf, np.inf)
 
-    def hold(self, scenarios: Index) -> None:
+    def include(self, scenarios: Index) -> None:
         """Add scenarios, each with its share of the objective."""
         program, objective, problem = self.program, self.objective, self.problem
         columns = self.add_dispatch(program, scenarios)
@@ -52,9 +52,9 @@ class Master:
         self.scenarios = np.concatenate([self.scenarios, scenarios])
         self.columns = np.vstack([self.columns, columns])
         self.sides = np.vstack([self.sides, np.full((len(scenarios), self.sides.shape[1]), -1)])
-        held = self.scenarios
-        problem.set_gains(self.plan, shares[held] @ program.gains.at(held)[:, : program.plan_size])
-        problem.set_offset(float(shares[held] @ program.fixed_gain[held]))
+        included = self.scenarios
+        problem.set_gains(self.plan, shares[included] @ program.gains.at(included)[:, : program.plan_size])
+        problem.set_offset(float(shares[included] @ program.fixed_gain[included]))
 
     def add_dispatch(self, program: Program, scenarios: Index) -> Index:
         """Add scenarios' columns, rows and first tangents, without any gain."""
@@ -63,9 +63,9 @@ class Master:
         columns = np.hstack([np.tile(self.plan, (len(scenarios), 1)), own])
         self.rows = np.vstack([self.rows, self._add_rows(program.dispatch_rows, scenarios, columns)])
         squares = program.squares
-        held, which = np.indices((len(scenarios), len(squares.base))).reshape(2, -1)
+        included, which = np.indices((len(scenarios), len(squares.base))).reshape(2, -1)
         for at in np.linspace(squares.lower, squares.upper, FIRST_TANGENTS):
-            self._add_tangents(columns, held, which, at[which])
+            self._add_tangents(columns, included, which, at[which])
         return columns
 
     def integers(self, ticks: bool) -> Index:
@@ -90,13 +90,13 @@ class Master:
         missed *= weights[self.scenarios, None]
         if missed.sum() <= tolerance:
             return False
-        held, which = np.nonzero(missed > tolerance / missed.size)
-        at = points[held, squares.base[which]] / points[held, squares.on[which]]
-        self._add_tangents(self.columns, held, which, at)
+        included, which = np.nonzero(missed > tolerance / missed.size)
+        at = points[included, squares.base[which]] / points[included, squares.on[which]]
+        self._add_tangents(self.columns, included, which, at)
         return True
 
     def overlapping(self, values: Array) -> Mask:
-        """Say for each held scenario and exclusive pair whether a solution uses both sides."""
+        """Say for each included scenario and exclusive pair whether a solution uses both sides."""
         return self.program.exclusive.overlapping(values[self.columns])
 
     def add_storage_cuts(self, values: Array) -> bool:
@@ -115,19 +115,19 @@ class Master:
     def forbid_overlaps(self, values: Array) -> bool:
         """Add binaries where a solution uses both sides of an exclusive pair."""
         first, second = self.program.exclusive
-        held, which = np.nonzero(self.overlapping(values) & (self.sides < 0))
+        included, which = np.nonzero(self.overlapping(values) & (self.sides < 0))
         upper = self.program.upper.at(self.scenarios)
-        self.sides[held, which] = self.problem.add_complementarity(
-            self.columns[held, first[which]],
-            self.columns[held, second[which]],
-            upper[held, first[which]],
-            upper[held, second[which]],
+        self.sides[included, which] = self.problem.add_complementarity(
+            self.columns[included, first[which]],
+            self.columns[included, second[which]],
+            upper[included, first[which]],
+            upper[included, second[which]],
         )
-        return bool(held.size)
+        return bool(included.size)
 
-    def _add_tangents(self, columns: Index, held: Index, which: Index, at: Array) -> None:
+    def _add_tangents(self, columns: Index, included: Index, which: Index, at: Array) -> None:
         squares = self.program.squares
-        row = np.column_stack([columns[held, part[which]] for part in (squares.square, squares.base, squares.on)])
+        row = np.column_stack([columns[included, part[which]] for part in (squares.square, squares.base, squares.on)])
         self.problem.add_rows(0, np.inf, row, tangents(at))
 
     def _add_rows(self, constraints: Constraints, scenarios: Index, columns: Index) -> Index:

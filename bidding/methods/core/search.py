@@ -1,4 +1,4 @@
-"""The state that every method shares: the best plan so far, and the best bound."""
+"""The state that every method shares: the incumbent, which is the best plan so far, and the best bound."""
 
 import math
 import time
@@ -61,11 +61,11 @@ class Search:
     def __init__(self, program: Program, objective: Objective, options: Options) -> None:
         self.program, self.objective, self.options = program, objective, options
         self.dispatcher = Dispatcher(program, options.jobs, options.gap)
-        self.best: Candidate | None = None
+        self.incumbent: Candidate | None = None
         self.bound = math.inf
         self.history: list[Progress] = []
         self.patience = Patience()
-        self.reserve: Array | None = None
+        self.fallback: Array | None = None
         """A plan to price if the time limit leaves no other."""
         self._offered: dict[bytes, float] = {}
         self._pricing_seconds = 0.0
@@ -73,7 +73,7 @@ class Search:
     @property
     def value(self) -> float:
         """The best objective so far."""
-        return -math.inf if self.best is None else self.best.objective
+        return -math.inf if self.incumbent is None else self.incumbent.objective
 
     @property
     def gap(self) -> float:
@@ -83,7 +83,7 @@ class Search:
     @property
     def deadline(self) -> float:
         """When the search must end, to leave the time for pricing what it has found."""
-        if self.best is None and self.reserve is None:
+        if self.incumbent is None and self.fallback is None:
             return self.options.deadline + self.options.overtime
         return self.options.deadline - _PRICING_MARGIN * self._pricing_seconds
 
@@ -119,7 +119,7 @@ class Search:
         return dispatcher.estimate(plan, segments)
 
     def suffices(self, bound: float) -> bool:
-        """Say whether the best plan is within the gap of this bound."""
+        """Say whether the incumbent is within the gap of this bound."""
         return relative_gap(self.value, bound) <= max(self.options.gap, SMALLEST_GAP)
 
     def allowance(self, objective: float) -> float:
@@ -156,26 +156,26 @@ class Search:
             candidate = self.price(plan)
             self._offered[key] = candidate.objective
             if candidate.objective > self.value:
-                self.best = candidate
-                self.prove(self._plane_bound(candidate), "pricing a plan")
+                self.incumbent = candidate
+                self.prove(self._cut_bound(candidate), "pricing a plan")
         return self._offered[key]
 
     def fall_back_on(self, values: Array) -> None:
-        """Take a first plan for the time limit. Where pricing it would use much of the time, keep it in reserve."""
+        """Take a first plan for the time limit. Where pricing it would use much of the time, keep it unpriced."""
         started, count = time.monotonic(), self.program.scenarios
         if count > 4 * _SAMPLE:
             self.dispatcher.dispatch(self.rounded(values), np.arange(_SAMPLE) * (count // _SAMPLE), self.deadline)
             self._pricing_seconds = (time.monotonic() - started) * count / _SAMPLE
         if self._pricing_seconds > _CHEAP * (self.options.deadline - started):
-            self.reserve = values
+            self.fallback = values
         else:
             self.offer(values)
 
     def price(self, plan: Array) -> Candidate:
         """Dispatch every scenario for a rounded plan. Raises `TimeLimitError` if the deadline comes first."""
-        started, deadline = time.monotonic(), self.options.deadline + self.options.overtime * (self.best is None)
+        started, deadline = time.monotonic(), self.options.deadline + self.options.overtime * (self.incumbent is None)
         outcome = self.dispatcher.dispatch(plan, deadline=deadline)
-        self._pricing_seconds = max(time.monotonic() - started, self._pricing_seconds * (self.best is not None))
+        self._pricing_seconds = max(time.monotonic() - started, self._pricing_seconds * (self.incumbent is not None))
         self.patience.spend(self.dispatcher.work * _EXACT_SOLVES)
         feasible = np.isfinite(outcome.profits).all()
         return Candidate(plan, outcome, self.objective(outcome.profits) if feasible else -math.inf)
@@ -192,8 +192,8 @@ class Search:
             plan[columns] = np.maximum.accumulate(plan[columns])
         return plan + 0.0
 
-    def _plane_bound(self, candidate: Candidate) -> float:
-        """Give a weak but free bound: the highest point of the plane that touches the objective at this plan."""
+    def _cut_bound(self, candidate: Candidate) -> float:
+        """Give a weak but free bound: the highest point of the optimality cut at this plan."""
         outcome, size = candidate.outcome, self.program.plan_size
         shares = self.objective.shares(outcome.bounds)
         slope = shares @ outcome.slopes

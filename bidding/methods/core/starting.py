@@ -13,7 +13,7 @@ def mean_master(search: Search) -> Master:
     probabilities = search.objective.probabilities
     program = search.program.with_scenarios(1, lambda values: (probabilities @ values)[None])
     master = Master(program, Objective(np.ones(1)))
-    master.hold(np.zeros(1, np.intp))
+    master.include(np.zeros(1, np.intp))
     steps = np.concatenate([np.column_stack([curve[:-1], curve[1:]]) for curve in program.curves])
     master.problem.add_rows(0, 0, steps, [1, -1])
     return master

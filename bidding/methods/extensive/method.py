@@ -33,7 +33,7 @@ _TICK_NODES = 200
 
 
 class NoPlanError(Exception):
-    """The scenarios that this master holds have no plan in common."""
+    """The scenarios that this master includes have no plan in common."""
 
     def __init__(self, master: Master) -> None:
         super().__init__()
@@ -42,13 +42,13 @@ class NoPlanError(Exception):
 
 def solve_extensive(search: Search, start: Array | None = None) -> None:
     """Search the whole problem, and add tangents, cuts and binaries until its bound meets a true plan."""
-    if math.isfinite(search.options.deadline) and search.best is None and search.reserve is None:
+    if math.isfinite(search.options.deadline) and search.incumbent is None and search.fallback is None:
         offer_quick_plan(search)
     if search.done:
         return
     search.report("building")
     master = Master(search.program, search.objective)
-    master.hold(np.arange(search.program.scenarios))
+    master.include(np.arange(search.program.scenarios))
     if search.options.solver == "highs":
         warm_up(master, search, start)
         squares = search.program.scenarios * len(search.program.squares.base)
@@ -139,5 +139,5 @@ def _solve(master: Master, search: Search, ticks: bool, gap: float) -> Solution:
         search.patience.note(gap)
         return search.suffices(bound) or search.budget(gap) < 0
 
-    start = None if search.best is None else master.start(search.best.outcome.points)
+    start = None if search.incumbent is None else master.start(search.incumbent.outcome.points)
     return master.problem.solve(master.integers(ticks), effort, start, watch, search.patience.spend)

@@ -33,13 +33,13 @@ def warm_up(master: Master, search: Search, start: Array | None) -> None:
     climbs = start is None and problem.entries >= _ASCENT_ENTRIES
     problem.bound_columns(master.plan, first, first)
     with ThreadPoolExecutor(1) as pool:
-        held = pool.submit(problem.relax, search.deadline)
+        fixed = pool.submit(problem.relax, search.deadline)
         if search.options.jobs == 1:
-            held.result()
+            fixed.result()
         plan = first_plan(search, first) if climbs else first
-    search.patience.spend(held.result().work)
-    if climbs and search.reserve is not None:
-        search.reserve = plan
+    search.patience.spend(fixed.result().work)
+    if climbs and search.fallback is not None:
+        search.fallback = plan
     elif climbs and math.isfinite(search.options.deadline) and not search.out_of_time:
         search.offer(plan)
     _release(master, search, plan)

@@ -49,26 +49,26 @@ class _Part(Objective):
 
 
 class Bundle:
-    """The extensive form of a few scenarios, warm in HiGHS, with a price and a pull on what all must share.
+    """The extensive form of a few scenarios, warm in HiGHS, with dual weights and a proximal term on what all share.
 
     The shared columns are the plan's and, with CVaR, its threshold. HiGHS is far faster on linear problems than
-    on quadratic ones, so the pull is a chain of linear pieces on either side of the consensus.
+    on quadratic ones, so the proximal term is a chain of linear pieces on either side of the consensus.
     """
 
     def __init__(self, program: Program, objective: Objective, scenarios: Index) -> None:
         mass = objective.probabilities[scenarios].sum()
         shares, tail = objective.probabilities[scenarios] / mass, objective.tail[scenarios] / mass
         self.master = master = Master(program.select(scenarios), _Part(shares, objective.weight, objective.level, tail))
-        master.hold(np.arange(len(scenarios)))
+        master.include(np.arange(len(scenarios)))
         self.problem = problem = master.problem
         self.shared = np.append(master.plan, master.threshold) if objective.weight else master.plan
         self.gains = np.array(problem.highs.getLp().col_cost_)[self.shared]
         self.pieces = problem.add_columns(np.zeros((len(self.shared), 2 * len(_KNOTS))), 0, np.inf)
         signs = np.repeat([1, -1, 1], [1, len(_KNOTS), len(_KNOTS)])
         self.links = problem.add_rows(0, 0, np.column_stack([self.shared, self.pieces]), signs)
-        self.release()
+        self.drop_proximal_term()
 
-    def pull(self, centre: Array, rho: Array, reach: Array) -> None:
+    def set_proximal_term(self, centre: Array, rho: Array, reach: Array) -> None:
         """Charge rho / 2 × (x − centre)², most exactly within `reach` of the centre."""
         knots = reach[:, None] * np.append(_KNOTS, 10 * _KNOTS[-1])
         lengths, slopes = np.diff(knots), rho[:, None] * (knots[:, 1:] + knots[:, :-1]) / 2
@@ -77,21 +77,21 @@ class Bundle:
         self.problem.bound_columns(self.pieces, 0, np.tile(lengths, 2))
         self.problem.set_gains(self.pieces, -np.tile(slopes, 2))
 
-    def release(self) -> None:
-        """Drop the pull."""
+    def drop_proximal_term(self) -> None:
+        """Let the shared columns leave the centre for free."""
         free = np.full(len(self.links), np.inf)
         self.problem.bound_rows(self.links, -free, free)
         self.problem.bound_columns(self.pieces, 0, 0)
 
     def fix(self, plan: Array | None) -> None:
-        """Hold the commitment at that of a plan, or free it again."""
+        """Fix the commitment at that of a plan, or free it again."""
         master, switches = self.master, self.master.program.switches
         lower, upper = (master.lower, master.upper) if plan is None else (plan, plan)
         self.problem.bound_columns(switches, lower[switches], upper[switches])
 
-    def solve(self, prices: Array, options: Options, *, whole: bool = False) -> Solution:
-        """Solve at these prices for the shared columns, and tighten the relaxation for the next time."""
-        self.problem.set_gains(self.shared, self.gains - prices)
+    def solve(self, dual_weights: Array, options: Options, *, whole: bool = False) -> Solution:
+        """Solve at these dual weights on the shared columns, and tighten the relaxation for the next time."""
+        self.problem.set_gains(self.shared, self.gains - dual_weights)
         solution = self._solve(options, whole)
         if whole and solution.values.size and self.master.forbid_overlaps(solution.values):
             tighter = self._solve(options, whole)

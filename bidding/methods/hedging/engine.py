@@ -1,6 +1,6 @@
 """mpi-sppy's progressive hedging, on bundles that live in HiGHS.
 
-mpi-sppy spreads the bundles over the ranks, and keeps the consensus, the prices W, rho and the bound. The Pyomo
+mpi-sppy spreads the bundles over the ranks, and keeps the consensus, the dual weights W, rho and the bound. The Pyomo
 model that it sees of a bundle has the shared variables alone: passing whole models to the solver in each
 iteration would take many times longer than solving them.
 """
@@ -19,9 +19,9 @@ from bidding.model.risk import Objective
 from vpp.series import Array
 
 # Fitted on the benchmark plant, where a factor of three either way changes little.
-_BID_PULL, _SWITCH_PULL = 4.0, 0.01
+_BID_RHO, _SWITCH_RHO = 4.0, 0.01
 """Rho for a bid and for a commitment, in a period's turnover per squared range."""
-_THRESHOLD_PULL = 0.2
+_THRESHOLD_RHO = 0.2
 """Rho for the CVaR's threshold, in its weight per spread between the bundles."""
 
 
@@ -72,11 +72,11 @@ class Engine(PH):  # type: ignore[misc]
         return _values(self._any._mpisppy_model.xbars)[: self.program.plan_size]
 
     def bound(self, *, whole: bool) -> tuple[float, list[Array]]:
-        """Give the Lagrangian bound of the present prices, and this rank's plans at them."""
+        """Give the Lagrangian bound of the present dual weights, and this rank's plans at them."""
         models = self.local_scenarios.values()
         kept = [(entry, entry.value) for m in models for part in (m.x, m._mpisppy_model.W) for entry in part.values()]
         if self.risk.weight:
-            self._limit_threshold_prices()
+            self._limit_threshold_weights()
         self.whole = whole
         bound = float(self.post_solve_bound())
         plans = [np.array([x.value for x in model.x.values()])[: self.program.plan_size] for model in models]
@@ -86,7 +86,7 @@ class Engine(PH):  # type: ignore[misc]
         return bound, plans
 
     def solve_loop(self, *arguments: Any, **keywords: Any) -> None:
-        """Solve this rank's bundles, with the pull most exact at the distance that they now keep."""
+        """Solve this rank's bundles, with the proximal term most exact at the distance that they now keep."""
         if not self.prox_disabled:
             self.reach = np.maximum(self._spread(), 0.01 * self.ranges)
         super().solve_loop(*arguments, **keywords)
@@ -95,9 +95,9 @@ class Engine(PH):  # type: ignore[misc]
         """Solve a bundle in place of a Pyomo solver."""
         bundle, terms = self.bundles[name], model._mpisppy_model
         if self.prox_disabled:
-            bundle.release()
+            bundle.drop_proximal_term()
         else:
-            bundle.pull(_values(terms.xbars), _values(terms.rho), self.reach)
+            bundle.set_proximal_term(_values(terms.xbars), _values(terms.rho), self.reach)
         solution = bundle.solve(_values(terms.W), self.effort, whole=self.whole)
         if solution.status == "infeasible" and (self.W_disabled or self.whole):
             self.impossible = self.dealt[name]
@@ -113,7 +113,7 @@ class Engine(PH):  # type: ignore[misc]
         return 0
 
     def attach_PH_to_objective(self, *_: object) -> None:  # noqa: N802
-        """Leave the prices and the pull to the bundles."""
+        """Leave the dual weights and the proximal term to the bundles."""
 
     def _restore_original_fixedness(self) -> None:
         """Leave fixing to the bundles too. mpi-sppy's own would load all of Pyomo's plugins."""
@@ -157,22 +157,22 @@ class Engine(PH):  # type: ignore[misc]
     def _choose_rho(self) -> None:
         """Make rho proportional to cost, so that it does not depend on the units or the size of the plant."""
         turnover = max(self.mpicomm.allreduce(self.turnover), 1e-3)
-        pull = np.full(self.program.plan_size, _SWITCH_PULL)
+        factors = np.full(self.program.plan_size, _SWITCH_RHO)
         for columns in self.program.curves:
-            pull[columns] = _BID_PULL / len(columns)
-        self.rho = pull * turnover / max(1, len(self.program.curves)) / self.ranges**2
+            factors[columns] = _BID_RHO / len(columns)
+        self.rho = factors * turnover / max(1, len(self.program.curves)) / self.ranges**2
         if self.risk.weight:
             spread = max(self._spread()[-1], 1e-3 * turnover)
             self.ranges = np.append(self.ranges, spread)
-            self.rho = np.append(self.rho, _THRESHOLD_PULL * self.risk.weight / spread)
+            self.rho = np.append(self.rho, _THRESHOLD_RHO * self.risk.weight / spread)
 
     def _rho_of(self, model: Any) -> list[tuple[int, float]]:
         return list(zip(map(id, model.x.values()), self.rho.tolist(), strict=True))
 
-    def _limit_threshold_prices(self) -> None:
+    def _limit_threshold_weights(self) -> None:
         """Keep each bundle's share in the CVaR between 0 and its tail, and their sum at 1.
 
-        The threshold's price sets that share. The threshold has no limits, so any other share bounds nothing.
+        The threshold's dual weight sets that share. The threshold has no limits, so any other share bounds nothing.
         """
         weight, key = self.risk.weight, ("ROOT", self.program.plan_size)
         names, models = list(self.dealt), self.local_scenarios
@@ -184,6 +184,6 @@ class Engine(PH):  # type: ignore[misc]
             shares /= total
         elif (room := most - shares).sum() > 0:
             shares += (1 - total) * room / room.sum()
-        for name, price in zip(names, weight * (1 - shares / masses), strict=True):
+        for name, dual_weight in zip(names, weight * (1 - shares / masses), strict=True):
             if name in models:
-                models[name]._mpisppy_model.W[key].value = float(price)
+                models[name]._mpisppy_model.W[key].value = float(dual_weight)

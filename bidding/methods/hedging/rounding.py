@@ -38,6 +38,6 @@ class Rounding:
             refusing = np.setdiff1d(np.flatnonzero(np.isinf(profits)), master.scenarios)
             overlapped = master.forbid_overlaps(solution.values)
             if refusing.size:
-                master.hold(refusing[:: -(-len(refusing) // _ADDED)])
+                master.include(refusing[:: -(-len(refusing) // _ADDED)])
             elif not overlapped:
                 return

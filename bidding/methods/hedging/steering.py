@@ -66,7 +66,7 @@ class _Steering:
         for report in reports:
             if report.impossible is not None:
                 master = Master(search.program, search.objective)
-                master.hold(report.impossible)
+                master.include(report.impossible)
                 raise NoPlanError(master)
         search.prove(reports[0].bound, stage)
         return [plan for report in reports for plan in report.plans]
@@ -94,9 +94,9 @@ class _Steering:
             idle = 0 if self.gap < (1 - _HEADWAY) * before else idle + 1
 
     def hedge_bids(self) -> None:
-        """Hedge with the commitment held at the best plan's."""
-        if self.search.best is not None and self.search.program.switches.size:
-            self.hedge("hedging the bids", self.search.best.plan)
+        """Hedge with the commitment fixed at the incumbent's."""
+        if self.search.incumbent is not None and self.search.program.switches.size:
+            self.hedge("hedging the bids", self.search.incumbent.plan)
 
     def hedge(self, stage: str, commitment: Array | None) -> None:
         """Run rounds for as long as each halves the gap."""
@@ -115,6 +115,6 @@ class _Steering:
         self.offer(mean)
         bids = list(self.search.program.bids.values())
         for plan in plans[nearest]:
-            if self.search.best is not None:
-                plan[bids] = self.search.best.plan[bids]
+            if self.search.incumbent is not None:
+                plan[bids] = self.search.incumbent.plan[bids]
             self.offer(plan)

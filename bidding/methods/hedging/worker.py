@@ -56,7 +56,7 @@ class Worker:
         return Report([engine.consensus()], bound, engine.impossible)
 
     def hedge(self, iterations: int, commitment: Array | None) -> Report | None:
-        """Iterate, and report the consensus. With the commitment held at a plan's, nothing is proven."""
+        """Iterate, and report the consensus. With the commitment fixed at a plan's, nothing is proven."""
         if (engine := self.engine) is None:
             return None
         for bundle in engine.bundles.values():

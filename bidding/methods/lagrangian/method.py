@@ -1,6 +1,6 @@
 """Benders decomposition for many bids, whose dense cuts would choke the master.
 
-The bids are found by ascent instead. That also tells what power is worth in each scenario and period, and at those
+The bids are found by ascent instead. That also tells the value of power in each scenario and period, and at those
 prices the plant no longer depends on the bids. So the master has only the commitment left to learn, from one cut of
 the Lagrangian relaxation a round. Feasibility and overlap are beyond it: there it gives up, and keeps what it has.
 """
@@ -29,7 +29,7 @@ _FIRST_CLIMB, _CLIMB = 8, 5
 _CUTS = 10
 _NODES = 200
 _INWARDS = 0.1
-"""At a whole commitment many planes touch, and most are steep. A little way inside, only the best one does."""
+"""At a whole commitment many cuts touch, and most are steep. A little way inside, only the best one does."""
 _HEADWAY, _PATIENCE = 0.2, 2
 """The search has stalled once this many turns in a row close less than this share of the gap."""
 
@@ -67,7 +67,7 @@ class _Lagrangian:
         self.search, program = search, search.program
         self.positions, self.bids = Positions(program), np.concatenate(program.curves)
         self.master = Master(program, replace(search.objective, weight=0))
-        self.worth = self.master.problem.add_columns([1], -np.inf, np.inf)
+        self.theta = self.master.problem.add_columns([1], -np.inf, np.inf)
         self.segments: int | None = 8
         self.bases: dict[int, dict[int, object]] = {}
         self.core = start
@@ -118,7 +118,7 @@ class _Lagrangian:
         outcome = self._estimate(dispatcher, trial)
         slope = shares @ outcome.slopes
         height, slope = without_tiny_slopes(master, shares @ outcome.bounds - slope @ trial, slope)
-        master.problem.add_rows(-np.inf, height, np.append(self.worth, master.plan)[None], np.append(1, -slope))
+        master.problem.add_rows(-np.inf, height, np.append(self.theta, master.plan)[None], np.append(1, -slope))
         return float(height + slope @ plan)
 
     def climb(self, plan: Array) -> None:

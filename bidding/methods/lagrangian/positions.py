@@ -39,7 +39,7 @@ class Positions:
         self.least, self.most = limits.min(axis=2), limits.max(axis=2)
 
     def slopes(self, outcome: Outcome) -> Array:
-        """Read the slopes off the planes of all scenarios."""
+        """Read the slopes off the optimality cuts of all scenarios."""
         return np.take_along_axis(outcome.slopes, self.bids, axis=1).clip(self.least, self.most)
 
     def total(self, values: Array) -> Array:
@@ -58,7 +58,7 @@ class Positions:
         """Give the Lagrangian relaxation of the rows in which the bids have these slopes.
 
         The plant then sells any amount at a price of its own in each scenario. A true dispatch earns the same
-        there, so whatever the slopes, the planes of this program lie above the true profits too.
+        there, so whatever the slopes, the optimality cuts of this program lie above the true profits too.
         """
         program, rows = self.program, self.program.dispatch_rows
         prices, relaxed = (self.sales - slopes) / self.factors, np.isin(np.arange(len(rows.body)), self.rows)

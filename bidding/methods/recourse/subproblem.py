@@ -36,7 +36,7 @@ class Outcome:
     points: Array
     profits: Array
     bounds: Array
-    """With `slopes`, a plane that lies above the scenario's profit for every plan."""
+    """With `slopes`, an optimality cut: it lies above the scenario's profit for every plan."""
     slopes: Array
 
     @classmethod

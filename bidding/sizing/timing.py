@@ -1,4 +1,4 @@
-"""The time to hold back from a search, judged by how long like steps have taken on this machine."""
+"""The time to keep back from a search, judged by how long like steps have taken on this machine."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -29,8 +29,8 @@ _UNTIMED = Finish(0, 0)
 
 
 @dataclass
-class Reserve:
-    """What must follow the search. Without a time limit it has no rehearsal, and holds nothing back."""
+class TimeBudget:
+    """What must follow the search. Without a time limit it has no rehearsal, and keeps nothing back."""
 
     rehearse: Callable[[Array], Finish] | None = None
     margin_s: float = 0

@@ -64,7 +64,7 @@ class _Relaxation:
         first = np.zeros(1, np.intp)
         # The master of a single scenario numbers its columns as the program does.
         master = Master(program.select(first), Objective(np.ones(1)))
-        master.hold(first)
+        master.include(first)
         self.problem, self.rows = master.problem, master.rows[0]
         self.problem.expect_few_pivots()
         self.squared = np.column_stack([program.squares.square, program.squares.base, program.squares.on])
