@@ -17,8 +17,8 @@ import bidding
 import scenarios
 import vpp
 from bidding.model.risk import Objective
-from bidding.planning.fixing import hold
-from bidding.planning.stored import decisions_of
+from bidding.planning.fixing import dispatch_fixed
+from bidding.planning.stored import read_plan
 
 EXAMPLE = Path(__file__).parents[1] / "vpp/examples/wind-farm/case.toml"
 MANY, FEW = 10_000, 100
@@ -33,7 +33,7 @@ def figures(case, paths, sample, fresh, gap):
     plan = bidding.solve(case, paths, gap=gap, jobs=1)
     found = [paths.distance, plan.expected_profit, plan.cvar]
     for others in (sample, fresh):
-        profits, _ = hold(case, others, decisions_of(plan, case), jobs=1)
+        profits = dispatch_fixed(case, others, read_plan(plan, case).first_stage, jobs=1).profits
         risk = Objective(others.probabilities, level=case.risk.cvar_level)
         found += [others.probabilities @ profits, risk.cvar(profits)]
     return found

@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from bidding.model.export import extensive_form, scenario_creator
     from bidding.operation.live import Step, operate_step
     from bidding.operation.replay import Operation, operate
     from bidding.planning.plan import Plan
@@ -26,8 +27,10 @@ __all__ = [
     "SweepResult",
     "backtest",
     "evaluate",
+    "extensive_form",
     "operate",
     "operate_step",
+    "scenario_creator",
     "size",
     "solve",
     "sweep",
@@ -36,6 +39,7 @@ __all__ = [
 # Loaded on first use, so that a command pays only for the libraries that it needs.
 _HOMES = {
     "results.progress": ("Progress",),
+    "model.export": ("extensive_form", "scenario_creator"),
     "operation.live": ("Step", "operate_step"),
     "operation.replay": ("Operation", "operate"),
     "planning.plan": ("Plan",),

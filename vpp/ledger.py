@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, Protocol, TypeAlias
 
-from pyomo.core import Param
+from pyomo.core import Param, quicksum
 
 from vpp.series import Array
 from vpp.timegrid import TimeGrid
@@ -89,6 +89,12 @@ class Ledger:
     co2_t: list[list[Term]] = field(default_factory=list)
     columns: dict[str, list[Term]] = field(default_factory=dict)
     commitments: dict[str, Component] = field(default_factory=dict)
+    """Each unit's `on`, by its name."""
+    derived: list[Component] = field(default_factory=list)
+    """First-stage variables that follow from the others, as starts do from a commitment. Plans do not store them."""
+    curves: list[list[Term]] = field(default_factory=list)
+    """Runs of first-stage volumes that never fall. Methods use that order, and round them to their ticks last."""
+    sold: dict[str, list[list[Term]]] = field(default_factory=lambda: defaultdict(list))
     squares: list[Square] = field(default_factory=list)
     complementarities: list[Complementarity] = field(default_factory=list)
     limits: list[Limit] = field(default_factory=list)
@@ -107,6 +113,14 @@ class Ledger:
     def flow(self, balance: str, mw: ByPeriod) -> None:
         """Feed a balance; a negative flow draws from it."""
         self.flows[self.meter if balance == POWER else balance].append(self._each(mw))
+
+    def sell(self, quantity: str, amount: ByPeriod) -> None:
+        """Add to a quantity that the auction's result binds the plant to, such as its position."""
+        self.sold[quantity].append(self._each(amount))
+
+    def total_sold(self, quantity: str) -> ByPeriod:
+        """Give what all market products have sold of a quantity."""
+        return self._each(lambda t: quicksum(each[t] for each in self.sold[quantity])).__getitem__
 
     def earn(self, item: str, amount: ByPeriod) -> None:
         """Add each period's income to an item of the profit."""

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[np.float64]
+Mask: TypeAlias = NDArray[np.bool_]
 
 Role: TypeAlias = Literal["wind", "solar", "demand", "price", "imbalance_price", "tariff", "other"]
 """What a series is. `price` is the day-ahead price alone, `tariff` any other price in the case."""

@@ -21,8 +21,11 @@ _LEAST_TOLERANCE = 1e-6
 class Books:
     """Every array has a row a scenario and a column a period."""
 
-    def __init__(self, case: Case, paths: ScenarioSet, commitment: pd.DataFrame, dispatch: pd.DataFrame) -> None:
-        self.case, self.paths, self.commitment, self.dispatch = case, paths, commitment, dispatch
+    def __init__(
+        self, case: Case, paths: ScenarioSet, first_stage: Mapping[str, pd.DataFrame], dispatch: pd.DataFrame
+    ) -> None:
+        self.case, self.paths, self.first_stage, self.dispatch = case, paths, first_stage, dispatch
+        self.commitment = first_stage["commitment"]
         self.shape = len(paths), case.time.size
         self.step_h = case.time.step_minutes / 60
         largest_mw = np.nanmax(np.abs(dispatch.filter(regex="_mw$").to_numpy(float)), initial=0)
@@ -33,7 +36,7 @@ class Books:
         self.allowed: Mapping[tuple[str, str], Array] = {}
         """How far a fallback lets a rule be broken in each period, by the rule's name and side."""
         self.excused: list[str] = []
-        self.power = np.zeros(self.shape)
+        self.position, self.power = np.zeros((2, *self.shape))
         self.balances: dict[str, Array] = defaultdict(lambda: np.zeros(self.shape))
         """Of heat networks, by name."""
         self.meters: dict[str, Array] = defaultdict(lambda: np.zeros((3, *self.shape)))
@@ -41,7 +44,7 @@ class Books:
         self.co2_t = np.zeros(self.shape)
         self.money: dict[str, Array] = defaultdict(lambda: np.zeros(self.shape))
         self.most_bought, self.most_sold = np.zeros((2, case.time.size))
-        if len(dispatch) != self.power.size or len(commitment) != case.time.size:
+        if len(dispatch) != self.power.size or len(self.commitment) != case.time.size:
             self.refuse(["The tables do not have a row for each scenario and period."])
 
     def series(self, path: str) -> Array:
@@ -52,6 +55,14 @@ class Books:
     def column(self, owner: str, name: str) -> Array:
         """Give a column of the dispatch."""
         return self.dispatch[f"{owner}.{name}"].to_numpy(float).reshape(self.shape)
+
+    def decision(self, owner: str, name: str) -> Array:
+        """Give a first-stage variable of an asset by period: NaN where it has none, and throughout if not indexed."""
+        table, values = self.first_stage.get("decisions"), np.full(self.shape[1], np.nan)
+        if table is not None:
+            for period, value in table.loc[table["decision"] == f"{owner}.{name}", ["period", "value"]].to_numpy():
+                values[slice(None) if pd.isna(period) else int(period) - 1] = value
+        return values
 
     def at_most(
         self, what: str, value: ArrayLike, limit: ArrayLike, tolerance: float | None = None, side: str = "upper"

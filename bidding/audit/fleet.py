@@ -73,7 +73,7 @@ def audit_fleet(fleet: Fleet) -> None:
 def _audit_day(case: Case, dispatch: pd.DataFrame, number: int) -> Books:
     on = {name: dispatch[f"{name}.on"].to_numpy() for name, unit in case.assets.items() if isinstance(unit, Thermal)}
     paths = ScenarioSet(case.time, np.ones(1), {}, np.array([number]))
-    books = Books(case, paths, pd.DataFrame(on, index=range(len(dispatch))), dispatch)
+    books = Books(case, paths, {"commitment": pd.DataFrame(on, index=range(len(dispatch)))}, dispatch)
     check_assets(books)
     check_connection(books)
     books.money["day_ahead"] += books.series("market.price") * books.power * books.step_h

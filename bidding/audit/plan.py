@@ -3,22 +3,22 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-import pandas as pd
 
 from bidding.audit.assets import check_assets
 from bidding.audit.books import Books
 from bidding.audit.excuses import Excuse, allowances
-from bidding.audit.market import check_bids, check_settlement
+from bidding.audit.market import check_settlement, products
 from bidding.results.plan import PlanData
 from vpp.series import Array
 
 
 def audit(plan: PlanData) -> None:
     """Raise an `AuditError` unless the plan keeps every limit and its figures follow from its tables."""
-    books = Books(plan.case, plan.paths, plan.commitment, plan.dispatch)
+    books = Books(plan.case, plan.paths, plan.first_stage, plan.dispatch)
     books.held_back = plan.held_back
-    _check_dispatch(books, plan.bids, np.asarray(plan.profits, np.float64))
-    check_bids(books, plan.bids)
+    _check_dispatch(books, np.asarray(plan.profits, np.float64))
+    for rule, orders in products(books):
+        rule.check(books, orders)
 
     probabilities, risk = plan.paths.probabilities, plan.case.risk
     items = {item: amounts.sum(axis=1) for item, amounts in books.money.items()}
@@ -41,31 +41,34 @@ def audit(plan: PlanData) -> None:
     books.refuse(books.faults)
 
 
-def audit_dispatch(books: Books, bids: pd.DataFrame, profits: Array) -> None:
+def audit_dispatch(books: Books, profits: Array) -> None:
     """Raise an `AuditError` unless a dispatch for given bids keeps every limit and earns these profits."""
-    _check_dispatch(books, bids, profits)
+    _check_dispatch(books, profits)
     books.refuse(books.faults)
 
 
-def audit_settlement(
-    books: Books, bids: pd.DataFrame, money: Mapping[str, Array], excused: Sequence[Excuse] | bool
-) -> list[str]:
+def audit_settlement(books: Books, money: Mapping[str, Array], excused: Sequence[Excuse]) -> list[str]:
     """Raise an `AuditError` unless each item of each period is right and each limit is kept or excused.
 
-    Give the limits that were broken with an excuse. A flag names no limit, and so excuses none.
+    Give the limits that were broken with an excuse.
     """
-    books.allowed = allowances(() if isinstance(excused, bool) else excused, books.case.time.size)
-    check_assets(books)
-    check_settlement(books, bids)
+    books.allowed = allowances(excused, books.case.time.size)
+    _book(books)
     for item in {*money, *books.money}:
         books.at_most(f"The item {item}", np.abs(money.get(item, 0) - books.money[item]), 0, money_tolerance(books))
     books.refuse(books.faults)
     return books.excused
 
 
-def _check_dispatch(books: Books, bids: pd.DataFrame, profits: Array) -> None:
+def _book(books: Books) -> None:
+    for rule, orders in products(books):
+        rule.clear(books, orders)
     check_assets(books)
-    check_settlement(books, bids)
+    check_settlement(books)
+
+
+def _check_dispatch(books: Books, profits: Array) -> None:
+    _book(books)
     found = np.sum([amounts.sum(axis=1) for amounts in books.money.values()], axis=0)
     books.at_most("The day's profit", np.abs(profits - found)[:, None], 0, money_tolerance(books))
 

@@ -36,6 +36,7 @@ for command in (
     operation.operate,
     batches.backtest,
     sizing.size,
+    daily.export,
     series.series,
 ):
     app.command()(command)

@@ -115,3 +115,15 @@ def evaluate(
         result = bidding.evaluate(case, bids, gap=gap, jobs=jobs, progress=show)
     files = result.write(out, report=not no_report)
     print(*text.evaluation_lines(result), *text.written(files), sep="\n")
+
+
+def export(case_file: o.CaseFile, out: o.Out = o.OUT, day: o.Day = None, settings: o.Settings = None) -> None:
+    """Write the extensive form as model.lp, for any solver."""
+    from bidding.cli import text
+    from bidding.model.export import extensive_form, write_lp
+    from bidding.output.folder import check_folder, write_files
+
+    case = o.load(case_file, day, settings)
+    check_folder(out)
+    model = extensive_form(case)
+    print(*text.written(write_files(out, {"model.lp": lambda path: write_lp(model, path)}, case)), sep="\n")

@@ -11,10 +11,10 @@ import numpy as np
 from bidding.methods.core.master import Master
 from bidding.methods.core.search import SMALLEST_GAP, Options, Search
 from bidding.methods.extensive.method import solve_extensive
-from bidding.model.program import OVERLAP_MW, Index, Mask, Program, tangents
+from bidding.model.program import OVERLAP_MW, Index, Program, tangents
 from bidding.model.risk import Objective
 from bidding.results.progress import relative_gap
-from vpp.series import Array
+from vpp.series import Array, Mask
 
 _BATCH = 50
 _SOLVES = 600

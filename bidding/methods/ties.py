@@ -12,7 +12,6 @@ from bidding.methods.core.master import Master
 from bidding.methods.core.search import Candidate, Search
 from bidding.model.instance import Instance
 from bidding.model.program import OVERLAP_MW, Program, sum_by
-from bidding.model.ties import break_ties
 from vpp.errors import TimeLimitError
 from vpp.series import Array
 
@@ -32,8 +31,11 @@ def without_ties(instance: Instance, search: Search, best: Candidate) -> Candida
     try:
         if least is not None and (plan := least.plan(best)) is not None:
             best = least.dispatch(_no_worse(search, best, plan))
-        exports = instance.results(best.outcome.points).columns["market.export_mw"]
-        moved = _no_worse(search, best, break_ties(instance, best.plan, exports))
+        solved, plan = instance.solved(best.plan, instance.results(best.outcome.points)), best.plan.copy()
+        for product in instance.products:
+            columns = instance.program.offers[product.name]
+            plan[columns] = product.preferred(plan[columns], solved)
+        moved = _no_worse(search, best, plan)
     except TimeLimitError:
         return best
     return moved if least is None or moved is best else least.dispatch(moved)

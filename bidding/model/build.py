@@ -1,19 +1,21 @@
 """Assembles the Pyomo model from the assets' and the market's blocks."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
 from pyomo.core import Block as PyomoBlock
 from pyomo.core import ConcreteModel, quicksum
 
-from bidding.model.market import add_bids, add_connection, add_settlement
-from bidding.model.steps import BidSpace
+from bidding.model.decisions import fix_decisions
+from bidding.model.own_constraints import OwnConstraints, add_own
 from scenarios import ScenarioSet
 from vpp.assets import Asset
 from vpp.case import Case
 from vpp.errors import InputError
 from vpp.ledger import POWER, Block, Ledger, Relation
+from vpp.markets import FirstStage, Product
+from vpp.markets.settlement import add_connection, add_settlement
 from vpp.series import Array, Known
 
 
@@ -60,19 +62,44 @@ def series_values(case: Case, paths: ScenarioSet) -> dict[str, Array]:
     return {**known, **paths.values}
 
 
-def build_model(case: Case, values: Mapping[str, Array], bids: BidSpace | Array) -> Model:
-    """Write the equations. `bids` is what to choose from, or each scenario's position if that is settled."""
+def build_model(
+    case: Case, values: Mapping[str, Array], products: Sequence[Product], constraints: OwnConstraints | None = None
+) -> Model:
+    """Write the equations of a plant whose orders are still to be chosen."""
     model = Model.empty(case, values)
-    plan, dispatch, ledger = model.pyomo.plan, model.pyomo.dispatch, model.ledger
+    for product in products:
+        blocks = PyomoBlock(), PyomoBlock()
+        for stage, block in zip((model.pyomo.plan, model.pyomo.dispatch), blocks, strict=True):
+            stage.market.add_component(product.name, block)
+        product.offer(*blocks, model.ledger)
+    return _with_plant(model, case, constraints)
+
+
+def build_cleared(
+    case: Case,
+    values: Mapping[str, Array],
+    sold: Mapping[str, Array],
+    first_stage: FirstStage,
+    constraints: OwnConstraints | None = None,
+) -> Model:
+    """Write the equations for what each scenario has sold. All decisions are fixed, except the commitment."""
+    model = Model.empty(case, values)
+    ledger = model.ledger
+    for quantity, amounts in sold.items():
+        ledger.sell(quantity, ledger.parameter(model.pyomo.dispatch.market, quantity, amounts).__getitem__)
+    fix_decisions(_with_plant(model, case, constraints).pyomo.plan, ledger, first_stage.get("decisions"))
+    return model
+
+
+def _with_plant(model: Model, case: Case, constraints: OwnConstraints | None) -> Model:
+    market, ledger = model.pyomo.dispatch.market, model.ledger
     for asset in case.assets.values():
         model.add(asset)
-    if isinstance(bids, BidSpace):
-        position = add_bids(plan.market, dispatch.market, ledger, bids)
-    else:
-        position = ledger.parameter(dispatch.market, "position", bids).__getitem__
-    add_connection(dispatch.market, ledger, case.grid)
-    add_settlement(dispatch.market, ledger, case, position)
+    add_connection(market, ledger, case.grid)
+    add_settlement(market, ledger, case)
     model.close_balances()
     if ledger.co2_t:
         ledger.pay("co2", lambda t: case.market.co2_price_per_t * quicksum(each[t] for each in ledger.co2_t))
+    if constraints is not None:
+        add_own(model.pyomo, ledger, constraints)
     return model

@@ -5,19 +5,22 @@ in place of numbers gives every scenario's coefficients from one pass over the m
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import reduce
 from typing import Any
 
 import numpy as np
+from pyomo.core import Block as PyomoBlock
 from pyomo.core import Constraint, Var
 from pyomo.core.expr import DivisionExpression, NegationExpression, ProductExpression, SumExpression
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 from pyomo.repn.standard_repn import generate_standard_repn
 
 from bidding.model.build import Model
+from bidding.model.decisions import named_decisions
 from bidding.model.program import Constraints, Elastic, Expressions, Index, Pairs, Program, Squares, Varying
-from vpp.ledger import Block, Component, Limit, Term
+from vpp.errors import InputError
+from vpp.ledger import Block, Component, Ledger, Limit, Term
 from vpp.series import Array
 
 Value = float | Array
@@ -28,6 +31,7 @@ def compile_model(model: Model, scenarios: int) -> Program:
     ledger, plan, dispatch = model.ledger, model.pyomo.plan, model.pyomo.dispatch
     plan_variables = _members(plan, Var)
     variables = plan_variables + _members(dispatch, Var)
+    products = plan.market.component_map(PyomoBlock)
     compiler = _Compiler(model, variables, scenarios)
     dispatch_constraints = _members(dispatch, Constraint)
     rows = {id(constraint): row for row, constraint in enumerate(dispatch_constraints)}
@@ -51,10 +55,11 @@ def compile_model(model: Model, scenarios: int) -> Program:
             terms = owner, complaint, advice, penalty, target, recovery, component.local_name
             is_row = component.ctype is Constraint
             positions = rows if is_row else compiler.column
-            found += [Elastic(is_row, positions[id(member)], side, t, *terms) for t, member in component.items()]
+            members = (member for member in component.values() if id(member) in positions)
+            found += [Elastic(is_row, positions[id(each)], side, _period(each, ledger), *terms) for each in members]
         return found
 
-    return Program(
+    program = Program(
         scenarios=scenarios,
         plan_size=len(plan_variables),
         lower=compiler.varying([compiler.bound(variable.lower, -math.inf) for variable in variables]),
@@ -73,17 +78,38 @@ def compile_model(model: Model, scenarios: int) -> Program:
         ),
         exclusive=pairs(cancels=False),
         exclusive_periods=np.array(
-            [pair.first.index() for pair in ledger.complementarities if not pair.cancels], np.intp
+            [_period(pair.first, ledger) for pair in ledger.complementarities if not pair.cancels], np.intp
         ),
         cancelling=pairs(cancels=True),
         commitments={name: compiler.columns_of(on.values()) for name, on in ledger.commitments.items()},
-        bids={key: compiler.column[id(lots)] for key, lots in getattr(plan.market, "lots", {}).items()},
+        decisions={key: compiler.column[id(variable)] for key, variable in named_decisions(plan, ledger)},
+        offers={name: compiler.columns_of(_members(block, Var)) for name, block in products.items()},
+        curves=[compiler.columns_of(curve) for curve in ledger.curves],
         elastics=elastics(ledger.limits),
         connections=elastics(ledger.connections),
         results=compiler.expressions(columns + money + co2),
         columns=list(ledger.columns),
         items=list(ledger.money),
     )
+    if problems := list(_staging_problems(program, variables, _members(plan, Constraint))):
+        raise InputError(*dict.fromkeys(problems), source="The model")
+    return program
+
+
+def _staging_problems(program: Program, variables: list[Component], plan_rows: list[Component]) -> Iterator[str]:
+    """Name what an outside asset or constraint has written that the methods would take for something else."""
+    first, rows = np.arange(program.size) < program.plan_size, program.plan_rows
+    limited = np.isfinite(program.upper.base - program.lower.base) & ~(program.lower.varies | program.upper.varies)
+    waits = rows.lower.varies | rows.upper.varies
+    waits[rows.body.rows[rows.body.coefficients.varies | ~first[rows.body.columns]]] = True
+    pairs = np.isin(np.arange(program.size), program.exclusive)
+    for members, wrong, problem in (
+        (variables, first & ~limited, "is decided before the gate. Give it two bounds that all scenarios share."),
+        (variables, ~first & program.integer, "is whole, but the dispatch is linear. Decide it before the gate."),
+        (variables, pairs & np.isinf(program.upper.base), "is one of an exclusive pair. Give it an upper bound."),
+        (plan_rows, waits, "depends on the scenario. Add it to the dispatch, not to the plan."),
+    ):
+        yield from (f"{members[place].parent_component().name} {problem}" for place in np.flatnonzero(wrong))
 
 
 def owners(model: Model, kind: Any) -> list[str | None]:
@@ -94,12 +120,19 @@ def owners(model: Model, kind: Any) -> list[str | None]:
 
 def periods_of(model: Model, kind: Any) -> Index:
     """Give the period of each compiled column (`Var`) or row (`Constraint`) of a model without bids to choose."""
-    indices = (member.index() for stage in (model.pyomo.plan, model.pyomo.dispatch) for member in _members(stage, kind))
-    return np.array([index[-1] if isinstance(index, tuple) else index for index in indices], np.intp)
+    stages = model.pyomo.plan, model.pyomo.dispatch
+    return np.array([_period(member, model.ledger) for stage in stages for member in _members(stage, kind)], np.intp)
+
+
+def _period(member: Component, ledger: Ledger) -> int:
+    """Read the period off the last index. What has none belongs to the whole day, and so lasts until its end."""
+    index = member.index()
+    last = index[-1] if isinstance(index, tuple) else index
+    return last if isinstance(last, int) and last < ledger.time.size else ledger.time.size - 1
 
 
 def _members(block: Block, kind: Any) -> list[Component]:
-    return list(block.component_data_objects(kind))
+    return list(block.component_data_objects(kind, active=True))
 
 
 Affine = tuple[dict[int, Value], Value]
@@ -150,7 +183,7 @@ class _Compiler:
         for term in terms:
             form = generate_standard_repn(term, compute_values=False, quadratic=False)
             if not form.is_linear():
-                raise TypeError(f"{term} is not linear.")
+                raise InputError(f"{str(term)[:200]} is not linear. Write it with linear terms.", source="The model")
             constant = constant + self.value(form.constant)
             for variable, coefficient in zip(form.linear_vars, form.linear_coefs, strict=True):
                 column = self.column[id(variable)]

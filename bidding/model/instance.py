@@ -1,18 +1,21 @@
 """A case and its scenarios, compiled: the link between the user's names and the solver's columns."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from bidding.model.build import build_model, series_values
+from bidding.model.build import build_cleared, build_model, series_values
 from bidding.model.compiler import compile_model
+from bidding.model.own_constraints import OwnConstraints
 from bidding.model.program import Program
 from bidding.model.risk import Objective
-from bidding.model.steps import BidSpace
 from scenarios import ScenarioSet
 from vpp.case import Case
+from vpp.markets import FirstStage, Product, cleared, offered
+from vpp.markets.base import Solved
 from vpp.series import Array
 
 _CHUNK = 500
@@ -47,18 +50,42 @@ class Instance:
     case: Case
     paths: ScenarioSet
     values: Mapping[str, Array]
-    space: BidSpace
+    products: Sequence[Product]
+    """Those whose orders are to be chosen."""
     program: Program
-    objective: Objective
 
     @classmethod
-    def of(cls, case: Case, paths: ScenarioSet, space: BidSpace | None = None, positions: Array | None = None) -> Self:
-        """Build and compile the model; for other bids than the case's own, or for positions that are settled."""
+    def of(
+        cls,
+        case: Case,
+        paths: ScenarioSet,
+        products: Sequence[Product] | None = None,
+        constraints: OwnConstraints | None = None,
+    ) -> Self:
+        """Build and compile the model, for the case's own products or for others."""
         values = series_values(case, paths)
-        space = space or BidSpace.of(case, values, paths.probabilities)
-        program = compile_model(build_model(case, values, space if positions is None else positions), len(paths))
-        objective = Objective(paths.probabilities, case.risk.cvar_weight, case.risk.cvar_level)
-        return cls(case, paths, values, space, program, objective)
+        products = offered(case, values, paths.probabilities) if products is None else products
+        model = build_model(case, values, products, constraints)
+        return cls(case, paths, values, products, compile_model(model, len(paths)))
+
+    @classmethod
+    def fixed(
+        cls, case: Case, paths: ScenarioSet, first_stage: FirstStage, constraints: OwnConstraints | None = None
+    ) -> Self:
+        """Build and compile the model for orders that stand."""
+        values = series_values(case, paths)
+        model = build_cleared(case, values, cleared(case, first_stage, values), first_stage, constraints)
+        return cls(case, paths, values, (), compile_model(model, len(paths)))
+
+    @cached_property
+    def objective(self) -> Objective:
+        """How the scenarios' profits are weighed."""
+        return Objective(self.paths.probabilities, self.case.risk.cvar_weight, self.case.risk.cvar_level)
+
+    def solved(self, plan: Array, results: Results) -> Solved:
+        """Give a plan's dispatch as the products see it."""
+        on = {name: plan[columns] for name, columns in self.program.commitments.items()}
+        return Solved(self.case, self.values, self.paths.probabilities, results.columns, on)
 
     def name(self, scenario: int, period: int) -> str:
         """Name a period of a scenario, both given by index, in a message."""

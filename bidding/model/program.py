@@ -3,16 +3,15 @@
 from collections.abc import Callable
 from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import cached_property
-from itertools import groupby
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from vpp.series import Array
+from bidding.model.decisions import Decision
+from vpp.series import Array, Mask
 
 Index: TypeAlias = NDArray[np.intp]
-Mask: TypeAlias = NDArray[np.bool_]
 OVERLAP_MW = 1e-7
 """Up to this, both sides of an exclusive pair may be in use: it is the solver's own tolerance."""
 
@@ -153,8 +152,12 @@ class Program:
     exclusive_periods: Index
     cancelling: Pairs
     commitments: dict[str, Index]
-    bids: dict[tuple[int, int], int]
-    """The column of the lots bid in each period and step."""
+    decisions: dict[Decision, int]
+    """The column of each other decision of the assets."""
+    offers: dict[str, Index]
+    """The columns of each market product."""
+    curves: list[Index]
+    """Runs of volumes that never fall."""
     elastics: list[Elastic]
     connections: list[Elastic]
     results: Expressions
@@ -173,16 +176,30 @@ class Program:
         return len(self.results) // (len(self.columns) + len(self.items) + 1)
 
     @cached_property
-    def lots(self) -> Index:
-        """The columns of the bids that must be whole ticks."""
-        columns = np.fromiter(self.bids.values(), np.intp)
-        return columns[self.integer[columns]]
+    def bids(self) -> Index:
+        """The columns of all curves."""
+        return np.concatenate([np.empty(0, np.intp), *self.curves])
 
     @cached_property
-    def curves(self) -> list[Index]:
-        """Each period's bid columns, by rising price."""
-        periods = groupby(sorted(self.bids.items()), key=lambda bid: bid[0][0])
-        return [np.array([column for _, column in steps], np.intp) for _, steps in periods]
+    def lots(self) -> Index:
+        """The columns of the bids that must be whole ticks."""
+        return self.bids[self.integer[self.bids]]
+
+    @cached_property
+    def has_plain_bids(self) -> bool:
+        """Whether the bids stand in no rows but their curves' order and one a period, where deviating has no limit."""
+        plan, body = self.plan_rows.body, self.dispatch_rows.body
+        ordering, settling = (np.unique(each.rows[np.isin(each.columns, self.bids)]) for each in (plan, body))
+        columns = body.columns[np.isin(body.rows, settling)]
+        unlimited = (np.bincount(body.columns)[columns] == 1) & np.isinf(self.upper.base[columns])
+        counts = len(self.bids) - len(ordering), len(settling), unlimited.sum() / 2
+        return counts == (self.periods,) * 3
+
+    def allows(self, plan: Array) -> bool:
+        """Say whether a plan keeps its own rows, which rounding it may have broken."""
+        rows = self.plan_rows
+        values = rows.body.evaluate(np.zeros(1, np.intp), plan[None])[0]
+        return bool((np.abs(values - values.clip(rows.lower.base, rows.upper.base)) <= 1e-5).all())
 
     @cached_property
     def switches(self) -> Index:

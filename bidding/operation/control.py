@@ -16,13 +16,14 @@ from bidding.model.program import Elastic, Pairs, Program
 from bidding.model.risk import Objective
 from bidding.operation.horizon import ONLY, Horizon
 from bidding.planning.fixing import plan_of
-from bidding.results.tables import tidy
 from scenarios import ScenarioSet
 from vpp.assets.base import State
 from vpp.case import Case
 from vpp.errors import InfeasibleError
+from vpp.markets import FirstStage
 from vpp.series import Array, Known
 from vpp.settings import Risk
+from vpp.tables import tidy
 from vpp.timegrid import TimeGrid
 
 States: TypeAlias = Mapping[str, State]
@@ -93,10 +94,11 @@ class _Choice(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Controller:
-    """Plans from any period of one day, against positions that have cleared."""
+    """Plans from any period of one day, against orders that have cleared."""
 
     case: Case
-    positions: Array
+    first_stage: FirstStage
+    sold: Mapping[str, Array]
     commitment: pd.DataFrame | None
     """What to hold the units to; None decides their hours anew."""
     window: int
@@ -118,7 +120,7 @@ class Controller:
                 choice = None
             if horizon is None or choice is None:
                 # A model for many forecasts takes longer to compile, which pays only if it is used again.
-                horizon = Horizon(case, self.positions[period:], forecasts[step : None if steady else step + 1])
+                horizon = Horizon(case, self.sold, self.first_stage, forecasts[step : None if steady else step + 1])
                 choice = self._afresh(case, horizon)
             schedule = self._schedule(case, horizon, choice)
             yield schedule

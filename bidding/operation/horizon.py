@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 from pyomo.core import Constraint, Var
 
-from bidding.model.build import build_model
+from bidding.model.build import build_cleared
 from bidding.model.compiler import compile_model, periods_of
 from bidding.model.instance import Results
-from bidding.model.program import Constraints, Elastic, Expressions, Mask, Pairs, Program, Squares, Varying
+from bidding.model.program import Constraints, Elastic, Expressions, Pairs, Program, Squares, Varying
 from vpp.case import Case
-from vpp.series import Array
+from vpp.markets import FirstStage
+from vpp.series import Array, Mask
 
 ONLY = np.zeros(1, np.intp)
 """The scenarios of a step's program."""
@@ -24,10 +25,14 @@ class Horizon:
     they turned out to be. What remains is the model that the assets would write from the state reached.
     """
 
-    def __init__(self, case: Case, positions: Array, forecasts: Sequence[Mapping[str, Array]]) -> None:
-        """Take a case at the first step, and a forecast for each step from its own period on."""
+    def __init__(
+        self, case: Case, sold: Mapping[str, Array], first_stage: FirstStage, forecasts: Sequence[Mapping[str, Array]]
+    ) -> None:
+        """Take a case at the first step, what the whole day has sold, and a forecast for each step from its own period on."""
         values = {path: _as_scenarios([each[path] for each in forecasts]) for path in forecasts[0]}
-        model = build_model(case, values, positions[None])
+        model = build_cleared(
+            case, values, {key: each[:, -case.time.size :] for key, each in sold.items()}, first_stage
+        )
         self._whole = whole = compile_model(model, len(forecasts))
         self._columns, rows = periods_of(model, Var), periods_of(model, Constraint)
         self._plan_rows, self._dispatch_rows = np.split(rows, [len(whole.plan_rows.body)])
@@ -115,7 +120,9 @@ class Horizon:
             exclusive_periods=now.exclusive_periods[now.exclusive_periods >= step] - step,
             cancelling=pairs(now.cancelling),
             commitments={name: column[on[step:]] for name, on in now.commitments.items()},
-            bids={},
+            decisions={},
+            offers={},
+            curves=[],
             elastics=elastics(now.elastics),
             connections=elastics(now.connections),
             results=results,

@@ -17,7 +17,7 @@ from bidding.operation.outcome import recorded
 from bidding.operation.outlook import PRICE, Outlook, is_measured
 from bidding.operation.replay import make_controller
 from bidding.planning.plan import Plan
-from bidding.planning.stored import decisions_of
+from bidding.planning.stored import read_plan
 from vpp.case import Case
 from vpp.errors import InputError, suggest
 from vpp.files import read_text
@@ -70,7 +70,7 @@ def operate_step(
     gap: float = 1e-4,
 ) -> Step:
     """Plan the period that a state, or a state file, is at. The other arguments are those of `operate`."""
-    decisions, sample = decisions_of(bids, case, held=not recommit), scenarios.draw(case)
+    stored, sample = read_plan(bids, case, committed=not recommit), scenarios.draw(case)
     try:
         given = validate(_StateFile, state if isinstance(state, Mapping) else _read(Path(state)), "")
         if problems := list(_problems(case, given)):
@@ -79,7 +79,7 @@ def operate_step(
         raise InputError(*error.problems, source="The state") from None
     period, prices = given.period - 1, recorded(case, PRICE) if given.prices is None else np.array(given.prices)
     seen = {path: _seen(case, given, path) for path in {*_to_measure(case), *given.measured}}
-    controller = make_controller(case, decisions, prices, window, recommit, gap)
+    controller = make_controller(case, stored.first_stage, prices, window, recommit, gap)
     forecasts = Outlook(case, sample, prices).forecast(seen, period, controller.window)
     schedule = controller.plan(period, _states(case, given), forecasts)
     following = {
@@ -89,9 +89,8 @@ def operate_step(
         "earlier": {path: [None if math.isnan(v) else v for v in seen[path].tolist()] for path in _to_measure(case)},
     }
     setpoints = {name: float(values[0]) for name, values in schedule.columns.items()}
-    return Step(
-        given.period, case.time.labels[period], setpoints, schedule.fallbacks, following, schedule.case.warnings
-    )
+    warnings = (*schedule.case.warnings, *stored.warnings())
+    return Step(given.period, case.time.labels[period], setpoints, schedule.fallbacks, following, warnings)
 
 
 def state_file(case: Case, done: int, states: States) -> dict[str, Any]:

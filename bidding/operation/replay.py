@@ -11,17 +11,18 @@ import pandas as pd
 import scenarios
 from bidding.audit import Books, Excuse, audit_settlement
 from bidding.methods.core.search import Options
-from bidding.model.market import imbalance_prices, settle
 from bidding.operation.control import Controller, Schedule, States, states_of, with_values
 from bidding.operation.outcome import outcome
 from bidding.operation.outlook import PRICE, Outlook, is_measured
 from bidding.planning.plan import Plan
 from bidding.planning.solving import check_arguments
-from bidding.planning.stored import Decisions, decisions_of
-from bidding.results.tables import period_frame, tidy
+from bidding.planning.stored import read_plan
 from vpp.case import Case
 from vpp.errors import InputError, count
+from vpp.markets import FirstStage, cleared
+from vpp.markets.settlement import imbalance_prices, settle
 from vpp.series import Array
+from vpp.tables import period_frame, tidy
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,22 +74,21 @@ def operate(
         gap: For each step's commitment.
         progress: Called with the periods done, and all.
     """
-    decisions, (actual, notes) = decisions_of(bids, case, held=not recommit), outcome(case, scenario)
-    controller = make_controller(case, decisions, actual[PRICE], window, recommit, gap)
+    stored, (actual, notes) = read_plan(bids, case, committed=not recommit), outcome(case, scenario)
+    controller = make_controller(case, stored.first_stage, actual[PRICE], window, recommit, gap)
     schedules = run_day(controller, Outlook(case, scenarios.draw(case), actual[PRICE]), actual, progress)
-    return settled(case, decisions.bids, actual, [(schedule, 1) for schedule in schedules], notes)
+    steps = [(schedule, 1) for schedule in schedules]
+    return settled(case, stored.first_stage, actual, steps, [*notes, *stored.warnings()])
 
 
 def make_controller(
-    case: Case, decisions: Decisions, prices: Array, window: int | None, recommit: bool, gap: float
+    case: Case, first_stage: FirstStage, prices: Array, window: int | None, recommit: bool, gap: float
 ) -> Controller:
     """Clear the bids at the day's prices."""
     check_window(window)
     check_arguments("ef", gap, None, "highs", None)
-    positions = decisions.positions(prices[None])[0]
-    return Controller(
-        case, positions, None if recommit else decisions.commitment, window or case.time.size, Options(gap)
-    )
+    sold, commitment = cleared(case, first_stage, {PRICE: prices[None]}), first_stage["commitment"]
+    return Controller(case, first_stage, sold, None if recommit else commitment, window or case.time.size, Options(gap))
 
 
 def check_window(window: int | None) -> None:
@@ -120,7 +120,7 @@ def run_day(
 
 def settled(
     case: Case,
-    bids: pd.DataFrame,
+    first_stage: FirstStage,
     actual: Mapping[str, Array],
     steps: Sequence[tuple[Schedule, int]],
     notes: Sequence[str] = (),
@@ -142,7 +142,7 @@ def settled(
         for _, elastic, amount in each.breaches
         if elastic.period < followed
     ]
-    broken = audit_settlement(Books(real, path, commitment, dispatch), bids, money, excused)
+    broken = audit_settlement(Books(real, path, {**first_stage, "commitment": commitment}, dispatch), money, excused)
 
     warnings = [*case.warnings, *notes, *(f"A limit gave way. {fault}" for fault in broken)]
     if fallbacks:

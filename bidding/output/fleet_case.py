@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import tomli_w
 
-from bidding.results.tables import tidy
 from bidding.sizing.fleet import Fleet
 from bidding.sizing.offer import plant
 from vpp.loading import SETTINGS
@@ -15,6 +14,7 @@ from vpp.schema import Table
 from vpp.series import Array
 from vpp.settings import CASE_FORMAT
 from vpp.sizing.units import scaled_keys
+from vpp.tables import tidy
 from vpp.timegrid import TimeGrid
 
 SERIES_FILE = "fleet-series.csv"

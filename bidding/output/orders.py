@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bidding.model.steps import PRICE_DECIMALS, price_steps
 from scenarios import ScenarioSet
 from vpp.case import Case
 from vpp.errors import InputError
+from vpp.markets.curves.space import PRICE_DECIMALS, price_steps
 from vpp.series import Known
 
 ORDERS_FILE = "nordpool-orders.json"

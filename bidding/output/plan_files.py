@@ -12,7 +12,7 @@ from bidding.output.formats import csv_file, json_file, summary_sheet, text_file
 from bidding.output.orders import ORDERS_FILE, is_withheld, nordpool_orders
 from bidding.output.provenance import heading, provenance
 from bidding.results.plan import PLAN_FORMAT, PlanData
-from bidding.results.tables import period_frame
+from vpp.tables import period_frame
 
 _WORKBOOK_CELLS = 40_000
 

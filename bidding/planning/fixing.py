@@ -1,4 +1,6 @@
-"""Holds bids and a commitment fixed, and dispatches every scenario at its best."""
+"""Fixes a first stage, and dispatches every scenario at its best."""
+
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -7,29 +9,34 @@ from bidding.audit import Books, audit_dispatch
 from bidding.methods.core.master import Master
 from bidding.methods.core.search import Options, Search
 from bidding.methods.diagnosis import Delays, delays, diagnose, held_back, slowed
-from bidding.model.build import series_values
 from bidding.model.instance import Instance, Results
+from bidding.model.own_constraints import OwnConstraints
 from bidding.model.program import Program
 from bidding.model.risk import Objective
-from bidding.planning.stored import Decisions
 from bidding.planning.tables import dispatch_table
 from scenarios import ScenarioSet
 from vpp.case import Case
 from vpp.errors import InfeasibleError
+from vpp.markets import FirstStage
 from vpp.series import Array
 
 
-def hold(case: Case, paths: ScenarioSet, decisions: Decisions, jobs: int) -> tuple[Array, Results]:
-    """Give each scenario's audited profit and results, or raise `InfeasibleError`."""
-    return hold_with_delays(case, paths, decisions, jobs)[:2]
+class Dispatched(NamedTuple):
+    """What a fixed first stage comes to."""
+
+    profits: Array
+    results: Results
+    delays: Delays
+    """Those that stores outside their limits needed."""
 
 
-def hold_with_delays(case: Case, paths: ScenarioSet, decisions: Decisions, jobs: int) -> tuple[Array, Results, Delays]:
-    """Also give the delays that stores outside their limits needed."""
-    positions = decisions.positions(series_values(case, paths)["market.price"])
-    instance = Instance.of(case, paths, positions=positions)
+def dispatch_fixed(
+    case: Case, paths: ScenarioSet, first_stage: FirstStage, jobs: int, constraints: OwnConstraints | None = None
+) -> Dispatched:
+    """Give each scenario's audited dispatch, or raise `InfeasibleError`."""
+    instance = Instance.fixed(case, paths, first_stage, constraints)
     search = Search(instance.program, instance.objective, Options(jobs=jobs))
-    plan = search.rounded(plan_of(case, instance.program, decisions.commitment))
+    plan = search.rounded(plan_of(case, instance.program, first_stage["commitment"]))
     outcome = search.price(plan).outcome
     while (failed := np.flatnonzero(np.isinf(outcome.profits))).size:
         if (slower := slowed(search.program, failed[:50], plan)) is None:
@@ -37,28 +44,30 @@ def hold_with_delays(case: Case, paths: ScenarioSet, decisions: Decisions, jobs:
         search = Search(slower, instance.objective, search.options)
         outcome = search.price(plan).outcome
     results = instance.results(outcome.points)
-    books = Books(case, paths, decisions.commitment, dispatch_table(instance, results))
+    books = Books(case, paths, first_stage, dispatch_table(instance, results))
     behind = delays(instance.program, search.program)
     books.held_back = held_back(behind)
-    audit_dispatch(books, decisions.bids, outcome.profits)
-    return outcome.profits, results, behind
+    audit_dispatch(books, outcome.profits)
+    return Dispatched(outcome.profits, results, behind)
 
 
 def plan_of(case: Case, program: Program, commitment: pd.DataFrame) -> Array:
-    """Let the model's own rows derive the starts and stops from the commitment."""
+    """Complete a plan whose other decisions are fixed: the model's own rows derive what follows from them all."""
     if not program.plan_size:
         return np.empty(0)
     master = Master(program, Objective(np.zeros(program.scenarios)))
     master.problem.set_gains(master.plan, program.gains.base[: program.plan_size])
+    if program.decisions and not master.problem.run():
+        raise InfeasibleError("The values in decisions.csv break a rule between them. Correct them, or bid again.")
     for name, columns in program.commitments.items():
         on = commitment[name].to_numpy(float)
         master.problem.add_rows(on, on, columns[:, None], 1)
-        if (solution := master.problem.relax()).status != "solved":
+        if not master.problem.run():
             raise InfeasibleError(
                 f"{case.assets[name].path} cannot follow this commitment from its initial state. "
                 "Check initial_mw against shutdown_limit_mw."
             )
-    return solution.values
+    return master.problem.relax().values
 
 
 def mean_scenario(paths: ScenarioSet) -> ScenarioSet:

@@ -34,6 +34,7 @@ class Plan(PlanData):
         paths: The scenarios that the plan was made on.
         shared: Whether every rank of a script holds this plan.
         held_back: The paths of stores that start outside their limits, and cannot return at full power.
+        other_tables: The rest of the first stage, such as `decisions` for the content of `decisions.csv`.
     """
 
     def write(self, folder: str | os.PathLike[str], *, report: bool = True) -> list[Path]:

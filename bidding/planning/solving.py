@@ -19,8 +19,8 @@ from bidding.methods.extensive.method import NoPlanError
 from bidding.methods.recourse.dispatcher import available_cores
 from bidding.methods.ties import without_ties
 from bidding.model.instance import Instance
+from bidding.model.own_constraints import OwnConstraints
 from bidding.planning import tables
-from bidding.planning.bets import spread_bets
 from bidding.planning.plan import Plan
 from bidding.results.progress import Progress
 from bidding.runtime import ranks
@@ -43,6 +43,7 @@ def solve(
     solver: str = "highs",
     jobs: int | None = None,
     progress: Callable[[Progress], None] | None = None,
+    constraints: OwnConstraints | None = None,
 ) -> Plan:
     """Find the best bids and commitment.
 
@@ -59,18 +60,29 @@ def solve(
         solver: Any mixed-integer solver that Pyomo has installed.
         jobs: Threads for the scenarios' dispatch; by default one a core, or one a rank.
         progress: Called as the objective and the bound improve.
+        constraints: A function that gets the Pyomo model of one scenario, and adds linear constraints that must
+            hold in all. `model.dispatch.column[name, t]` is a column of `dispatch.csv`, with t counted from 0.
+
+    Returns:
+        The audited plan.
 
     Raises:
         InputError: An argument is wrong, or curves lack their price limits.
         InfeasibleError: No plan meets every limit.
         TimeLimitError: No plan was found in time.
         AuditError: The plan failed its independent check.
+
+    Example:
+        ```python
+        plan = bidding.solve(vpp.load_case("case.toml"), gap=0.001)
+        plan.write("out")
+        ```
     """
     started = time.monotonic()
     check_arguments(method, gap, time_limit, solver, jobs)
     case.refuse_unlimited_curves()
     deadline = deadline_for(time_limit)
-    instance = Instance.of(case, scenarios.build(case) if paths is None else paths)
+    instance = Instance.of(case, scenarios.build(case) if paths is None else paths, constraints=constraints)
     together = method in ("auto", "ph") and ranks.available() > 1
     closing = _CLOSING_SECONDS + _SECONDS_A_RESULT * instance.program.scenarios * len(instance.program.results)
     options = Options.aiming(
@@ -84,6 +96,8 @@ def solve(
     if method == "auto":
         method = "ph" if together else fastest(instance.program, options)
     settings = {"gap": options.gap, "time_limit": time_limit, "solver": solver}
+    if constraints is not None:
+        settings["constraints"] = getattr(constraints, "__name__", type(constraints).__name__)
 
     def find() -> Plan:
         if time.monotonic() > deadline:
@@ -181,7 +195,9 @@ def _assemble(
     proven = search.suffices(search.bound)
     slow = held_back(delays(instance.program, search.program))
     late = [f"{path}: the rest of the plant keeps it from returning to its limits at full power." for path in slow]
-    warnings = [*instance.case.warnings, *late, *spread_bets(instance, results), *paths.notes]
+    solved, first_stage = instance.solved(best.plan, results), tables.first_stage_tables(instance, best.plan, results)
+    orders = [warning for product in instance.products for warning in product.warnings(solved)]
+    warnings = [*instance.case.warnings, *late, *orders, *paths.notes]
     if not proven:
         warnings.append(_shortfall(search, instance.case.currency))
     # Rounding may leave the bound a hair below the plan. The audit refuses any more than that.
@@ -196,8 +212,9 @@ def _assemble(
         method=method,
         seconds=time.monotonic() - started,
         breakdown=tables.breakdown(results, paths.probabilities),
-        bids=tables.bid_table(instance, best.plan, results),
-        commitment=tables.commitment_table(instance, best.plan),
+        bids=first_stage.pop("bids"),
+        commitment=first_stage.pop("commitment"),
+        other_tables=first_stage,
         dispatch=tables.dispatch_table(instance, results),
         profits=pd.Series(profits, pd.Index(paths.numbers, name="scenario"), name="profit"),
         warnings=tuple(warnings),

@@ -1,32 +1,22 @@
-"""The bids, the commitment and the dispatch as tables."""
+"""A solved plan as tables."""
 
-import numpy as np
 import pandas as pd
 
+from bidding.model.decisions import decision_table
 from bidding.model.instance import Instance, Results
-from bidding.planning.curves import complete_curves
-from bidding.results.tables import period_frame, tidy
 from vpp.series import Array
+from vpp.tables import period_frame, tidy
 
 
-def bid_table(instance: Instance, plan: Array, results: Results) -> pd.DataFrame:
-    """Give the content of `bids.csv`."""
-    lot_mw = instance.space.tick_mw or 1
-    quantities = [plan[columns] * lot_mw for columns in instance.program.curves]
-    if instance.case.bids.kind == "curve":
-        on = {name: plan[columns] for name, columns in instance.program.commitments.items()}
-        curves = complete_curves(instance, quantities, results.columns, on)
-    else:
-        curves = [(np.full(1, np.nan), quantity) for quantity in quantities]
-    prices, volumes = (np.concatenate(part) for part in zip(*curves, strict=True))
-    rows = period_frame(instance.case.time).iloc[np.repeat(np.arange(len(curves)), [len(p) for p, _ in curves])]
-    return rows.assign(price=prices, quantity_mw=tidy(volumes)).reset_index(drop=True)
-
-
-def commitment_table(instance: Instance, plan: Array) -> pd.DataFrame:
-    """Give the content of `commitment.csv`."""
-    on = {name: plan[columns].astype(int) for name, columns in instance.program.commitments.items()}
-    return pd.concat([period_frame(instance.case.time), pd.DataFrame(on)], axis=1)
+def first_stage_tables(instance: Instance, plan: Array, results: Results) -> dict[str, pd.DataFrame]:
+    """Give each product's orders, the commitment, and the assets' other decisions if they have any."""
+    program, time, solved = instance.program, instance.case.time, instance.solved(plan, results)
+    tables = {product.name: product.orders(plan[program.offers[product.name]], solved) for product in instance.products}
+    on = pd.DataFrame({name: values.astype(int) for name, values in solved.commitment.items()})
+    tables["commitment"] = pd.concat([period_frame(time), on], axis=1)
+    if program.decisions:
+        tables["decisions"] = decision_table({key: plan[column] for key, column in program.decisions.items()}, time)
+    return tables
 
 
 def dispatch_table(instance: Instance, results: Results) -> pd.DataFrame:

@@ -10,7 +10,8 @@ from bidding.results.progress import Progress, relative_gap
 from scenarios import ScenarioSet
 from vpp.case import Case
 
-PLAN_FORMAT = 1
+PLAN_FORMAT = 2
+"""Format 1 has no tables but the bids and the commitment. Such plans are still marked so, for the first release."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,12 @@ class PlanData:
     paths: ScenarioSet = field(repr=False)
     shared: bool = field(default=False, repr=False)
     held_back: tuple[str, ...] = field(default=(), repr=False)
+    other_tables: Mapping[str, pd.DataFrame] = field(default_factory=dict, repr=False)
+
+    @property
+    def first_stage(self) -> Mapping[str, pd.DataFrame]:
+        """All that is decided before the gate, by the names of its files: `bids`, `commitment` and `other_tables`."""
+        return {"bids": self.bids, "commitment": self.commitment, **self.other_tables}
 
     @property
     def gap(self) -> float:

@@ -11,7 +11,6 @@ from pyomo.core import Constraint, Var, quicksum
 
 from bidding.model.build import Model
 from bidding.model.compiler import compile_model, owners
-from bidding.model.market import add_connection
 from bidding.model.program import Index, Program
 from bidding.sizing.offer import Option, plant
 from bidding.sizing.timing import check_time
@@ -20,6 +19,7 @@ from vpp.assets import Asset, Thermal
 from vpp.case import Case
 from vpp.checks import KnownKey
 from vpp.ledger import Ledger, Term
+from vpp.markets.settlement import add_connection
 from vpp.series import Array
 from vpp.sizing.units import is_switched
 from vpp.timegrid import TimeGrid

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from bidding.results.tables import tidy
 from bidding.sizing.accounts import Accounts
 from bidding.sizing.blocks import MARKET
 from bidding.sizing.fleet import Basis, Fleet
@@ -16,6 +15,7 @@ from bidding.sizing.operations import Operations
 from bidding.sizing.search import Found
 from vpp.series import Array
 from vpp.sizing.units import MEASURES, RUNNING_MW, is_switched, size_mw
+from vpp.tables import tidy
 
 
 def read_fleet(accounts: Accounts, choice: Choice) -> Fleet:

@@ -11,9 +11,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from bidding.model.program import Expressions, Index, Mask, Pairs, Squares
+from bidding.model.program import Expressions, Index, Pairs, Squares
 from bidding.sizing.blocks import Days
-from vpp.series import Array
+from vpp.series import Array, Mask
 
 Matrix: TypeAlias = Any
 _SAME = 1e-12

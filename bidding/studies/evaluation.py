@@ -1,7 +1,7 @@
 """What a plan is worth on scenarios that it was not made on."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -10,23 +10,25 @@ import pandas as pd
 
 import scenarios
 from bidding.methods.core.search import Options
-from bidding.methods.diagnosis import Delays, delayed
+from bidding.methods.diagnosis import delayed
 from bidding.methods.foresight import best_profits
 from bidding.methods.recourse.dispatcher import available_cores
 from bidding.model.build import series_values
 from bidding.model.instance import Instance
+from bidding.model.own_constraints import OwnConstraints
+from bidding.model.program import Program
 from bidding.model.risk import Objective
-from bidding.model.steps import BidSpace
 from bidding.planning import tables
-from bidding.planning.fixing import hold, hold_with_delays, mean_scenario
+from bidding.planning.fixing import dispatch_fixed, mean_scenario
 from bidding.planning.plan import Plan
 from bidding.planning.solving import check_arguments, solve_instance
-from bidding.planning.stored import Decisions, decisions_of
+from bidding.planning.stored import read_plan
 from scenarios import ScenarioSet
 from vpp.case import Case
 from vpp.errors import InfeasibleError
+from vpp.markets import FirstStage, Product, offered
 from vpp.series import Array, History
-from vpp.settings import Bids, Risk
+from vpp.settings import Risk
 
 Interval = tuple[float, float]
 FORESIGHT = "Each scenario is dispatched knowing its whole day, so real operation earns somewhat less."
@@ -73,8 +75,9 @@ def evaluate(
     gap: float = 1e-4,
     jobs: int | None = None,
     progress: Callable[[str], None] = lambda _: None,
+    constraints: OwnConstraints | None = None,
 ) -> Evaluation:
-    """Hold a plan's bids and commitment fixed, and dispatch anew.
+    """Fix all that a plan decides before the gate, and dispatch anew.
 
     Args:
         case: The plant and its market.
@@ -83,26 +86,47 @@ def evaluate(
         gap: For the mean-value and perfect-information plans.
         jobs: Threads; by default one a core.
         progress: Called with a line that says what is going on.
+        constraints: As in `solve`.
+
+    Returns:
+        What the plan earns, beside the plan for the mean scenario and perfect information.
+
+    Raises:
+        InputError: The plan does not fit the case, or an argument is wrong.
+        InfeasibleError: Some scenario has no dispatch for the plan.
+
+    Example:
+        ```python
+        print(bidding.evaluate(case, "out").expected_profit)
+        ```
     """
     check_arguments("auto", gap, None, "highs", jobs)
     options = Options(gap, jobs=jobs or available_cores())
-    decisions = decisions_of(bids, case)
+    stored = read_plan(bids, case)
+    first_stage = stored.first_stage
     fresh = paths is None and any(isinstance(one.source, History) for one in case.series.values())
     if paths is None:
-        used = (case.scenarios.seed, decisions.seed)
+        used = (case.scenarios.seed, stored.seed)
         paths = scenarios.draw(case, seed=next(seed for seed in range(used[0] + 1, used[0] + 3) if seed not in used))
-    weights, space = paths.probabilities, BidSpace.of(case, series_values(case, paths), paths.probabilities)
-    warnings = [FORESIGHT, *case.warnings, *_doubts(case, decisions, space)]
+    weights, products = paths.probabilities, offered(case, series_values(case, paths), paths.probabilities)
+    # Edited orders are priced as they stand, even where `vpp bid` would not have made them.
+    doubts = [
+        doubt for each in products if each.name in first_stage for doubt in each.doubts(first_stage[each.name], case)
+    ]
+    warnings = [FORESIGHT, *case.warnings, *doubts, *stored.warnings(constrained=constraints is not None)]
 
     progress(f"dispatching {len(paths):,} scenarios")
-    profits, results, behind = hold_with_delays(case, paths, decisions, options.jobs)
+    profits, results, behind = dispatch_fixed(case, paths, first_stage, options.jobs, constraints)
     progress("dispatching the mean-value plan")
     try:
-        naive, _ = hold(case, paths, _mean_value_plan(case, paths, space, options), options.jobs)
+        for_the_mean = _mean_value_plan(case, paths, products, constraints, options)
+        naive = dispatch_fixed(case, paths, for_the_mean, options.jobs, constraints).profits
     except InfeasibleError:
         naive = None
         warnings.append("The plan for the mean scenario cannot meet every limit in all scenarios.")
-    perfect = _perfect_information(case, paths, space, behind, options, progress)
+    # A bid that is made for one scenario is its delivery, so volume ticks would only add noise.
+    known = Instance.of(case, paths, _for_one_scenario(products, ticks=False), constraints)
+    perfect = _perfect_information(delayed(known.program, behind), options, progress)
 
     objective = Objective(weights, case.risk.cvar_weight, case.risk.cvar_level)
     columns = {"plan": profits, "mean_value": np.nan if naive is None else naive, "perfect_information": perfect}
@@ -127,37 +151,25 @@ def evaluate(
     )
 
 
-def _doubts(case: Case, decisions: Decisions, space: BidSpace) -> list[str]:
-    """Edited bids are priced as they stand, even where `vpp bid` would not have made them."""
-    periods, quantities = decisions.bids["period"].to_numpy(int) - 1, decisions.bids["quantity_mw"].to_numpy()
-    lots = quantities / (space.tick_mw or np.inf)
-    faults = {
-        "beyond what the plant or its connection can do": (quantities > space.upper_mw[periods] + 1e-6)
-        | (quantities < space.lower_mw[periods] - 1e-6),
-        "off the volume tick": np.abs(lots - lots.round()) > 1e-6,
-    }
-    return [
-        f"The bid of {case.time.name(periods[wrong][0])} is {what}." for what, wrong in faults.items() if wrong.any()
-    ]
+def _for_one_scenario(products: Sequence[Product], *, ticks: bool) -> list[Product]:
+    return list(filter(None, (product.for_one_scenario(ticks=ticks) for product in products)))
 
 
-def _mean_value_plan(case: Case, paths: ScenarioSet, space: BidSpace, options: Options) -> Decisions:
-    simple = replace(case, risk=Risk(), bids=Bids(volume_tick_mw=space.tick_mw))
-    instance = Instance.of(simple, mean_scenario(paths), space.without_steps())
+def _mean_value_plan(
+    case: Case, paths: ScenarioSet, products: Sequence[Product], constraints: OwnConstraints | None, options: Options
+) -> FirstStage:
+    simple = _for_one_scenario(products, ticks=True)
+    instance = Instance.of(replace(case, risk=Risk()), mean_scenario(paths), simple, constraints)
     _, best = solve_instance(instance, "ef", options)
-    results = instance.results(best.outcome.points)
-    return Decisions(tables.bid_table(instance, best.plan, results), tables.commitment_table(instance, best.plan))
+    return tables.first_stage_tables(instance, best.plan, instance.results(best.outcome.points))
 
 
-def _perfect_information(
-    case: Case, paths: ScenarioSet, space: BidSpace, behind: Delays, options: Options, progress: Callable[[str], None]
-) -> Array:
-    """Plan for each scenario alone. Its bid is its delivery, so volume ticks would only add noise."""
-    program = Instance.of(case, paths, replace(space.without_steps(), tick_mw=None)).program
+def _perfect_information(program: Program, options: Options, progress: Callable[[str], None]) -> Array:
+    """Plan for each scenario alone."""
     profits: list[float] = []
-    for batch in best_profits(delayed(program, behind), options):
+    for batch in best_profits(program, options):
         profits += batch.tolist()
-        progress(f"perfect information: {len(profits):,} of {len(paths):,} scenarios")
+        progress(f"perfect information: {len(profits):,} of {program.scenarios:,} scenarios")
     return np.array(profits)
 
 

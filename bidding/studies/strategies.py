@@ -16,7 +16,6 @@ from bidding.operation.replay import Operation, make_controller, run_day, settle
 from bidding.planning import tables
 from bidding.planning.fixing import mean_scenario
 from bidding.planning.solving import solve, solve_instance
-from bidding.planning.stored import Decisions
 from bidding.studies.batch import as_named
 from bidding.studies.stocks import is_valued_at_market_price, storage_value
 from bidding.studies.workers import Record
@@ -112,10 +111,9 @@ def _run(task: Day, case: Case, actual: Mapping[str, Array], drawn: Drawn | None
         warnings = operation.warnings
     else:
         plan = solve(resumed(case, task.expected), drawn.paths[task.strategy], jobs=1, **task.settings)
-        decisions = Decisions(plan.bids, plan.commitment)
-        controller = make_controller(real, decisions, actual[PRICE], task.window, task.recommit, gap)
+        controller = make_controller(real, plan.first_stage, actual[PRICE], task.window, task.recommit, gap)
         schedules = run_day(controller, Outlook(case, drawn.sample, actual[PRICE]), actual)
-        operation = settled(real, plan.bids, actual, [(schedule, 1) for schedule in schedules])
+        operation = settled(real, plan.first_stage, actual, [(schedule, 1) for schedule in schedules])
         promised, status, expected = plan.expected_profit, plan.status, _expected_at_gate(case, schedules)
         # Every day has notes on how its scenarios were made, which would bury what went wrong.
         warnings = (*operation.warnings, *(text for text in plan.warnings if text not in plan.paths.notes))
@@ -153,9 +151,9 @@ def _with_foresight(case: Case, actual: Mapping[str, Array], gap: float) -> Oper
     instance = Instance.of(*with_values(replace(free, imbalance=_NO_BETS), case.time, actual))
     _, best = solve_instance(instance, "ef", Options(gap))
     results = instance.results(best.outcome.points)
-    on = {name: best.plan[columns] for name, columns in instance.program.commitments.items()}
-    bids = tables.bid_table(instance, best.plan, results)
-    return settled(free, bids, actual, [(Schedule.of(case, results, on), case.time.size)])
+    on = instance.solved(best.plan, results).commitment
+    first_stage = tables.first_stage_tables(instance, best.plan, results)
+    return settled(free, first_stage, actual, [(Schedule.of(case, results, on), case.time.size)])
 
 
 def _expected_at_gate(case: Case, schedules: list[Schedule]) -> States:

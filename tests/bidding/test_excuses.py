@@ -8,11 +8,10 @@ import bidding
 from bidding.operation.outcome import outcome
 from bidding.operation.outlook import PRICE
 from bidding.operation.replay import make_controller, settled
-from bidding.planning.stored import Decisions
-from bidding.results.tables import period_frame
 from tests.bidding.test_operation import ISLAND, hand_made
 from tests.plants import battery, case
 from vpp.errors import AuditError
+from vpp.tables import period_frame
 
 IDLE = battery(charge_mw=0, discharge_mw=0)
 BOILER = {"heat": "town", "max_heat_mw": 1, "efficiency": 1, "fuel_price": 1}
@@ -77,11 +76,12 @@ def test_fallback_excuses_nothing_else(period, changes, fault):
     plant = case([10, 10], grid=ISLAND, load=town([1, 3]), battery=IDLE, thermal={"g": {"max_mw": 1}})
     actual, _ = outcome(plant)
     bids = period_frame(plant.time).assign(price=float("nan"), quantity_mw=0.0)
-    controller = make_controller(plant, Decisions(bids, bids.assign(g=1)), actual[PRICE], None, False, 0)
+    first_stage = {"bids": bids, "commitment": bids.assign(g=1)}
+    controller = make_controller(plant, first_stage, actual[PRICE], None, False, 0)
     steps = list(controller.run(0, {}, [{path: values[t:] for path, values in actual.items()} for t in (0, 1)]))
-    assert "off by 2 in period 2" in settled(plant, bids, actual, [(step, 1) for step in steps]).warnings[1]
+    assert "off by 2 in period 2" in settled(plant, first_stage, actual, [(step, 1) for step in steps]).warnings[1]
 
     columns = steps[period].columns
     steps[period] = replace(steps[period], columns=columns | {key: columns[key] + mw for key, mw in changes.items()})
     with pytest.raises(AuditError, match=fault):
-        settled(plant, bids, actual, [(step, 1) for step in steps])
+        settled(plant, first_stage, actual, [(step, 1) for step in steps])

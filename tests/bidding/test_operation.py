@@ -15,7 +15,6 @@ from bidding.operation.control import states_of
 from bidding.operation.outcome import outcome
 from bidding.operation.outlook import PRICE, Outlook
 from bidding.operation.replay import make_controller, run_day
-from bidding.planning.stored import decisions_of
 from tests import browser
 from tests.bidding.test_portfolio import portfolio
 from tests.plants import EXAMPLES, SMALL, battery, case, column, given, random_tables, wind
@@ -90,8 +89,8 @@ PLANTS = {
 def test_each_step_is_as_good_as_a_model_built_from_its_state(name, window, recommit):
     plant = vpp.build_case(PLANTS[name]())
     sample, (actual, _) = scenarios.draw(plant), outcome(plant, 1)
-    decisions = decisions_of(bidding.solve(plant, gap=0.01), plant)
-    controller = make_controller(plant, decisions, actual[PRICE], window, recommit, 1e-8)
+    first_stage = bidding.solve(plant, gap=0.01).first_stage
+    controller = make_controller(plant, first_stage, actual[PRICE], window, recommit, 1e-8)
     outlook, states = Outlook(plant, sample, actual[PRICE]), states_of(plant)
     for t, schedule in enumerate(run_day(controller, outlook, actual)):
         seen = {path: values[: t + 1] for path, values in actual.items()}

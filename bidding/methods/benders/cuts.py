@@ -47,7 +47,7 @@ class Cuts:
         if not self.complete or not (outside := self.outside).size:
             return
         if not self.formed:
-            self.formed, bids = True, np.concatenate(self.master.program.curves)
+            self.formed, bids = True, self.master.program.bids
             for group, members in enumerate(_alike(self.slopes[:, bids], outside, len(self.theta))):
                 self.groups[members] = group
         master, objective = self.master, self.master.objective

@@ -66,7 +66,7 @@ class _Benders:
     def __init__(self, search: Search) -> None:
         self.search, program = search, search.program
         self.master = Master(program, search.objective)
-        self.bids = np.concatenate(program.curves)
+        self.bids = program.bids
         groups = max(min(len(self.bids), 2 * _GROUPS), min(program.scenarios // 10, 5 * _GROUPS), _GROUPS)
         self.cuts = Cuts(self.master, min(program.scenarios, groups))
         self.reach = _REACH * (self.master.upper - self.master.lower)[self.bids]

@@ -5,10 +5,10 @@ from functools import cached_property
 import numpy as np
 
 from bidding.methods.recourse.storage_cuts import StorageCuts
-from bidding.model.program import OVERLAP_MW, Constraints, Index, Mask, Program, tangents
+from bidding.model.program import OVERLAP_MW, Constraints, Index, Program, tangents
 from bidding.model.risk import Objective
 from bidding.solvers.problem import Problem
-from vpp.series import Array
+from vpp.series import Array, Mask
 
 FIRST_TANGENTS = 4
 

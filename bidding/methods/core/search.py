@@ -14,9 +14,9 @@ from bidding.methods.recourse.subproblem import Outcome
 from bidding.model.program import Index, Program
 from bidding.model.risk import Objective
 from bidding.results.progress import Progress, relative_gap
-from bidding.results.tables import DECIMALS
 from bidding.solvers.problem import Effort, Problem, Solution
 from vpp.series import Array
+from vpp.tables import DECIMALS
 
 SMALLEST_GAP = 1e-9
 _MOST_SEGMENTS = 48
@@ -177,7 +177,7 @@ class Search:
         outcome = self.dispatcher.dispatch(plan, deadline=deadline)
         self._pricing_seconds = max(time.monotonic() - started, self._pricing_seconds * (self.incumbent is not None))
         self.patience.spend(self.dispatcher.work * _EXACT_SOLVES)
-        feasible = np.isfinite(outcome.profits).all()
+        feasible = np.isfinite(outcome.profits).all() and self.program.allows(plan)
         return Candidate(plan, outcome, self.objective(outcome.profits) if feasible else -math.inf)
 
     def rounded(self, values: Array) -> Array:
@@ -185,7 +185,7 @@ class Search:
         program, size = self.program, self.program.plan_size
         plan = values[:size].round(DECIMALS)
         not_bids = np.ones(size, bool)
-        not_bids[list(program.bids.values())] = False
+        not_bids[program.bids] = False
         whole = program.integer[:size] | (not_bids & (np.abs(plan - plan.round()) < 1e-5))
         plan = np.where(whole, plan.round(), plan).clip(program.lower.base[:size], program.upper.base[:size])
         for columns in program.curves:

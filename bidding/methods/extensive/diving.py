@@ -20,7 +20,7 @@ from bidding.solvers.problem import Problem, Solution
 def offer_dives(master: Master, search: Search, relaxed: Solution) -> None:
     """Dive with one side for all scenarios, and with one for each step of the curve. Offer the better plan."""
     program = master.program
-    if not program.bids:
+    if not program.has_plain_bids:
         return
     steps = Positions(program).bids[master.scenarios][:, program.exclusive_periods]
     groupings = [np.zeros_like(steps), steps] if np.ptp(steps, axis=0).any() else [steps]

@@ -46,7 +46,7 @@ def warm_up(master: Master, search: Search, start: Array | None) -> None:
 
 
 def _release(master: Master, search: Search, plan: Array) -> None:
-    problem, bids = master.problem, np.concatenate(search.program.curves)
+    problem, bids = master.problem, search.program.bids
     inside = plan + _INWARDS * (_centre(search) - plan)
     inside[bids] = plan[bids]
     lower, upper = master.lower[bids], master.upper[bids]

@@ -144,7 +144,7 @@ class Engine(PH):  # type: ignore[misc]
 
     def _fill_unreached_steps(self) -> None:
         """Where no price of a bundle lands on a curve's step, replace its arbitrary bid by that of the others."""
-        bids = np.fromiter(self.program.bids.values(), np.intp)
+        bids = self.program.bids
         sums = np.zeros((2, len(bids)))
         for name, model in self.local_scenarios.items():
             stakes = model._mpisppy_probability * np.abs(self.bundles[name].gains[bids])

@@ -29,7 +29,7 @@ class Rounding:
         search, master = self.search, self.master
         master.problem.bound_rows(self.links, consensus, consensus)
         while not search.out_of_time:
-            solution = search.solve(master.problem, master.integers(ticks=False), 1e-3)
+            solution = search.solve(master.problem, master.integers(ticks=not search.program.has_plain_bids), 1e-3)
             if solution.status == "infeasible":
                 raise NoPlanError(master)
             if not solution.values.size or search.offer(solution.values) > -math.inf:

@@ -113,7 +113,7 @@ class _Steering:
         mean, switches = plans.mean(axis=0), self.search.program.switches
         nearest = np.abs(plans - mean)[:, switches].sum(axis=1).argsort(kind="stable")[:_CANDIDATES]
         self.offer(mean)
-        bids = list(self.search.program.bids.values())
+        bids = self.search.program.bids
         for plan in plans[nearest]:
             if self.search.incumbent is not None:
                 plan[bids] = self.search.incumbent.plan[bids]

@@ -40,7 +40,7 @@ class _DeadEndError(Exception):
 
 def has_many_bids(program: Program) -> bool:
     """Say whether a program needs this method."""
-    return len(program.bids) > _MANY_BIDS
+    return len(program.bids) > _MANY_BIDS and program.has_plain_bids
 
 
 def first_plan(search: Search, start: Array) -> Array:
@@ -65,7 +65,7 @@ def solve_lagrangian(search: Search) -> None:
 class _Lagrangian:
     def __init__(self, search: Search, start: Array) -> None:
         self.search, program = search, search.program
-        self.positions, self.bids = Positions(program), np.concatenate(program.curves)
+        self.positions, self.bids = Positions(program), program.bids
         self.master = Master(program, replace(search.objective, weight=0))
         self.theta = self.master.problem.add_columns([1], -np.inf, np.inf)
         self.segments: int | None = 8

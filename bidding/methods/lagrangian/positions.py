@@ -19,7 +19,7 @@ class Positions:
     def __init__(self, program: Program) -> None:
         self.program, self.everyone = program, np.arange(program.scenarios)
         body = program.dispatch_rows.body
-        is_bid = np.isin(body.columns, np.concatenate(program.curves))
+        is_bid = np.isin(body.columns, program.bids)
         self.rows = np.unique(body.rows[is_bid])
         self.entries = np.isin(body.rows, self.rows)
         self.columns, self.periods = body.columns[self.entries], np.searchsorted(self.rows, body.rows[self.entries])

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bidding.model.program import Index, Mask, Program
-from vpp.series import Array
+from bidding.model.program import Index, Program
+from vpp.series import Array, Mask
 
 _VIOLATION = 1e-4
 _SPANS = 6
@@ -106,7 +106,7 @@ class StorageCuts:
         """Give the cuts that hold for every plan."""
         dispatches = self.dispatches(scenarios, points)
         cuts = [cut for scenario, dispatch in enumerate(dispatches) for cut in self.over_time(dispatch, scenario)]
-        return [*cuts, *self.between_scenarios(dispatches)] if len(scenarios) > 1 and self.program.bids else cuts
+        return [*cuts, *self.between_scenarios(dispatches)] if len(scenarios) > 1 and self.program.curves else cuts
 
     def over_time(self, dispatch: Dispatch, scenario: int = 0) -> Iterator[Cut]:
         """Count whole periods: between two levels, a store has only so many in which to charge, or to discharge."""
@@ -143,10 +143,7 @@ class StorageCuts:
     ) -> Iterator[Cut]:
         columns, values = equations[0].columns, np.array([equation.values for equation in equations])
         is_bid, own = columns < self.program.plan_size, self.pair_of[columns] == pair
-        if (
-            not np.isin(columns[is_bid], list(self.program.bids.values())).all()
-            or np.ptp(values[:, ~is_bid], axis=0).any()
-        ):
+        if not np.isin(columns[is_bid], self.program.bids).all() or np.ptp(values[:, ~is_bid], axis=0).any():
             return
         # Scaled to: feeding − drawing + Σ others = position + constant.
         steps, scale = np.abs(values[:, is_bid]).argmax(axis=1), -np.sign(values[0, is_bid].sum())

@@ -14,11 +14,11 @@ import numpy as np
 from bidding.methods.recourse.sides import Sides
 from bidding.methods.recourse.slack import add_slack
 from bidding.methods.recourse.storage_cuts import StorageCuts
-from bidding.model.program import Index, Mask, Program, Varying, sum_by
+from bidding.model.program import Index, Program, Varying, sum_by
 from bidding.runtime.deadline import NO_TIME
 from bidding.solvers.problem import Effort, Problem
 from vpp.errors import TimeLimitError
-from vpp.series import Array
+from vpp.series import Array, Mask
 
 _ZOOM = np.array([-27, -9, -3, -1, -1 / 3, 0, 1 / 3, 2 / 3, 1, 1.5, 3, 9, 27])
 """Where new points go, from the present output (0) to the one that its dual price asks for (1).

@@ -73,6 +73,7 @@ class Chp(Thermal, Source):
         time = ledger.time
         length = time.periods_in(self.warm_up_h)
         plan.warming = Var(time.periods, bounds=(0, 1))
+        ledger.derived.append(plan.warming)
         # Operation acts on the first period, whose warm-up may be for a start beyond its window of whole commitments.
         plan.warming[0].domain = Binary
         for t in time.periods[: time.periods_in(self.warm_up_h - self.initial_warm_up_h)]:

@@ -137,6 +137,7 @@ class Committed(Asset):
             return quicksum(b.stop[k] for k in range(max(0, t - min_down + 1), t + 1)) <= 1 - b.on[t]
 
         ledger.commitments[self.name] = plan.on
+        ledger.derived += [plan.start, plan.stop]
         ledger.pay("start_stop", lambda t: self.start_cost * plan.start[t] + self.stop_cost * plan.stop[t])
         if self._surcharges:
             self._pay_cold_starts(plan, ledger, min_up, min_down)
@@ -165,6 +166,7 @@ class Committed(Asset):
             for t in time.periods[warm_until:]:
                 recent_stops[tier, t] = range(max(0, t - time.periods_in(hours) + 1), t - min_down + 1)
         plan.cold = Var(list(recent_stops), bounds=(0, 1))
+        ledger.derived.append(plan.cold)
 
         @plan.Constraint(list(recent_stops))
         def cold_unless_just_stopped(b: Block, tier: int, t: int) -> Relation:

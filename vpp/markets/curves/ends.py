@@ -5,31 +5,28 @@ those would sell wind at −500 and leave a running engine idle at 4,000. So els
 assets would do at such a price, starting from their dispatch on the nearest decided step.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from bidding.model.instance import Instance
-from bidding.model.program import Mask
-from bidding.model.steps import PRICE_DECIMALS, tick_at_or_below
-from vpp.assets.base import Situation
-from vpp.series import Array
+from vpp.markets.base import Solved
+from vpp.markets.curves.space import PRICE_DECIMALS, BidSpace, tick_at_or_below
+from vpp.series import Array, Mask
 
 
-def complete_curves(
-    instance: Instance, quantities: list[Array], columns: Mapping[str, Array], commitment: Mapping[str, Array]
-) -> list[tuple[Array, Array]]:
+def complete_curves(space: BidSpace, quantities: list[Array], solved: Solved) -> list[tuple[Array, Array]]:
     """Give each period's prices and quantities, from the quantities of its decided steps."""
-    case, shape = instance.case, columns["market.price"].shape
-    situation = Situation(case.time, instance.values, columns, commitment, case.market.co2_price_per_t, case.assets)
+    case, situation, columns = solved.case, solved.situation, solved.columns
+    shape = columns["market.price"].shape
     reactions = [each for asset in case.assets.values() if asset.site is None for each in asset.reactions(situation)]
     thresholds = np.array([np.broadcast_to(each.price, shape[1]) for each in reactions]).reshape(-1, shape[1])
     less = np.array([np.broadcast_to(each.less_mw, shape) for each in reactions]).reshape(-1, *shape)
     more = np.array([np.broadcast_to(each.more_mw, shape) for each in reactions]).reshape(-1, *shape)
-    prices, exports = np.broadcast_to(instance.values["market.price"], shape), columns["market.export_mw"]
+    prices, exports = np.broadcast_to(solved.values["market.price"], shape), columns["market.export_mw"]
     return [
-        _Period(instance, t, prices[:, t], exports[:, t], thresholds[:, t], less[..., t], more[..., t]).curve(decided)
+        _Period(space, solved, t, prices[:, t], exports[:, t], thresholds[:, t], less[..., t], more[..., t]).curve(
+            decided
+        )
         for t, decided in enumerate(quantities)
     ]
 
@@ -48,7 +45,8 @@ def _thinned(quantities: Array, cleared: Array, most_steps: int) -> Array:
 
 @dataclass(frozen=True)
 class _Period:
-    instance: Instance
+    space: BidSpace
+    solved: Solved
     t: int
     prices: Array
     exports: Array
@@ -58,8 +56,8 @@ class _Period:
     """A row a reaction and a column a scenario."""
 
     def curve(self, decided: Array) -> tuple[Array, Array]:
-        bids, steps = self.instance.case.bids, self.instance.space.steps[self.t]
-        floor, cap = bids.price_limits(self.instance.case.time.day)
+        bids, steps = self.solved.case.bids, self.space.steps[self.t]
+        floor, cap = bids.price_limits(self.solved.case.time.day)
         tick, landings = bids.price_tick, np.searchsorted(steps, self.prices, side="right")
         reached = np.unique(landings)
         below, above = -tick_at_or_below(-self.prices.min(keepdims=True), tick) - tick, self.prices.max(keepdims=True)
@@ -85,7 +83,7 @@ class _Period:
             quantities[row] = quantity
         quantities = np.maximum.accumulate(quantities)
         cleared = quantities[np.searchsorted(rows[1:], self.prices, side="right")]
-        quantities = _thinned(quantities, cleared, self.instance.case.nordpool.max_steps)
+        quantities = _thinned(quantities, cleared, self.solved.case.nordpool.max_steps)
         needed = (np.diff(quantities, prepend=-np.inf) > 1e-9) | np.isin(rows, bids.prices or ())
         return rows[needed] + 0.0, quantities[needed]
 
@@ -102,10 +100,10 @@ class _Period:
         return max(quantity, self._allowed(min(max(quantity + extra, deliverable.min()), deliverable.max())))
 
     def _mean(self, values: Array, here: Mask) -> float:
-        weights = self.instance.paths.probabilities[here] + 1e-300
+        weights = self.solved.probabilities[here] + 1e-300
         return float((values[here] * weights).sum() / weights.sum())
 
     def _allowed(self, quantity: float) -> float:
-        space = self.instance.space
+        space = self.space
         tick = space.tick_mw or 1e-6
         return float(min(max(tick * round(quantity / tick), space.lower_mw[self.t]), space.upper_mw[self.t]))

@@ -1,15 +1,14 @@
-"""The bids, the connection to the grid, and the settlement of deviations."""
+"""The connection to the grid, the income from the position, and the settlement of deviations from it."""
 
 from collections.abc import Mapping
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from pyomo.core import Integers, Reals, Var, quicksum
+from pyomo.core import Var
 
-from bidding.model.steps import BidSpace
 from vpp.case import Case
-from vpp.ledger import POWER, Block, ByPeriod, Ledger, Relation
+from vpp.ledger import POWER, Block, Ledger, Relation
+from vpp.markets.base import POSITION
 from vpp.series import Array
 from vpp.settings import Grid, Imbalance
 
@@ -33,30 +32,6 @@ def settle(rule: Imbalance, values: Mapping[str, Array], shortfall_mwh: Array, s
     return {"shortfall": -paid * shortfall_mwh, "surplus": earned * surplus_mwh}
 
 
-def add_bids(plan: Block, block: Block, ledger: Ledger, space: BidSpace) -> ByPeriod:
-    """Add a quantity for each step on which some scenario lands, and give the position that clears."""
-    landings = space.landings(ledger.values["market.price"])
-    reached = [np.unique(column).tolist() for column in landings.T]
-    lot_mw = space.tick_mw or 1.0
-    bounds = np.column_stack([space.lower_mw, space.upper_mw]) / lot_mw
-    plan.lots = Var(
-        [(t, step) for t in ledger.time.periods for step in reached[t]],
-        domain=Integers if space.tick_mw else Reals,
-        bounds=lambda _, t, step: tuple((bounds[t].round() if space.tick_mw else bounds[t]).tolist()),
-    )
-
-    @plan.Constraint([(t, *pair) for t in ledger.time.periods for pair in pairwise(reached[t])])
-    def curve_never_falls(b: Block, t: int, lower: int, higher: int) -> Relation:
-        return b.lots[t, lower] <= b.lots[t, higher]
-
-    lands = {
-        step: ledger.parameter(block, f"lands_on_{step}", lot_mw * (landings == step))
-        for step in np.unique(landings).tolist()
-    }
-    positions = [quicksum(lands[step][t] * plan.lots[t, step] for step in reached[t]) for t in ledger.time.periods]
-    return positions.__getitem__
-
-
 def add_connection(block: Block, ledger: Ledger, grid: Grid) -> None:
     """Send the plant's net power to the grid."""
     least = None if grid.import_limit_mw is None else -grid.import_limit_mw
@@ -68,9 +43,10 @@ def add_connection(block: Block, ledger: Ledger, grid: Grid) -> None:
         ledger.connect(block.export, "upper", "grid", "export_limit_mw")
 
 
-def add_settlement(block: Block, ledger: Ledger, case: Case, position: ByPeriod) -> None:
+def add_settlement(block: Block, ledger: Ledger, case: Case) -> None:
     """Sell the position, and settle what the connection's flow differs from it."""
     periods, step_h = ledger.time.periods, ledger.time.step_h
+    position = ledger.total_sold(POSITION)
     price = ledger.parameter(block, "price", ledger.values["market.price"])
     paid, earned = imbalance_prices(case.imbalance, ledger.values)
     shortfall_price = ledger.parameter(block, "shortfall_price", paid)

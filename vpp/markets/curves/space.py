@@ -1,7 +1,7 @@
 """The shape of the bids: where each period's curve may step, and between which quantities."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,9 +36,14 @@ class BidSpace:
             buy, sell = (tick * np.floor(mw / tick + 1e-9) for mw in (buy, sell))
         return cls(price_steps(case, values["market.price"], probabilities), -buy, sell, tick)
 
-    def without_steps(self) -> "BidSpace":
-        """Give quantity bids within the same bounds."""
-        return replace(self, steps=[np.empty(0)] * len(self.steps))
+    @property
+    def lot_mw(self) -> float:
+        """The volume that the model counts in."""
+        return self.tick_mw or 1.0
+
+    def reached(self, prices: Array) -> list[list[int]]:
+        """Give each period's steps on which some price lands."""
+        return [np.unique(column).tolist() for column in self.landings(prices).T]
 
     def landings(self, prices: Array) -> NDArray[np.intp]:
         """Give the step on which each price lands. A step holds from its own price upwards."""

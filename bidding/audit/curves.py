@@ -1,0 +1,44 @@
+"""The audit's rules for quantity bids and curves."""
+
+import numpy as np
+import pandas as pd
+
+from bidding.audit.books import Books
+from bidding.audit.market import RULES, ProductRule, grid_limits, on_ticks
+from vpp.series import Array
+
+
+def _clear(books: Books, bids: pd.DataFrame) -> None:
+    price = books.series("market.price")
+    for t, (prices, quantities) in enumerate(_curves(books, bids)):
+        books.position[:, t] += quantities[(price[:, t, None] >= prices[1:]).sum(axis=1)]
+
+
+def _check(books: Books, bids: pd.DataFrame) -> None:
+    """Check that the bids are ones that the exchange takes and the plant can stand behind."""
+    case, (import_mw, export_mw) = books.case, grid_limits(books)
+    floor, cap = case.bids.price_limits(case.time.day)
+    lowest, highest = -np.minimum(books.most_bought, import_mw), np.minimum(books.most_sold, export_mw)
+    for t, (prices, quantities) in enumerate(_curves(books, bids)):
+        rules = {
+            "the plant's or the grid's limits": lowest[t] - 1e-6 <= quantities.min()
+            and quantities.max() <= highest[t] + 1e-6,
+            "the volume tick": on_ticks(quantities, case.bids.volume_tick_mw),
+        }
+        if case.bids.kind == "quantity":
+            rules["the rule of one quantity without a price"] = len(prices) == 1 and np.isnan(prices[0])
+        else:
+            rules["the price limits"] = prices[0] == floor and prices[-1] <= cap
+            rules["the price tick"] = on_ticks(prices, case.bids.price_tick)
+            rules["the order of a curve"] = (np.diff(prices) > 0).all() and (np.diff(quantities) >= 0).all()
+        books.faults += [f"The bid of period {t + 1} breaks {rule}." for rule, kept in rules.items() if not kept]
+
+
+def _curves(books: Books, bids: pd.DataFrame) -> list[tuple[Array, Array]]:
+    periods, prices, quantities = (bids[key].to_numpy(float) for key in ("period", "price", "quantity_mw"))
+    if set(periods) != set(range(1, books.shape[1] + 1)):
+        books.refuse(["The bids do not cover exactly the case's periods."])
+    return [(prices[periods == period], quantities[periods == period]) for period in range(1, books.shape[1] + 1)]
+
+
+RULES["bids"] = ProductRule(_clear, _check)
