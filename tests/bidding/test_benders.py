@@ -33,12 +33,12 @@ def test_each_pair_of_features_matches_the_extensive_form(pair):
 @pytest.mark.parametrize("features", [("commitment",), ("curves", "risk"), ("risk", "two_price", "commitment")])
 def test_grouped_cuts_alone_prove_the_gap(monkeypatch, features):
     monkeypatch.setattr(benders, "_GROUPS", 4)
-    monkeypatch.setattr(benders, "_HELD_COLUMNS", 0)
+    monkeypatch.setattr(benders, "_INCLUDED_COLUMNS", 0)
     agree(vpp.build_case(random_tables(1, features, scenarios=12)), gap=1e-4)
 
 
 def test_island_whose_peak_only_one_scenario_has_commits_for_it(monkeypatch):
-    monkeypatch.setattr(benders, "_HELD_COLUMNS", 0)
+    monkeypatch.setattr(benders, "_INCLUDED_COLUMNS", 0)
     demands = [[2, 2]] * 30 + [[2, 8]]
     units = {name: {"max_mw": 5, "cost": {"linear": 10, "no_load": cost}} for name, cost in (("a", 1), ("b", 100))}
     grid = {"import_limit_mw": 0, "export_limit_mw": 0}
@@ -49,7 +49,7 @@ def test_island_whose_peak_only_one_scenario_has_commits_for_it(monkeypatch):
 def test_gap_that_overlap_leaves_open_is_not_called_proven(monkeypatch):
     # The store's tighter rows would close the gap of so small a case.
     monkeypatch.setattr("vpp.assets.storage.Storage._tighten", lambda *_: None)
-    monkeypatch.setattr(benders, "_HELD_COLUMNS", 0)
+    monkeypatch.setattr(benders, "_INCLUDED_COLUMNS", 0)
     plan = bidding.solve(vpp.load_case(SMALL / "battery-negative-price.toml"), method="benders")
     assert plan.status == "feasible"
     assert plan.objective <= 0 < plan.bound

@@ -7,7 +7,7 @@ from pytest import approx
 import bidding
 import scenarios
 import vpp
-from bidding.studies import foresight
+from bidding.methods import foresight
 from tests.bidding.test_portfolio import portfolio
 from tests.plants import EXAMPLES, SMALL, case, given, random_tables, wind
 
