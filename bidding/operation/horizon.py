@@ -28,7 +28,7 @@ class Horizon:
     def __init__(
         self, case: Case, sold: Mapping[str, Array], first_stage: FirstStage, forecasts: Sequence[Mapping[str, Array]]
     ) -> None:
-        """Take a case at the first step, what the whole day has sold, and a forecast for each step from its own period on."""
+        """Take a case at the first step, the whole day's sales, and each step's forecast from its own period on."""
         values = {path: _as_scenarios([each[path] for each in forecasts]) for path in forecasts[0]}
         model = build_cleared(
             case, values, {key: each[:, -case.time.size :] for key, each in sold.items()}, first_stage

@@ -57,12 +57,12 @@ def plan_of(case: Case, program: Program, commitment: pd.DataFrame) -> Array:
         return np.empty(0)
     master = Master(program, Objective(np.zeros(program.scenarios)))
     master.problem.set_gains(master.plan, program.gains.base[: program.plan_size])
-    if program.decisions and not master.problem.run():
+    if program.decisions and master.problem.relax().status != "solved":
         raise InfeasibleError("The values in decisions.csv break a rule between them. Correct them, or bid again.")
     for name, columns in program.commitments.items():
         on = commitment[name].to_numpy(float)
         master.problem.add_rows(on, on, columns[:, None], 1)
-        if not master.problem.run():
+        if master.problem.relax().status != "solved":
             raise InfeasibleError(
                 f"{case.assets[name].path} cannot follow this commitment from its initial state. "
                 "Check initial_mw against shutdown_limit_mw."
