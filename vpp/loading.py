@@ -17,8 +17,8 @@ from vpp.case import Case
 from vpp.checks import KnownKey, out_of_range, scenario_conflicts
 from vpp.errors import InputError, suggest
 from vpp.files import read_series, read_text
-from vpp.files.listing import read_listing
-from vpp.files.profile import Repeat
+from vpp.files.formats.listing import read_listing
+from vpp.files.tracks.undated import Repeat
 from vpp.order_ids import OrderIds, listed_ids, listed_limits, written_ids
 from vpp.overrides import apply_overrides
 from vpp.schema import AnyTable, SeriesKey, Table, show, validate

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from vpp.errors import count
-from vpp.files.listing import Auction, Currency
+from vpp.files.formats.listing import Auction, Currency
 from vpp.schema import show
 from vpp.settings import NordPool, is_euro
 from vpp.timegrid import TimeGrid, day_start

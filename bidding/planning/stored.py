@@ -18,7 +18,7 @@ from vpp.assets.heat import Chp
 from vpp.case import Case
 from vpp.errors import InputError
 from vpp.files.columns import find_columns, read_table
-from vpp.files.numbers import read_numbers
+from vpp.files.tables.numbers import read_numbers
 from vpp.markets import PRODUCTS, FirstStage
 from vpp.schema import show
 from vpp.tables import period_frame, period_problems, snapped

@@ -11,7 +11,8 @@ import pytest
 from pytest import approx
 
 from vpp.errors import InputError
-from vpp.files import SERIES_KEYS, opening, read_series
+from vpp.files import SERIES_KEYS, read_series
+from vpp.files.formats import opening
 from vpp.series import Given, Known
 from vpp.timegrid import TimeGrid
 

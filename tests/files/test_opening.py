@@ -12,7 +12,7 @@ import pytest
 
 import vpp
 from bidding.studies.batch import fingerprint
-from vpp.files import opening
+from vpp.files.formats import opening
 
 UTC = ["2026-03-16T23:00:00", "2026-03-17T00:00:00", "2026-03-17T01:00:00", "2026-03-17T02:00:00"]
 LOCAL = ["2026-03-17T00:00", "2026-03-17T01:00", "2026-03-17T02:00"]
@@ -218,7 +218,7 @@ def test_an_archive_without_one_sound_table_is_refused(refusal, content, message
 
 
 def test_nested_archives_share_the_limit(refusal, monkeypatch):
-    monkeypatch.setattr("vpp.files.archives.MAX_UNPACKED_BYTES", 2**20)
+    monkeypatch.setattr("vpp.files.formats.binary.MAX_UNPACKED_BYTES", 2**20)
     assert "unpacks to over 1 MiB" in refusal(gzip.compress(gzip.compress(b" " * 600_000, compresslevel=0)))
 
 

@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 
 from vpp.errors import InputError
-from vpp.files import binary, read_text
+from vpp.files import read_text
+from vpp.files.formats import binary
 from vpp.loading import read_toml
 
 PLAIN = "hour,price\n1,41.5\n2,-3\n3,1200.25\n"

@@ -11,24 +11,23 @@ from pathlib import Path
 import numpy as np
 
 from vpp.errors import InputError
-from vpp.files.axis import Axis
-from vpp.files.cells import is_data
-from vpp.files.clocks import Hints
-from vpp.files.issue_times import NO_COLUMN, Kind, has_dates, named_kinds, refuse_undated, run_columns
-from vpp.files.layout import Layout, find_layout, fold
-from vpp.files.long_form import advise, choose
-from vpp.files.numbers import read_numbers
-from vpp.files.opening import Version, version_of, whole_table
-from vpp.files.options import Options
-from vpp.files.placing import dated_axis
-from vpp.files.profile import undated_track
-from vpp.files.runs import Places, Runs, dated_runs, undated_runs
-from vpp.files.table import Table
-from vpp.files.text import CODE_PAGES
-from vpp.files.track import DisagreementError, Raster, Track, resample
-from vpp.files.units import MW
-from vpp.files.vintages import Use, chosen
-from vpp.files.wide import needs_turning, turn
+from vpp.files.formats.disk import CODE_PAGES
+from vpp.files.formats.opening import Version, version_of, whole_table
+from vpp.files.keys import Options
+from vpp.files.tables.cells import CellTable, fold, is_data
+from vpp.files.tables.long_form import advise, choose
+from vpp.files.tables.numbers import read_numbers
+from vpp.files.tables.units import MW
+from vpp.files.times.axis import Axis
+from vpp.files.times.clocks import Hints
+from vpp.files.times.issue_times import NO_COLUMN, Kind, has_dates, named_kinds, refuse_undated, run_columns
+from vpp.files.times.layout import Layout, find_layout
+from vpp.files.times.placing import dated_axis
+from vpp.files.times.wide import needs_turning, turn
+from vpp.files.tracks.runs import Places, Runs, dated_runs, undated_runs
+from vpp.files.tracks.track import DisagreementError, Raster, Track, resample
+from vpp.files.tracks.undated import undated_track
+from vpp.files.tracks.vintages import Use, chosen
 from vpp.limits import MAX_FILES
 from vpp.series import Array
 from vpp.timegrid import TimeGrid
@@ -83,12 +82,12 @@ def _version(path: Path, names: Names, options: Options, time: TimeGrid) -> Vers
     return version._replace(turned=needs_turning(_table(version)[0], names, time.day))
 
 
-def read_table(path: Path, sheet: str | None = None) -> tuple[Table, str]:
+def read_table(path: Path, sheet: str | None = None) -> tuple[CellTable, str]:
     """Read a file that is not a series, and give its SHA-256 too."""
     return _table(version_of(path, sheet))
 
 
-def find_columns(table: Table, names: Sequence[str], times: frozenset[int] = frozenset()) -> list[int]:
+def find_columns(table: CellTable, names: Sequence[str], times: frozenset[int] = frozenset()) -> list[int]:
     """Find each column by its exact name, or by a part that fits only it; time columns come last."""
     exact: dict[str, list[int]] = {}
     for column in range(len(table.header)):
@@ -110,7 +109,7 @@ def find_columns(table: Table, names: Sequence[str], times: frozenset[int] = fro
     return found
 
 
-def _near(table: Table, name: str, times: frozenset[int]) -> list[int]:
+def _near(table: CellTable, name: str, times: frozenset[int]) -> list[int]:
     headings = [fold(heading).replace("_", " ") for heading in table.header]
     spellings = [name]
     if not table.encoding.startswith("utf"):
@@ -127,13 +126,13 @@ def _near(table: Table, name: str, times: frozenset[int]) -> list[int]:
     return []
 
 
-def _list(table: Table, columns: Sequence[int]) -> str:
+def _list(table: CellTable, columns: Sequence[int]) -> str:
     more = f" and {len(columns) - 30:,} more" if len(columns) > 30 else ""
     return ", ".join(table.label(column)[:80] for column in columns[:30]) + more
 
 
 @lru_cache(maxsize=32)
-def _table(version: Version) -> tuple[Table, str]:
+def _table(version: Version) -> tuple[CellTable, str]:
     if version.turned:
         table, digest = _table(version._replace(turned=False))
         return turn(table), digest
@@ -237,7 +236,7 @@ def _track(
     return replace(runs, track=track) if runs else track
 
 
-def _refuse_counters(table: Table, columns: list[int], values: Array) -> None:
+def _refuse_counters(table: CellTable, columns: list[int], values: Array) -> None:
     """Refuse a meter's running total, which has the unit of its rows' energy."""
     for column, readings in zip(columns, values.T, strict=True):
         if _COUNTER.search(fold(table.header[column])):
@@ -249,7 +248,7 @@ def _refuse_counters(table: Table, columns: list[int], values: Array) -> None:
                 )
 
 
-def _is_prose(table: Table, column: int, *, keep_empty: bool) -> bool:
+def _is_prose(table: CellTable, column: int, *, keep_empty: bool) -> bool:
     """Tell a column of remarks or labels from one of values, however damaged."""
     cells = table.cells[:, column]
     if any(not isinstance(cell, str) or (cell[-1:].isdigit() and is_data(cell)) for cell in dict.fromkeys(cells)):
@@ -258,7 +257,7 @@ def _is_prose(table: Table, column: int, *, keep_empty: bool) -> bool:
     return all(text[0].isalpha() and not is_data(text) for text in texts) if texts else not keep_empty
 
 
-def _unnamed(table: Table, layout: Layout, every: bool) -> list[int]:
+def _unnamed(table: CellTable, layout: Layout, every: bool) -> list[int]:
     columns = [column for column in range(len(table.header)) if column not in layout.columns]
     columns = [column for column in columns if not _is_prose(table, column, keep_empty=every)]
     if not columns:

@@ -1,15 +1,20 @@
 """The keys of a series table, and the checks that need no file."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from vpp.errors import suggest
-from vpp.files.objects import number_problem
-from vpp.files.stamps import is_zone
-from vpp.files.units import UNITS
+from vpp.errors import InputError, suggest
+from vpp.files.tables.cells import CellTable
+from vpp.files.tables.units import MW, UNITS, Evidence, Unit
+from vpp.files.tracks.undated import Repeat
+from vpp.files.zones import is_zone
+from vpp.limits import MAX_MAGNITUDE
 
 FILE_KEYS = ("series", "sheet", "decimal", "date_order", "time_column", "stamps", "issue_column")
 OPTION_KEYS = ("scale", "zone", "unit", *FILE_KEYS)
@@ -19,6 +24,51 @@ PART_KEYS = ("file", "column", *OPTION_KEYS)
 SERIES_KEYS = ("file", "column", "scenarios", *HISTORY_KEYS, *OPTION_KEYS)
 
 _CHOICES = {"decimal": (".", ","), "date_order": ("dmy", "mdy"), "stamps": ("start", "end")}
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to read a series' files: the keys of the same names, and whether the series is in MW."""
+
+    power: bool | None
+    """None leaves it to each column's heading."""
+    scale: float | None = None
+    series: str | None = None
+    sheet: str | None = None
+    zone: str | None = None
+    unit: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    time_column: str | None = None
+    stamps: str | None = None
+    issue_column: str | None = None
+    repeat: Repeat = None
+
+    @property
+    def stated_unit(self) -> Unit | None:
+        """The unit of power or energy that the key `unit` names."""
+        return UNITS[self.unit.lower()] if self.power is not False and self.unit else None
+
+    def units_of(self, table: CellTable, columns: Sequence[int], times: frozenset[int]) -> tuple[list[Unit], list[str]]:
+        """Give the unit that each column must be converted from, and notes that say why."""
+        evidence = Evidence(table, times)
+        found = [self._unit_of(evidence, column, table.label(column)) for column in columns]
+        subject = f"unit of {table.label(columns[0])}" if len(columns) == 1 else "unit"
+        return [unit for unit, _ in found], list(dict.fromkeys(f"{subject}: {reason}" for _, reason in found))
+
+    def _unit_of(self, evidence: Evidence, column: int, label: str) -> tuple[Unit, str]:
+        evidence.refuse_changes(column)
+        if unit := self.stated_unit:
+            return unit, f"{unit.name}, as the key unit says"
+        if self.power or (self.power is None and not evidence.is_price(column)):
+            unit, reason = evidence.power(column, needed=bool(self.power) and self.scale is None)
+            if self.scale == unit.factor != 1:
+                raise InputError(
+                    f"column {label} is converted from {unit.name} already, and scale would do it again. "
+                    f'Remove scale, or confirm both with unit = "{unit.name}".'
+                )
+            return unit, reason
+        return MW, evidence.price(column) if self.scale is None else f"converted only by scale = {self.scale:g}"
 
 
 def table_problems(table: Mapping[str, Any], *, power: bool) -> Iterator[str]:
@@ -108,3 +158,17 @@ def _level_problems(quantiles: object) -> Iterator[str]:
             yield f'quantiles: {key} is not a level between 0 and 1. For 5%, write "0.05", in quotes.'
     if None not in levels and len(set(levels)) < len(levels):
         yield "quantiles: a level is given twice. Keep one."
+
+
+def number_problem(value: object) -> str | None:
+    """Say what is wrong with a value that should be a number."""
+    if isinstance(value, bool | np.bool_):
+        return f"{str(value).lower()} is not a number. Write a number."
+    if not isinstance(value, Real):
+        advice = "Write a number, without quotes." if isinstance(value, str) else "Write a number."
+        return f"{repr(value)[:40]} is not a number. {advice}"
+    if value != value or value in (np.inf, -np.inf):
+        return f"{value} is not a finite number. Write a number."
+    if not -MAX_MAGNITUDE <= value <= MAX_MAGNITUDE:  # type: ignore[operator]
+        return f"{str(value)[:40]} is beyond the limit of {MAX_MAGNITUDE:g}. Check its unit."
+    return None

@@ -1,37 +1,22 @@
 """Series given as numbers, lists, NumPy arrays and pandas objects."""
 
 from dataclasses import replace
-from numbers import Real
 
 import numpy as np
 import pandas as pd
 
 from vpp.errors import InputError, count
-from vpp.files.axis import Axis
-from vpp.files.clocks import name_clock
-from vpp.files.options import Options
-from vpp.files.track import Raster, Track, resample
-from vpp.files.units import MW
+from vpp.files.keys import Options, number_problem
+from vpp.files.tables.units import MW
+from vpp.files.times.axis import Axis
+from vpp.files.times.clocks import name_clock
+from vpp.files.tracks.track import Raster, Track, resample
 from vpp.files.zones import localize, to_seconds
 from vpp.limits import MAX_MAGNITUDE, MAX_SCENARIOS
 from vpp.series import Array
 from vpp.timegrid import TimeGrid
 
 SEQUENCES = (list, tuple, range, np.ndarray, pd.Series, pd.Index)
-
-
-def number_problem(value: object) -> str | None:
-    """Say what is wrong with a value that should be a number."""
-    if isinstance(value, bool | np.bool_):
-        return f"{str(value).lower()} is not a number. Write a number."
-    if not isinstance(value, Real):
-        advice = "Write a number, without quotes." if isinstance(value, str) else "Write a number."
-        return f"{repr(value)[:40]} is not a number. {advice}"
-    if value != value or value in (np.inf, -np.inf):
-        return f"{value} is not a finite number. Write a number."
-    if not -MAX_MAGNITUDE <= value <= MAX_MAGNITUDE:  # type: ignore[operator]
-        return f"{str(value)[:40]} is beyond the limit of {MAX_MAGNITUDE:g}. Check its unit."
-    return None
 
 
 def read_values(value: object, options: Options, time: TimeGrid) -> Track:

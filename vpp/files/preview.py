@@ -11,12 +11,11 @@ import pandas as pd
 
 from vpp.errors import InputError, count
 from vpp.files.columns import is_dated, read_columns
-from vpp.files.keys import OPTION_KEYS, table_problems
-from vpp.files.options import Options
-from vpp.files.paths import find_files
+from vpp.files.formats.disk import find_files
+from vpp.files.keys import OPTION_KEYS, Options, table_problems
 from vpp.files.reading import count_gaps, day_values
-from vpp.files.stamps import MARKET_ZONE
-from vpp.files.track import Track
+from vpp.files.tracks.track import Track
+from vpp.files.zones import MARKET_ZONE
 from vpp.schema import validate
 from vpp.settings import Time
 from vpp.timegrid import TimeGrid

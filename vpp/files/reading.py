@@ -10,14 +10,13 @@ import pandas as pd
 
 from vpp.errors import InputError, count
 from vpp.files.columns import Names, read_columns
-from vpp.files.keys import FILE_KEYS, OPTION_KEYS, table_problems
+from vpp.files.formats.disk import find_files
+from vpp.files.keys import FILE_KEYS, OPTION_KEYS, Options, table_problems
 from vpp.files.objects import read_frame, read_values
-from vpp.files.options import Options
-from vpp.files.paths import find_files
-from vpp.files.profile import Repeat
-from vpp.files.stamps import HOUR
-from vpp.files.track import Track
-from vpp.files.vintages import Use
+from vpp.files.tracks.track import Track
+from vpp.files.tracks.undated import Repeat
+from vpp.files.tracks.vintages import Use
+from vpp.files.zones import HOUR
 from vpp.limits import MAX_MAGNITUDE, MAX_SCENARIOS
 from vpp.series import Array, Given, History, Known, Revision, Revisions, Source
 from vpp.timegrid import TimeGrid

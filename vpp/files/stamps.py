@@ -5,16 +5,11 @@ import re
 from collections.abc import Callable, Iterable
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
-from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
 
-DAY = 86_400
-HOUR = 3_600
-EPOCH = dt.date(1970, 1, 1)
-MARKET_ZONE = "Europe/Berlin"
-"""The clock of the coupled European auction."""
+from vpp.files.zones import DAY, EPOCH, HOUR
 
 ABBREVIATIONS = {
     "WET": ("Europe/Lisbon", 0), "WEST": ("Europe/Lisbon", 1), "BST": ("Europe/London", 1),
@@ -201,15 +196,6 @@ def from_serial(text: str) -> str:
     if number < 1e5:
         return (dt.datetime(1899, 12, 30) + dt.timedelta(minutes=round(number * 1440))).isoformat()
     return dt.datetime.fromtimestamp(int(text[:10]), dt.UTC).isoformat()
-
-
-def is_zone(name: str) -> bool:
-    """Tell whether the time zone database knows a name."""
-    try:
-        ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        return False
-    return True
 
 
 @lru_cache(maxsize=4096)

@@ -1,6 +1,8 @@
 """From the times on a wall clock to instants, across clock changes."""
 
+import datetime as dt
 from typing import NamedTuple, TypeAlias
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,11 @@ Seconds: TypeAlias = NDArray[np.int64]
 
 NEVER = np.iinfo(np.int64).min
 """The instant of a time that the clocks skip. It is how NumPy stores NaT."""
+DAY = 86_400
+HOUR = 3_600
+EPOCH = dt.date(1970, 1, 1)
+MARKET_ZONE = "Europe/Berlin"
+"""The clock of the coupled European auction."""
 
 
 class Readings(NamedTuple):
@@ -64,6 +71,12 @@ def after_skip(wall: Seconds, zone: str) -> Seconds:
     return first
 
 
+def day_bounds(midnights: Seconds, zone: str) -> tuple[Seconds, Seconds]:
+    """Give the first instant of each day and its length, also where the clocks skip midnight."""
+    starts = after_skip(midnights, zone)
+    return starts, after_skip(midnights + DAY, zone) - starts
+
+
 def usual_step(times: Seconds) -> int:
     """Give the commonest distance between neighbouring times, or 0 if there is only one."""
     steps, counts = np.unique(np.diff(np.unique(times)), return_counts=True)
@@ -90,3 +103,12 @@ def spell_utc(instants: Seconds) -> list[str]:
 def show(instant: int, zone: str) -> str:
     """Spell an instant on a zone's clock, for a message."""
     return pd.Timestamp(instant, unit="s", tz="UTC").tz_convert(zone).isoformat(" ", "minutes")
+
+
+def is_zone(name: str) -> bool:
+    """Tell whether the time zone database knows a name."""
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        return False
+    return True

@@ -8,10 +8,9 @@ from typing import Annotated, Any
 from vpp import limits
 from vpp.assets import KINDS
 from vpp.errors import InputError
-from vpp.files.cells import MISSING
 from vpp.files.columns import find_columns, read_table
-from vpp.files.numbers import read_numbers
-from vpp.files.table import Table as Cells
+from vpp.files.tables.cells import MISSING, CellTable
+from vpp.files.tables.numbers import read_numbers
 from vpp.schema import Table, Text, Texts, one_of
 
 _NAMING_KEYS = ("name", "site", "heat", "cold", "stand_in", "charger")
@@ -52,7 +51,7 @@ class Catalogue(Table):
                     tables[name] = _merged(tables[name], value, cells.where(row))
         return tables, digest
 
-    def _columns(self, cells: Cells) -> dict[str, list[Any]]:
+    def _columns(self, cells: CellTable) -> dict[str, list[Any]]:
         """Give each column's values by its key, with None for an empty cell."""
         ignored = find_columns(cells, self.ignore or ())
         places: dict[str, int] = {}
