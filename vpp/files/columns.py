@@ -20,14 +20,15 @@ from vpp.files.tables.numbers import read_numbers
 from vpp.files.tables.units import MW
 from vpp.files.times.axis import Axis
 from vpp.files.times.clocks import Hints
-from vpp.files.times.issue_times import NO_COLUMN, Kind, has_dates, named_kinds, refuse_undated, run_columns
+from vpp.files.times.issue_times import NO_COLUMN, Kind, has_dates, named_kinds, run_columns
 from vpp.files.times.layout import Layout, find_layout
 from vpp.files.times.placing import dated_axis
 from vpp.files.times.wide import needs_turning, turn
-from vpp.files.tracks.runs import Places, Runs, dated_runs, undated_runs
+from vpp.files.tracks.runs import Runs, dated_runs, undated_runs
 from vpp.files.tracks.track import DisagreementError, Raster, Track, resample
 from vpp.files.tracks.undated import undated_track
 from vpp.files.tracks.vintages import Use, chosen
+from vpp.files.zones import Places
 from vpp.limits import MAX_FILES
 from vpp.series import Array
 from vpp.timegrid import TimeGrid
@@ -160,7 +161,11 @@ def _issue_columns(version: Version, time_column: str | None, issue_column: str 
     if issue_column == NO_COLUMN:
         return {}
     column = find_columns(table, [issue_column])[0]
-    refuse_undated(table, column)
+    if not has_dates(table, column):
+        raise InputError(
+            f"{table.name}, column {table.label(column)} holds no dates with times. Correct issue_column, or "
+            "write the issue times like 2026-03-30 09:00."
+        )
     return {other: kind for other, kind in kinds.items() if not has_dates(table, other)} | {column: Kind.ISSUE}
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from vpp.errors import InputError, suggest
+from vpp.files.stamps import DATE_ORDERS
 from vpp.files.tables.cells import CellTable
 from vpp.files.tables.units import MW, UNITS, Evidence, Unit
 from vpp.files.tracks.undated import Repeat
@@ -23,7 +24,7 @@ PART_KEYS = ("file", "column", *OPTION_KEYS)
 """The keys of a table that stands for one column, such as `forecast`."""
 SERIES_KEYS = ("file", "column", "scenarios", *HISTORY_KEYS, *OPTION_KEYS)
 
-_CHOICES = {"decimal": (".", ","), "date_order": ("dmy", "mdy"), "stamps": ("start", "end")}
+_CHOICES = {"decimal": (".", ","), "date_order": DATE_ORDERS, "stamps": ("start", "end")}
 
 
 @dataclass(frozen=True)

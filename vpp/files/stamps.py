@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vpp.files.zones import DAY, EPOCH, HOUR
+from vpp.files.zones import DAY, EPOCH, HOUR, NEVER, Mask, Places, Seconds
 
 ABBREVIATIONS = {
     "WET": ("Europe/Lisbon", 0), "WEST": ("Europe/Lisbon", 1), "BST": ("Europe/London", 1),
@@ -23,6 +23,7 @@ ABBREVIATIONS = {
     "AEST": ("Australia/Sydney", 10), "AEDT": ("Australia/Sydney", 11), "JST": ("Asia/Tokyo", 9),
 }  # fmt: skip
 """The zone that each stands for, and its offset in hours."""
+DATE_ORDERS = ("dmy", "mdy")
 
 _MONTHS = "jan feb mar|mär|mrz apr may|mai jun jul aug sep oct|okt nov dec|dez".split()  # noqa: SIM905
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"
@@ -62,8 +63,8 @@ MIDNIGHT = Clock(0)
 class Stamp(NamedTuple):
     """What a cell says of time. Dates stay text until the whole column tells day from month."""
 
-    date: str
-    clock: Clock | None
+    date: str = ""
+    clock: Clock | None = None
     end_date: str = ""
     end_clock: Clock | None = None
 
@@ -73,38 +74,72 @@ class Stamp(NamedTuple):
         return self.clock or MIDNIGHT
 
 
+UNREAD = Stamp()
+"""What a cell that is no date or time says."""
+
+
 class Stamps(NamedTuple):
     """A column of stamps. Cells that differ only in their dates are of one kind, and share its clocks."""
 
     dates: list[str]
     end_dates: list[str]
     kinds: list[Stamp]
-    """The first cell of each kind. One that could not be read has neither date nor clock."""
-    kind_of: NDArray[np.intp]
+    """The first cell of each kind."""
+    kind_of: Places
 
     def each(self, part: Callable[[Stamp], object]) -> NDArray[Any]:
         """Give something that a cell's kind decides, for every row."""
         return np.array([part(kind) for kind in self.kinds])[self.kind_of]
 
+    @property
+    def seconds(self) -> Seconds:
+        """Each row's time of day."""
+        return self.each(lambda kind: kind.start.seconds)
 
-def parse_stamp(text: str, *, western: bool = False) -> Stamp | None:
+    @property
+    def local(self) -> Mask:
+        """Which rows carry no offset from UTC."""
+        return self.each(lambda kind: kind.start.offset is None)
+
+    @property
+    def offsets(self) -> Seconds:
+        """Each row's offset from UTC, and 0 where it has none."""
+        return self.each(lambda kind: kind.start.offset or 0)
+
+    def midnights(self, order: str, year: int = EPOCH.year) -> Seconds:
+        """Give the start of each row's date on its own clock, and `NEVER` where it has none."""
+        days = {date: day * DAY for date in set(self.dates) if (day := parse_date(date, order, year)) is not None}
+        return np.array([days.get(date, NEVER) for date in self.dates], dtype=np.int64)
+
+    def ends(self) -> "Stamps | None":
+        """Give the ends of intervals as a column of their own, if every cell has one."""
+        kinds = [Stamp(kind.end_date, kind.end_clock) for kind in self.kinds]
+        return self._replace(dates=self.end_dates, kinds=kinds) if all(kind.clock for kind in kinds) else None
+
+
+def parse_stamp(text: str, *, western: bool = False) -> Stamp:
     """Read a date, a time of day, both, or an interval. `western` takes -05:00 as an offset, not an end."""
     date = ""
     if match := _DATE.match(text):
         date, text = match[1], text[match.end() :].lstrip("Tt ,_")
         if not text:
-            return Stamp(date, None)
+            return Stamp(date)
         if len(text) > 14 and (end := _DATE.search(text, 5)):
             start = _clock(text[: end.start()].rstrip(" -–—/>").removesuffix(" to").removesuffix(" bis"))
             finish = _clock(text[end.end() :].lstrip("Tt ,_"))
-            return Stamp(date, start, end[1], finish) if start and finish else None
+            return Stamp(date, start, end[1], finish) if start and finish else UNREAD
     clocks = _clocks(text, western)
-    return Stamp(date, clocks[0], "", clocks[1]) if clocks else None
+    return Stamp(date, clocks[0], "", clocks[1]) if clocks else UNREAD
+
+
+def parse_moment(text: str) -> Stamp:
+    """Read an instant, perhaps a serial number. It is never an interval, so -05:00 is an offset."""
+    return parse_stamp(from_serial(text), western=True) if len(text) < 100 else UNREAD
 
 
 def parse_stamps(texts: list[str]) -> Stamps:
     """Read a column. Its cells share few times of day, so each of those is read once."""
-    western, plain_date = is_western(texts[:30]), cache(_plain_date)
+    western, plain_date = _is_western(texts[:30]), cache(_plain_date)
     places: dict[object, int] = {}
     kinds: list[Stamp] = []
     dates, end_dates, kind_of = [], [], []
@@ -115,7 +150,7 @@ def parse_stamps(texts: list[str]) -> Stamps:
         rest = (start[10:], end[10:]) if end_date else (text[10:],) if date else text
         if (place := places.get(rest)) is None:
             place = places[rest] = len(kinds)
-            kinds.append(_parse_cell(text, western) or Stamp("", None))
+            kinds.append(_parse_cell(text, western))
         dates.append(date or kinds[place].date)
         end_dates.append(end_date or kinds[place].end_date)
         kind_of.append(place)
@@ -128,27 +163,26 @@ def _plain_date(text: str) -> str:
     return match[1] if match and match.span(1) == (0, 10) and text[10:] in " T" else ""
 
 
-def _parse_cell(text: str, western: bool) -> Stamp | None:
+def _parse_cell(text: str, western: bool) -> Stamp:
     if len(halves := text.split(" - ")) == 2 and _plain_date(text[:11]):
         start, end = (_parse_cell(half, western) for half in halves)
-        if start and end and start.clock and end.clock and end.date and not (start.end_clock or end.end_clock):
+        if start.clock and end.clock and end.date and not (start.end_clock or end.end_clock):
             return Stamp(start.date, start.clock, end.date, end.clock)
-    return parse_stamp(text, western=western) or parse_stamp(" ".join(text.split()), western=western)
+    stamp = parse_stamp(text, western=western)
+    return parse_stamp(" ".join(text.split()), western=western) if stamp == UNREAD else stamp
 
 
 def is_time(text: str) -> bool:
     """Tell a date or a time from a word or a plain number."""
-    stamp = parse_stamp(text) if len(text) < 100 else None
-    if stamp is None:
-        return False
-    return bool(stamp.date or stamp.end_clock or re.search(r"[:m]", text, re.I))
+    stamp = parse_stamp(text) if len(text) < 100 else UNREAD
+    return bool(stamp.date or stamp.end_clock or (stamp.clock and re.search(r"[:m]", text, re.I)))
 
 
-def is_western(texts: Iterable[str]) -> bool:
+def _is_western(texts: Iterable[str]) -> bool:
     """Tell whether a column's times end in an offset west of Greenwich: as ends they would make no sense."""
     for text in texts:
-        stamp = parse_stamp(text) if re.search(r"\d-\d\d(?::?\d\d)?$", text) else None
-        if stamp and stamp.date and not stamp.end_date and stamp.clock and stamp.end_clock:
+        stamp = parse_stamp(text) if re.search(r"\d-\d\d(?::?\d\d)?$", text) else UNREAD
+        if stamp.date and not stamp.end_date and stamp.clock and stamp.end_clock:
             length = (stamp.end_clock.seconds - stamp.clock.seconds) % DAY
             if re.search(r"\d:\d\d:\d\d[.\d]*-\d\d(?::?\d\d)?$|\dT\d", text) or not 0 < length <= HOUR:
                 return True
@@ -168,6 +202,8 @@ def lacks_year(date: str) -> bool:
 
 def parse_date(text: str, order: str, year_if_none: int = EPOCH.year) -> int | None:
     """Count the days from 1970 to a date; `order` is dmy or mdy, for dates that do not show it."""
+    if not text:
+        return None
     parts = re.findall(r"\d+", text) + [str(year_if_none)] * lacks_year(text)
     months = _MONTHS if len(parts) == 2 else []
     named = next((number for number, name in enumerate(months, 1) if re.search(name, text, re.I)), None)

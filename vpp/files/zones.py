@@ -1,7 +1,7 @@
 """From the times on a wall clock to instants, across clock changes."""
 
 import datetime as dt
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 Seconds: TypeAlias = NDArray[np.int64]
 """Instants as seconds since 1970, or lengths of time."""
+Places: TypeAlias = NDArray[np.intp]
+Mask: TypeAlias = NDArray[np.bool_]
 
 NEVER = np.iinfo(np.int64).min
 """The instant of a time that the clocks skip. It is how NumPy stores NaT."""
@@ -20,23 +22,16 @@ MARKET_ZONE = "Europe/Berlin"
 """The clock of the coupled European auction."""
 
 
-class Readings(NamedTuple):
-    """The two instants that each time may mean: they differ only in the hour that the clocks repeat."""
-
-    early: Seconds
-    late: Seconds
-
-
-def readings(wall: Seconds, zone: str) -> Readings:
-    """Give both readings of each time in a zone."""
+def readings(wall: Seconds, zone: str) -> tuple[Seconds, Seconds]:
+    """Give the earlier and the later instant that each time may mean: they differ only in the repeated hour."""
     if zone == "UTC":
-        return Readings(wall, wall)
+        return wall, wall
     index = pd.DatetimeIndex(wall.astype("datetime64[s]"))
     one, other = (
         to_seconds(index.tz_localize(zone, ambiguous=np.full(len(wall), summer), nonexistent="NaT"))
         for summer in (True, False)
     )
-    return Readings(np.minimum(one, other), np.maximum(one, other))
+    return np.minimum(one, other), np.maximum(one, other)
 
 
 def localize(wall: Seconds, zone: str) -> Seconds:
@@ -62,12 +57,12 @@ def localize(wall: Seconds, zone: str) -> Seconds:
 
 def after_skip(wall: Seconds, zone: str) -> Seconds:
     """Give the first instant at which the clock shows each time, or has passed it."""
-    first = readings(wall, zone).early.copy()
+    first = readings(wall, zone)[0].copy()
     # Clocks skip from half an hour to two hours, and land on a quarter-hour.
     for quarters in range(1, 9):
         if not (skipped := first == NEVER).any():
             break
-        first[skipped] = readings((wall[skipped] // 900 + quarters) * 900, zone).early
+        first[skipped] = readings((wall[skipped] // 900 + quarters) * 900, zone)[0]
     return first
 
 

@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from vpp.errors import InputError
-from vpp.files.stamps import parse_date, parse_stamp
+from vpp.files.stamps import UNREAD, parse_stamp, parse_stamps
 from vpp.files.tables.body import make_table
 from vpp.files.tables.cells import CellTable, Row
 from vpp.files.tables.numbers import whole_numbers
-from vpp.files.zones import DAY, EPOCH, HOUR, MARKET_ZONE, Seconds, day_bounds, spell_utc
+from vpp.files.zones import DAY, EPOCH, HOUR, MARKET_ZONE, NEVER, Seconds, day_bounds, spell_utc
 
 _OMIE = re.compile(r'[\s"]*(?:marginalpdbc|omie - mercado[^\n]*\n[\s;]*;(?:1|H1Q1);)', re.I)
 _OMIE_QUARTERS = (dt.date(2025, 10, 1) - EPOCH).days * DAY
@@ -82,8 +82,7 @@ def place_henex(table: CellTable) -> CellTable:
     midnights, numbers = _midnights(table, day), whole_numbers(table, number)
     lengths = whole_numbers(table, duration) * 60
     slack = np.abs(day_bounds(midnights, MARKET_ZONE)[1] - DAY) + 60
-    stamps = map(parse_stamp, table.texts(time))
-    shown = np.array([stamp.clock.seconds if stamp and stamp.clock else 0 for stamp in stamps])
+    shown = np.array([parse_stamp(text).start.seconds for text in table.texts(time)])
     apart = np.abs((shown - (numbers - 1) * lengths + DAY // 2) % DAY - DAY // 2)
     if (odd := (apart > slack) | (lengths == 0)).any():
         raise InputError(
@@ -93,13 +92,13 @@ def place_henex(table: CellTable) -> CellTable:
 
 
 def _midnights(table: CellTable, column: int) -> Seconds:
-    texts, days = table.texts(column), {}
-    for text in dict.fromkeys(texts):
-        stamp = parse_stamp(text)
-        if not stamp or not stamp.date or (day := parse_date(stamp.date, "dmy")) is None:
-            raise InputError(f"{table.where(texts.index(text))}: {text[:40]!r} is not a date. Download it again.")
-        days[text] = day * DAY
-    return np.array([days[text] for text in texts], dtype=np.int64)
+    texts = table.texts(column)
+    stamps = parse_stamps(texts)
+    midnights = stamps.midnights("dmy")
+    if (unread := (midnights == NEVER) | stamps.each(lambda kind: kind == UNREAD)).any():
+        row = int(unread.argmax())
+        raise InputError(f"{table.where(row)}: {texts[row][:40]!r} is not a date. Download it again.")
+    return midnights
 
 
 def _timed(

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 from vpp.errors import InputError
-from vpp.files.stamps import from_serial, is_time, parse_stamp
+from vpp.files.stamps import from_serial, is_time, parse_moment
 from vpp.files.tables.body import make_table
 from vpp.files.tables.cells import Cell, CellTable, as_text, is_data
 from vpp.files.tables.units import UNITS
@@ -240,7 +240,7 @@ def _describe(fields: dict[str, Cell], inner: _Columns) -> tuple[dict[str, Cell]
         for key in (key for key in times if _WALL_TIME.fullmatch(str(_first(inner[key])))):
             inner[key] = [f"{cell}{suffix}" for cell in inner[key]]
             fields = {name: cell for name, cell in fields.items() if "timezone" not in name}
-    dated = any(_has_date(_first(inner[key])) for key in times if not _ISSUE_KEY.search(key))
+    dated = any(parse_moment(as_text(_first(inner[key]))).date for key in times if not _ISSUE_KEY.search(key))
     uses = Counter(path.rpartition(".")[2] for path in fields)
     kept: dict[str, Cell] = {}
     units: dict[str, str] = {}
@@ -308,8 +308,3 @@ def _is_unix(key: str, cell: Cell) -> bool:
 
 def _is_number(cell: Cell) -> bool:
     return not isinstance(cell, str) or (is_data(cell) and not is_time(cell))
-
-
-def _has_date(cell: Cell) -> bool:
-    stamp = parse_stamp(from_serial(as_text(cell)))
-    return bool(stamp and stamp.date)

@@ -52,6 +52,15 @@ class CellTable:
         """Give a column, or its first rows, as text."""
         return [cell.strip() if isinstance(cell, str) else as_text(cell) for cell in self.cells[:rows, column].tolist()]
 
+    def sample(self, column: int) -> list[str]:
+        """Give what the first rows of a column hold, without the marks for a missing value."""
+        return [text for text in self.texts(column, 30) if text.lower() not in MISSING]
+
+    def margins(self) -> list[int]:
+        """Give the columns in which to look for times: in a table of many scenarios, the first and the last."""
+        width = len(self.header)
+        return sorted({*range(min(width, 40)), *range(max(width - 5, 0), width)})
+
     def label(self, column: int) -> str:
         """Name a column, by its place if the header does not."""
         return self.header[column] or f"#{column + 1}"

@@ -4,14 +4,26 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from vpp.errors import InputError, count
-from vpp.files.stamps import MIDNIGHT, Stamps
+from vpp.files.stamps import Stamps
 from vpp.files.tables.cells import CellTable
+from vpp.files.tables.numbers import whole_numbers
 from vpp.files.times.clocks import Hints
-from vpp.files.times.layout import Layout, flags
-from vpp.files.zones import DAY, HOUR, NEVER, Seconds, after_skip, day_bounds, localize, readings, usual_step
+from vpp.files.times.layout import YES, Layout
+from vpp.files.zones import (
+    DAY,
+    HOUR,
+    NEVER,
+    Mask,
+    Places,
+    Seconds,
+    after_skip,
+    day_bounds,
+    localize,
+    readings,
+    usual_step,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +41,7 @@ class Axis:
     certain: bool = False
     """Whether the user named the zone."""
 
-    def at(self, rows: NDArray[np.intp]) -> "Axis":
+    def at(self, rows: Places) -> "Axis":
         """Give some of the rows."""
         lengths, wall = (None if part is None else part[rows] for part in (self.lengths, self.wall))
         return replace(self, starts=self.starts[rows], lengths=lengths, wall=wall)
@@ -42,24 +54,22 @@ def from_ends(table: CellTable, axis: Axis, wall: Seconds, stamps: Stamps) -> Ax
     if not step or (counts[steps <= HOUR] > 20).sum() > 1:
         raise InputError(f"{table.name} gives only the ends of rows of unclear length. Add their starts.")
     on_new = np.where(axis.starts == NEVER, NEVER, axis.starts - step)
-    on_old = np.where(stamps.each(lambda kind: kind.start.offset is None), localize(wall - step, axis.zone), on_new)
+    on_old = np.where(stamps.local, localize(wall - step, axis.zone), on_new)
     starts = max(on_old, on_new, key=lambda starts: len(np.unique(starts[starts != NEVER])))
     return replace(axis, starts=starts, lengths=np.full(len(wall), step), wall=wall - step, form="ends")
 
 
-def settle_repeats(
-    table: CellTable, layout: Layout, axis: Axis, marked: NDArray[np.bool_], *, absolute: bool = False
-) -> Axis:
+def settle_repeats(table: CellTable, layout: Layout, axis: Axis, marked: Mask, *, absolute: bool = False) -> Axis:
     """Let a column of flags, or DST after a time, say which pass through the repeated hour a row is."""
     flagged = layout.flag is not None and not marked.any()
     if layout.flag is not None and flagged:
-        marked = np.array(flags(table, layout.flag))
+        marked = np.array([text.lower() in YES for text in table.texts(layout.flag)])
     if absolute or axis.wall is None or not marked.any():
         return axis
     early, late = readings(axis.wall, axis.zone)
     repeated, twins = early != late, marked & np.isin(axis.wall, axis.wall[~marked])
-    near = readings(axis.wall + HOUR, axis.zone)
-    if (stray := twins & ~repeated & (near.early == near.late)).any():
+    near = np.not_equal(*readings(axis.wall + HOUR, axis.zone))
+    if (stray := twins & ~repeated & ~near).any():
         raise InputError(
             f"{table.where(int(stray.argmax()))} is marked as the repeated hour, but the clocks do not go back then in "
             f"{axis.zone}. Set zone to the local clock that the times follow."
@@ -83,19 +93,14 @@ def long_rows(axis: Axis, wall: Seconds, stamps: Stamps, ends: Stamps | None) ->
     if lengths is None or lengths.max() <= HOUR:
         return replace(axis, starts=starts)
     finishes = after_skip(wall + lengths, axis.zone)
-    if (own := stamps.each(lambda kind: kind.start.offset is not None)).any():
+    if (own := ~stamps.local).any():
         finishes = np.where(own, starts + lengths, finishes)
         # The row that follows shows the offset at the end, if the end does not.
         order = np.argsort(wall)
         following = order[np.searchsorted(wall[order], wall + lengths).clip(max=len(wall) - 1)]
         finishes = np.where(wall[following] == wall + lengths, starts[following], finishes)
-        offsets = (
-            ends.each(lambda kind: kind.start.offset)
-            if ends
-            else stamps.each(lambda kind: (kind.end_clock or MIDNIGHT).offset)
-        )
-        if axis.form == "spans" and None not in offsets:
-            finishes = wall + lengths - offsets
+        if axis.form == "spans" and ends and not ends.local.any():
+            finishes = wall + lengths - ends.offsets
         elif axis.form == "ends":
             return _between_ends(axis, wall, lengths)
     spanning = (lengths > HOUR) & (starts != NEVER) & (finishes > starts)
@@ -185,11 +190,11 @@ def numbered(
     note = f"{'hours' if layout.hourly else 'periods'} count from {base} {why}"
     axis = Axis(instants, lengths, (note,), zone, midnights + places * lengths, "numbers")
     # Numbers that count the time elapsed need no flag.
-    return axis if (elapsed & (spans > DAY)).any() else settle_repeats(table, layout, axis, np.zeros(len(places), bool))
-
-
-def quartered(hours: Axis, quarters: Seconds) -> Axis:
-    """Place the quarters that count within each hour."""
-    starts = np.where(hours.starts == NEVER, NEVER, hours.starts + (quarters - quarters.min()) * 900)
-    notes = (*hours.notes, "quarters count within their hour")
-    return replace(hours, starts=starts, lengths=np.full(len(starts), 900), notes=notes)
+    if not (elapsed & (spans > DAY)).any():
+        axis = settle_repeats(table, layout, axis, np.zeros(len(places), bool))
+    if layout.quarter is None:
+        return axis
+    quarters = whole_numbers(table, layout.quarter)
+    starts = np.where(axis.starts == NEVER, NEVER, axis.starts + (quarters - quarters.min()) * 900)
+    notes = (*axis.notes, "quarters count within their hour")
+    return replace(axis, starts=starts, lengths=np.full(len(starts), 900), notes=notes)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vpp.errors import InputError
-from vpp.files.stamps import ABBREVIATIONS, Clock, Stamps, parse_stamp
+from vpp.files.stamps import ABBREVIATIONS, Clock, Stamps, parse_moment
 from vpp.files.tables.cells import MISSING, CellTable
 from vpp.files.zones import HOUR, Seconds, after_skip, is_zone
 
@@ -75,7 +75,7 @@ def _offset_named(text: str) -> str | None:
     return "UTC" if match else None
 
 
-def zone_in_cell(text: str) -> str | None:
+def _zone_in_cell(text: str) -> str | None:
     """Give the zone that a cell in a column of zones names."""
     known = {"Z": "UTC", "WEST": _NAMES["WET"]} | {f"{letter}T": _NAMES[f"{letter}DT"] for letter in "ECMP"}
     return known.get(text) or _offset_named(text) or zone_named(text)
@@ -84,7 +84,7 @@ def zone_in_cell(text: str) -> str | None:
 def column_claim(table: CellTable, column: int) -> Claim | None:
     """Give the one zone of a column of zones. One that is not known is given as written, to be refused if it counts."""
     texts = sorted(text for text in set(table.texts(column)) if not re.match("lo[ck]al", text, re.I))
-    zones = {zone_in_cell(text) or repr(text[:40]) for text in texts if text.lower() not in MISSING}
+    zones = {_zone_in_cell(text) or repr(text[:40]) for text in texts if text.lower() not in MISSING}
     if len(zones) > 1:
         zones = {_DOUBTFUL.get(zone, (zone,))[0] for zone in zones}
     return Claim(" and ".join(sorted(zones)[:3]), f"column {table.label(column)}") if zones else None
@@ -93,8 +93,8 @@ def column_claim(table: CellTable, column: int) -> Claim | None:
 def with_offsets(stamps: Stamps, zones: list[str]) -> Stamps:
     """Give each time the offset that a column of zones has beside it, as if it were written after the time."""
     labels, label_of = np.unique(zones, return_inverse=True)
-    spelt = (label if label.upper() in ABBREVIATIONS else zone_in_cell(label) for label in labels.tolist())
-    marks = [stamp.clock if (stamp := parse_stamp(f"00:00 {text}", western=True)) else None for text in spelt]
+    spelt = (label if label.upper() in ABBREVIATIONS else _zone_in_cell(label) for label in labels.tolist())
+    marks = [parse_moment(f"00:00 {text}").clock for text in spelt]
     if len(marks) == 1 or not all(marks):
         return stamps
     pairs, kind_of = np.unique(stamps.kind_of * len(marks) + label_of, return_inverse=True)

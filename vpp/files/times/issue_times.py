@@ -5,9 +5,9 @@ from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from vpp.errors import InputError
-from vpp.files.stamps import Stamp, from_serial, is_time, parse_date, parse_stamp
+from vpp.files.stamps import DATE_ORDERS, Stamps, from_serial, is_time, parse_moment, parse_stamp
 from vpp.files.tables.cells import MISSING, CellTable, as_text, plain
 from vpp.files.times.clocks import latest_meaning, zone_named
 from vpp.files.zones import DAY, HOUR, NEVER, Seconds, readings
@@ -41,8 +41,6 @@ _TARGET = re.compile(r"\b(?:valid|target|delivery)")
 _OF_A_RUN = re.compile(
     r"^(?:forecast |model )?(?:lead|horizon|(?:hours|steps) ahead|(?:run|version|revision)(?: id| no| number| hour)?$)"
 )
-_REMARK = re.compile(r"\b(?:status|quality|file|(?:run|forecast|issue) (?:id|name)|version|revision)")
-_LOOKED_AT = 40
 
 
 class IssueTimes(NamedTuple):
@@ -56,9 +54,7 @@ class IssueTimes(NamedTuple):
 
 def named_kinds(table: CellTable) -> dict[int, Kind]:
     """Find the columns that are headed like an issue time, whatever they hold."""
-    width = len(table.header)
-    looked_at = sorted({*range(min(width, _LOOKED_AT)), *range(max(width - 5, 0), width)})
-    headings = {column: plain(table.header[column]) for column in looked_at}
+    headings = {column: plain(table.header[column]) for column in table.margins()}
     kinds = {
         column: max(fits)
         for column, heading in headings.items()
@@ -77,22 +73,15 @@ def named_kinds(table: CellTable) -> dict[int, Kind]:
 
 def run_columns(table: CellTable, issues: frozenset[int]) -> set[int]:
     """Give the columns that hold no values but tell of a run: its times, its number and each row's lead time."""
-    numbers = {column for column, heading in enumerate(table.header[:_LOOKED_AT]) if _OF_A_RUN.search(plain(heading))}
+    numbers = {column for column, heading in enumerate(table.header[:40]) if _OF_A_RUN.search(plain(heading))}
     return numbers | {column for column in issues if has_dates(table, column)}
-
-
-def describes_run(heading: str) -> bool:
-    """Tell a heading such as `status`, whose labels may differ between the runs of one series."""
-    return bool(_REMARK.search(plain(heading)))
 
 
 def has_dates(table: CellTable, column: int) -> bool:
     """Tell whether a column begins with dates. Plain numbers count only under a heading that speaks of time."""
     text = _first(table, column)
-    if re.search(r"time|date|issued|\bat\b", plain(table.header[column])):
-        text = from_serial(text)
-    stamp = parse_stamp(text) if len(text) < 100 else None
-    return bool(stamp and stamp.date)
+    serial = re.search(r"time|date|issued|\bat\b", plain(table.header[column]))
+    return len(text) < 100 and bool(parse_stamp(from_serial(text) if serial else text).date)
 
 
 def issue_times(
@@ -125,22 +114,13 @@ def stated_above(table: CellTable, starts: Seconds, zone: str, date_order: str |
     return None
 
 
-def refuse_undated(table: CellTable, column: int) -> None:
-    """Refuse a column that the user names as the issue time, if it holds none."""
-    if not has_dates(table, column):
-        raise InputError(
-            f"{table.name}, column {table.label(column)} holds no dates with times. Correct issue_column, or "
-            "write the issue times like 2026-03-30 09:00."
-        )
-
-
 def _first(table: CellTable, column: int) -> str:
     return next((text for text in map(as_text, table.cells[:, column]) if text.lower() not in MISSING), "")
 
 
 def _has_shared_moments(table: CellTable, column: int) -> bool:
     """Tell whether a column holds dates with a time of day that several rows share, as those of a run do."""
-    stamp = _stamp(_first(table, column))
+    stamp = parse_moment(_first(table, column))
     return bool(stamp.date and stamp.clock) and 2 * len(set(table.texts(column))) <= len(table.lines)
 
 
@@ -156,42 +136,30 @@ def _read(
 ) -> tuple[Seconds, list[str]]:
     """Read one column, with the time of day from `clock` where it has none. A doubtful time is its later reading."""
     texts, heading = table.texts(column), table.header[column]
-    first = _stamp(_first(table, column))
+    first = parse_moment(_first(table, column))
     if clock is not None and not (first.clock and first.clock.seconds):
-        dates = {text: _stamp(text).date for text in set(texts)}
+        dates = {text: parse_moment(text).date for text in set(texts)}
         texts = [f"{dates[text]} {time}" for text, time in zip(texts, table.texts(clock), strict=True)]
         heading += f" {table.header[clock]}"
-    places = {text: place for place, text in enumerate(dict.fromkeys(texts))}
-    stamps, rows = list(map(_stamp, places)), np.array([places[text] for text in texts])
-    seconds = np.array([stamp.clock.seconds if stamp.clock else DAY - 1 for stamp in stamps])
-    offsets = [stamp.clock and stamp.clock.offset for stamp in stamps]
-    local, zone = np.array([offset is None for offset in offsets]), latest_meaning(zone_named(heading) or zone)
+    rows, distinct = pd.factorize(np.array(texts, dtype=object))
+    kinds = list(map(parse_moment, distinct))
+    stamps = Stamps([kind.date for kind in kinds], [], kinds, np.arange(len(kinds)))
+    seconds = stamps.each(lambda kind: kind.clock.seconds if kind.clock else DAY - 1)
+    zone = latest_meaning(zone_named(heading) or zone)
 
     def instants(order: str) -> Seconds:
-        days = {date: parse_date(date, order) for date in {stamp.date for stamp in stamps} - {""}}
-        known = np.array([days.get(stamp.date) is not None for stamp in stamps])
-        wall = np.array([days.get(stamp.date) or 0 for stamp in stamps]) * DAY + seconds
-        late = readings(wall, zone).late
-        late = np.where(late == NEVER, readings(wall + HOUR, zone).late, late)
-        stated = wall - np.array([offset or 0 for offset in offsets])
-        of_rows: Seconds = np.where(known, np.where(local, late, stated), UNKNOWN)[rows]
-        return of_rows
+        midnights = stamps.midnights(order)
+        wall = np.where(midnights == NEVER, 0, midnights) + seconds
+        late = readings(wall, zone)[1]
+        late = np.where(late == NEVER, readings(wall + HOUR, zone)[1], late)
+        return np.where(midnights == NEVER, UNKNOWN, np.where(stamps.local, late, wall - stamps.offsets))[rows]
 
     def distance(issued: Seconds) -> float:
         return float(np.abs(issued.astype(float) - starts)[starts != NEVER].sum())
 
     # Of day first and month first, only one puts the issue times near their rows.
-    issued = min(map(instants, [date_order] if date_order else ["dmy", "mdy"]), key=distance)
-    dated = [stamp for stamp in stamps if stamp.date]
-    notes = [f"{table.label(column)} taken to be in {zone}"] * any(
-        not stamp.clock or stamp.clock.offset is None for stamp in dated
-    )
-    notes += [f"a date alone in {table.label(column)} counts as the end of that day"] * any(
-        not stamp.clock for stamp in dated
-    )
+    issued = min(map(instants, [date_order] if date_order else DATE_ORDERS), key=distance)
+    dated, label = [kind for kind in kinds if kind.date], table.label(column)
+    notes = [f"{label} taken to be in {zone}"] * any(kind.start.offset is None for kind in dated)
+    notes += [f"a date alone in {label} counts as the end of that day"] * any(not kind.clock for kind in dated)
     return issued, notes
-
-
-def _stamp(text: str) -> Stamp:
-    """Read a moment. It is never an interval, so -05:00 is an offset."""
-    return (parse_stamp(from_serial(text), western=True) if len(text) < 100 else None) or Stamp("", None)

@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass
 
 from vpp.errors import InputError
-from vpp.files.stamps import from_serial, is_time, parse_stamp, split_product
-from vpp.files.tables.cells import MISSING, CellTable, as_text, fold, names_hours, plain, words_of
+from vpp.files.stamps import from_serial, is_time, parse_moment, parse_stamp, split_product
+from vpp.files.tables.cells import CellTable, as_text, fold, names_hours, plain, words_of
 from vpp.files.times.clocks import Claim, column_claim, zone_named
 from vpp.files.zones import MARKET_ZONE, is_zone
 
@@ -29,12 +29,12 @@ _STARTS = {"from", "von", "van", "start", "starting", "begin", "beginning", "beg
 _ENDS_IN_TITLE = re.compile(r"(?:hour|interval)s?[- ]ending(?!\W*\d)|end of (?:the |each )?(?:hour|interval)", re.I)
 _ZONE_HEADING = re.compile(r"time ?zone|zeitzone|\btz\b|(?:utc|gmt) offset|fuseau|zona horaria")
 _FLAG_HEADING = re.compile(r"(?:is )?(?:dst|repeated hour|summer ?time|sommerzeit) ?(?:flag)?")
-_FLAGS = dict.fromkeys(("", "n", "no", "false", "0"), False) | dict.fromkeys(("y", "yes", "true", "1"), True)
+_NO = ("", "n", "no", "false", "0")
+YES = ("y", "yes", "true", "1")
 _MOMENT = re.compile(r"\d:\d\d\s*\(?[A-Z]{3,4}\b(?:[-+][\d:]+)?")
 """A zone after a time in a title, as in "Printed 09:30 UTC", says nothing of the rows."""
 _ON_MARKET_TIME = re.compile(r"smard\.de|(?:original|berechnete |calculated ) ?(?:auflosung|resolution)|elspot ")
 """The marks of SMARD's and Nord Pool's older downloads, which are in Central European time and do not say so."""
-_SAMPLE = 30
 
 
 @dataclass(frozen=True)
@@ -70,13 +70,8 @@ def find_layout(table: CellTable, chosen: int | None = None, issues: frozenset[i
 
     `issues` are the columns that tell of a row's run rather than of the time at which it applies.
     """
-    width = len(table.header)
-    looked_at = {
-        *range(min(width, 40)),
-        *range(max(width - 5, 0), width),
-        *([] if chosen is None else [chosen]),
-    }
-    kinds = {column: kind for column in sorted(looked_at) if (kind := _kind(table, column, column == chosen))}
+    looked_at = sorted({*table.margins(), *([] if chosen is None else [chosen])})
+    kinds = {column: kind for column in looked_at if (kind := _kind(table, column, column == chosen))}
 
     def having(*wanted: str) -> list[int]:
         found = [column for column, kind in kinds.items() if kind in wanted]
@@ -92,7 +87,8 @@ def find_layout(table: CellTable, chosen: int | None = None, issues: frozenset[i
         heading = table.header[column]
         zone, said = zone_named(heading), moment_named(heading)
         vague = is_end(column) and (zone is None or any(moment_named(table.header[c]) == "start" for c in timed))
-        return vague, zone != "UTC", not has_offsets(table, column), not zone, said == "end", not is_local(heading)
+        local = parse_moment(table.texts(column, 1)[0]).start.offset is None
+        return vague, zone != "UTC", local, not zone, said == "end", not is_local(heading)
 
     timed = having("stamp") or having("clock") or (having("product") if not having("hour", "period") else [])
     stamped = bool(having("stamp"))
@@ -113,7 +109,7 @@ def find_layout(table: CellTable, chosen: int | None = None, issues: frozenset[i
     hourly = counter is not None and kinds[counter] == "hour"
     used = [column for column in (main, counter, *date) if column is not None]
     if not date:
-        _refuse_unread(table, sorted(looked_at - set(kinds)), timed=bool(used))
+        _refuse_unread(table, [column for column in looked_at if column not in kinds], timed=bool(used))
     # An end in another zone than the start would give the wrong length.
     zone = next(filter(None, (zone_named(table.header[column]) for column in used)), None)
     ends = [c for c in timed if c != main and is_end(c) and not is_end(used[0])]
@@ -148,17 +144,6 @@ def moment_named(heading: str) -> str | None:
 def is_local(heading: str) -> bool:
     """Tell whether a heading says that its times are on the local clock."""
     return re.search("lo[ck]al|ortszeit", heading, re.I) is not None
-
-
-def has_offsets(table: CellTable, column: int) -> bool:
-    """Tell whether a column's first time carries its own offset."""
-    stamp = parse_stamp(from_serial(table.texts(column, 1)[0]), western=True)
-    return bool(stamp and stamp.clock and stamp.clock.offset is not None)
-
-
-def flags(table: CellTable, column: int) -> list[bool]:
-    """Read a column of yes and no."""
-    return [_FLAGS.get(text.lower(), False) for text in table.texts(column)]
 
 
 def _claims(table: CellTable, used: list[int], zones: list[int], kinds: dict[int, str]) -> tuple[Claim, ...]:
@@ -232,7 +217,7 @@ def _named_kind(heading: str) -> str | None:
 
 def _kind(table: CellTable, column: int, chosen: bool) -> str | None:
     named = _named_kind(table.header[column]) or ("period" if chosen else None)
-    texts = [text for text in table.texts(column, _SAMPLE) if text.lower() not in MISSING]
+    texts = table.sample(column)
     if named in ("serial", "period", "day"):
         texts = [from_serial(text) for text in texts]
     if not texts:
@@ -241,14 +226,14 @@ def _kind(table: CellTable, column: int, chosen: bool) -> str | None:
         return remark
     if all(split_product(text)[1] for text in texts):
         return "product" if chosen or names_hours(table, column) else None
+    # 1.00, 2.00 and so on may count the periods, but 0.00, 01.00 and 1.15 are times.
     dotted = all(re.fullmatch(r"\d\d?\.[0134][05]", text) for text in texts)
-    if named in ("serial", "period", "hour") and dotted and not all(map(_is_ordinal, texts)):
+    if named in ("serial", "period", "hour") and dotted and any(text[0] == "0" or text[-2:] != "00" for text in texts):
         return "clock"
     # Eight digits are a date only under a heading that says so.
     dated = named is not None or re.search("dat|day|time", table.header[column], re.I)
     if 2 * sum(is_time(text) and bool(dated or not text.isdecimal()) for text in texts) > len(texts):
-        stamps = [stamp for text in texts if (stamp := parse_stamp(text))]
-        if not any(stamp.date for stamp in stamps):
+        if not any(parse_stamp(text).date for text in texts):
             return "clock"
         return "stamp" if _has_times(table, column) else "date"
     if named not in (None, "serial") and 2 * sum(map(_is_count, texts)) > len(texts):
@@ -260,20 +245,15 @@ def _kind(table: CellTable, column: int, chosen: bool) -> str | None:
 def _remark_kind(table: CellTable, column: int, texts: list[str]) -> str | None:
     """Tell the columns that say which clock a row is on."""
     heading = plain(table.header[column])
-    if _FLAG_HEADING.fullmatch(heading) and all(text.lower() in _FLAGS for text in texts):
+    if _FLAG_HEADING.fullmatch(heading) and all(text.lower() in YES + _NO for text in texts):
         return "flag"
     zones = all(re.fullmatch(r"(?:UTC|GMT)(?:[-+][\d:]+)?|CES?T|MES?Z|EES?T|[ECMP]DT", text) for text in texts)
     zones = zones or all(re.match(r"[A-Z][a-z]+/[A-Z]", text) and is_zone(text) for text in set(texts))
-    dated = (stamp := parse_stamp(texts[0])) and stamp.date
-    return "zone" if zones or (_ZONE_HEADING.search(heading) and not dated) else None
+    return "zone" if zones or (_ZONE_HEADING.search(heading) and not parse_stamp(texts[0]).date) else None
 
 
 def _is_count(text: str) -> bool:
     return re.fullmatch(r"[HhQq]?\d{1,4}(?:[.,]0+)?", text) is not None
-
-
-def _is_ordinal(text: str) -> bool:
-    return _is_count(text) and not text.startswith("0")
 
 
 def _counts_rows(table: CellTable, column: int) -> bool:
@@ -284,8 +264,7 @@ def _counts_rows(table: CellTable, column: int) -> bool:
 def _has_times(table: CellTable, column: int) -> bool:
     """Tell times from dates that a spreadsheet wrote with midnight after them."""
     stamps = (parse_stamp(from_serial(as_text(cell))) for cell in dict.fromkeys(table.cells[:, column]))
-    clocks = (stamp for stamp in stamps if stamp and stamp.clock)
-    return any(s.clock and (s.clock.seconds or s.end_clock or len(table.lines) == 1) for s in clocks)
+    return any(s.clock and (s.clock.seconds or s.end_clock or len(table.lines) == 1) for s in stamps)
 
 
 def _refuse_unread(table: CellTable, columns: list[int], *, timed: bool) -> None:

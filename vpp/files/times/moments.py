@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vpp.errors import InputError
-from vpp.files.stamps import from_serial, parse_date, parse_stamps
+from vpp.files.stamps import DATE_ORDERS, from_serial, parse_stamps
 from vpp.files.tables.cells import CellTable
 from vpp.files.times.clocks import Hints, meanings, zone_named
 from vpp.files.times.layout import Layout, is_local, moment_named
@@ -71,24 +71,25 @@ def compare_columns(table: CellTable, layout: Layout, hints: Hints, times: Times
     step = usual_step(times.wall) if layout.others else 0
     said = []
     for column in layout.others:
-        heading, main = table.header[column], table.header[layout.date[0]]
-        written = _written(table, column, rows, times.wall[rows], hints.year)
-        if written is None:
+        heading, main, texts = table.header[column], table.header[layout.date[0]], table.texts(column)
+        stamps = parse_stamps([from_serial(texts[row]) for row in rows])
+        days = (stamps.midnights(order, hints.year) for order in DATE_ORDERS)
+        walls = [midnights + stamps.seconds for midnights in days if NEVER not in midnights]
+        named, local, absolute = zone_named(heading), hints.zone or hints.case_zone, not stamps.local.any()
+        if not walls or (named and named.startswith("'")):
             continue
-        wall, offsets = written
-        named, local = zone_named(heading), hints.zone or hints.case_zone
-        if named and named.startswith("'"):
-            continue
+        # Of day first and month first, take the order that brings the column nearest to the main one.
+        wall = min(walls, key=lambda wall: np.abs(wall - times.wall[rows]).sum())
         zones = meanings(named, hints, wall) if named else (local,) if is_local(heading) else (times.zone, local)
-        if offsets is not None:
-            wall, zones = wall - offsets, ("UTC",)
+        if absolute:
+            wall, zones = wall - stamps.offsets, ("UTC",)
         moment = moment_named(heading)
         leads = [_lead(wall, zone, times, rows) for zone in zones]
         shown = next(filter(None, (_relation(lead, step, moment) for lead in leads)), None)
         if shown and shown != "same":
             said.append((shown, f"column {table.label(column)}"))
         # A column that names no zone may be on any clock, if the main one needs no help from it.
-        free = not named and offsets is None and (times.stated or is_local(main)) and _is_a_clock(leads[0])
+        free = not named and not absolute and (times.stated or is_local(main)) and _is_a_clock(leads[0])
         # A column of ends may give rows of several lengths, but not rows that all overlap.
         fitting = column == layout.end and (not step or ((leads[0] > 0) & (leads[0] <= step)).any())
         if shown or fitting or (free and (moment != "end" or layout.stamps or hints.stamps)):
@@ -101,30 +102,13 @@ def compare_columns(table: CellTable, layout: Layout, hints: Hints, times: Times
     return said
 
 
-def _written(
-    table: CellTable, column: int, rows: Seconds, near: Seconds, year: int
-) -> tuple[Seconds, Seconds | None] | None:
-    """Read some rows of a column, in the order of day and month that brings them nearest to other times."""
-    texts = table.texts(column)
-    stamps = parse_stamps([from_serial(texts[row]) for row in rows])
-    if not all(stamps.dates):
-        return None
-    seconds = stamps.each(lambda kind: kind.start.seconds)
-    days = ([parse_date(date, order, year) for date in stamps.dates] for order in ("dmy", "mdy"))
-    walls = [np.array(one) * DAY + seconds for one in days if None not in one]
-    offsets = stamps.each(lambda kind: kind.start.offset)
-    if not walls:
-        return None
-    return min(walls, key=lambda wall: np.abs(wall - near).sum()), None if None in offsets else offsets
-
-
 def _lead(wall: Seconds, zone: str, times: Times, rows: Seconds) -> Seconds:
     """Give how far a column is ahead of the main one, away from the clock changes, which each may spell its own way."""
     calm = np.ones(len(rows), dtype=bool)
     for shown, clock in ((wall, zone), (times.wall[rows], times.zone)):
-        before, after = (readings(shown + hours * HOUR, clock).early for hours in (-5, 5))
+        before, after = (readings(shown + hours * HOUR, clock)[0] for hours in (-5, 5))
         calm &= after - before == 10 * HOUR
-    lead: Seconds = (readings(wall, zone).early - times.instants[rows])[calm]
+    lead: Seconds = (readings(wall, zone)[0] - times.instants[rows])[calm]
     return lead
 
 

@@ -7,31 +7,23 @@ import numpy as np
 from vpp.errors import InputError, count
 from vpp.files.stamps import (
     ABBREVIATIONS,
-    MIDNIGHT,
-    Stamp,
+    DATE_ORDERS,
+    UNREAD,
     Stamps,
     from_serial,
     lacks_year,
     parse_date,
+    parse_stamp,
     parse_stamps,
     split_product,
 )
 from vpp.files.tables.cells import CellTable
 from vpp.files.tables.numbers import whole_numbers
-from vpp.files.times.axis import (
-    Axis,
-    first_number,
-    from_ends,
-    long_rows,
-    numbered,
-    quartered,
-    settle_repeats,
-    whole_days,
-)
+from vpp.files.times.axis import Axis, first_number, from_ends, long_rows, numbered, settle_repeats, whole_days
 from vpp.files.times.clocks import Claim, Hints, choose_clock, with_offsets, zone_named
 from vpp.files.times.layout import Layout
 from vpp.files.times.moments import Times, choose_moment, compare_columns
-from vpp.files.zones import DAY, EPOCH, HOUR, Seconds, localize, to_seconds, wall_clock
+from vpp.files.zones import DAY, EPOCH, HOUR, NEVER, Seconds, localize, to_seconds, wall_clock
 from vpp.timegrid import TimeGrid, day_minutes
 
 
@@ -39,18 +31,17 @@ def dated_axis(table: CellTable, layout: Layout, hints: Hints) -> Axis:
     """Place the rows of a table that has dates."""
     stamps = _dates(table, layout.date)
     ends = None if layout.end is None else _stamps(table, layout.end)
-    yearless = lacks_year(stamps.dates[0])
     order = "mdy" if len(layout.date) == 2 else hints.date_order
-    days, notes = _days(table, [stamps, ends] if ends else [stamps], order, hints.year)
-    midnights = np.array([days[date] for date in stamps.dates], dtype=np.int64) * DAY
-    if yearless:
+    order, notes = _date_order(table, [stamps, ends] if ends else [stamps], order, hints.year)
+    midnights = stamps.midnights(order, hints.year)
+    if lacks_year(stamps.dates[0]):
         notes.append(f"dates in {hints.year}, assumed: the file names no year")
         # The midnight that closes a year belongs to the next one.
         if len(midnights) > 2 and midnights[-2] - midnights[-1] >= 364 * DAY:
             midnights[-1] = midnights[-2] + DAY
     if layout.clock is not None:
         stamps = _stamps(table, layout.clock)
-    axis = _place(table, layout, hints, midnights, stamps, ends, days)
+    axis = _place(table, layout, hints, midnights, stamps, ends, order)
     return replace(axis, notes=(*notes, *axis.notes), certain=hints.zone is not None)
 
 
@@ -59,7 +50,7 @@ def undated_axis(table: CellTable, layout: Layout, hints: Hints, time: TimeGrid)
     rows = len(table.lines)
     midnights = np.full(rows, (time.day - EPOCH).days * DAY)
     if (layout.clock, layout.minute, layout.quarter) != (None, None, None):
-        return _place(table, layout, hints, midnights, *_times(table, layout), {})
+        return _place(table, layout, hints, midnights, *_times(table, layout))
     numbers = np.arange(rows) if layout.counter is None else whole_numbers(table, layout.counter)
     step = HOUR if layout.hourly else time.step_minutes * 60
     span = time.size * time.step_minutes * 60
@@ -71,7 +62,7 @@ def undated_axis(table: CellTable, layout: Layout, hints: Hints, time: TimeGrid)
     # Hours by the clock skip or repeat one when the clocks change, and a skipped one may be an empty row.
     by_clock = not consecutive if fits else span == 23 * HOUR and rows == 24 and _has_empty_row(table, layout)
     if layout.hourly and (elsewhere or (whole_day and span != DAY and by_clock)):
-        return _place(table, layout, hints, midnights, parse_stamps([]), None, {})
+        return _place(table, layout, hints, midnights, *_times(table, layout))
     if not fits:
         hourly = not layout.hourly and rows * HOUR == span
         advice = "Give one row for each, or a column of dates and times."
@@ -97,11 +88,10 @@ def undated_axis(table: CellTable, layout: Layout, hints: Hints, time: TimeGrid)
 def profile_axis(table: CellTable, layout: Layout, hints: Hints) -> Axis | None:
     """Place times of day on a day of 24 hours, from 0. Offsets, or a time given twice, describe one day: no axis."""
     stamps, ends = _times(table, layout)
-    if (layout.clock, layout.minute) == (None, None) or any(kind.start.offset is not None for kind in stamps.kinds):
+    if (layout.clock, layout.minute) == (None, None) or not stamps.local.all():
         return None
-    axis = _place(
-        table, layout, Hints("UTC", "UTC", stamps=hints.stamps), np.zeros(len(table.lines), np.int64), stamps, ends, {}
-    )
+    in_utc = Hints("UTC", "UTC", stamps=hints.stamps)
+    axis = _place(table, layout, in_utc, np.zeros(len(table.lines), np.int64), stamps, ends)
     if len(np.unique(axis.starts)) < len(axis.starts):
         return None
     return replace(axis, notes=tuple(note for note in axis.notes if " in UTC" not in note))
@@ -109,7 +99,7 @@ def profile_axis(table: CellTable, layout: Layout, hints: Hints) -> Axis | None:
 
 def _times(table: CellTable, layout: Layout) -> tuple[Stamps, Stamps | None]:
     """Read the starts and the ends of rows without dates."""
-    stamps = parse_stamps([]) if layout.clock is None else _stamps(table, layout.clock)
+    stamps = parse_stamps([""] * len(table.lines)) if layout.clock is None else _stamps(table, layout.clock)
     return stamps, None if layout.end is None else _stamps(table, layout.end)
 
 
@@ -125,35 +115,30 @@ def _place(
     midnights: Seconds,
     stamps: Stamps,
     ends: Stamps | None,
-    days: dict[str, int],
+    order: str | None = None,
 ) -> Axis:
+    """Place rows on their days, by their numbers or their times. Only a table with dates has an `order` of them."""
     claims = layout.claims
-    if layout.zones and stamps.kinds:
+    if layout.zones:
         stamps = with_offsets(stamps, table.texts(layout.zones[0]))
         ends = with_offsets(ends, table.texts(layout.zones[1])) if ends and layout.zones[1:] else ends
-    clocks = [kind.start for kind in stamps.kinds]
-    if named := next((clock.abbreviation for clock in clocks if clock.abbreviation), None):
+    ends, absolute = ends or stamps.ends(), not stamps.local.any()
+    if named := next((kind.start.abbreviation for kind in stamps.kinds if kind.start.abbreviation), None):
         claims = (Claim(ABBREVIATIONS[named][0], f"{named} beside them"),)
-    absolute = bool(clocks) and all(clock.offset is not None for clock in clocks)
     # Where UTC stands beside a column that names no clock, the user's zone can only mean the latter.
-    beside = (
-        claims
-        and claims[0].zone == "UTC"
-        and any(not zone_named(table.header[c]) for c in {*layout.others} - {layout.end})
-    )
-    own = replace(hints, zone=None) if beside else hints
+    unnamed = any(not zone_named(table.header[column]) for column in layout.others if column != layout.end)
+    own = replace(hints, zone=None) if claims and claims[0].zone == "UTC" and unnamed else hints
     zone, why = choose_clock(table, () if absolute and not named else claims, own, midnights)
     notes = ["times by their own offsets from UTC" if absolute else f"times {why}"]
-    if layout.counter is not None and layout.minute is None:
-        axis = numbered(table, layout, hints, midnights, whole_numbers(table, layout.counter), (zone, why))
-        return axis if layout.quarter is None else quartered(axis, whole_numbers(table, layout.quarter))
-    if layout.counter is not None and layout.minute is not None:
+    if layout.counter is None:
+        seconds = stamps.seconds
+    elif layout.minute is None:
+        return numbered(table, layout, hints, midnights, whole_numbers(table, layout.counter), (zone, why))
+    else:
         seconds = whole_numbers(table, layout.counter) * HOUR + whole_numbers(table, layout.minute) * 60
         seconds -= HOUR * (seconds.min() >= HOUR and seconds.max() > DAY)
-        stamps = Stamps([], [], [Stamp("", MIDNIGHT)], np.zeros(len(seconds), dtype=np.intp))
-    else:
-        seconds = stamps.each(lambda kind: kind.start.seconds)
-    lengths = _lengths(midnights, seconds, stamps, ends, days)
+        stamps = parse_stamps(["00:00"] * len(seconds))
+    lengths = None if ends is None else _lengths(midnights, seconds, ends, order, hints.year)
     timed = layout.clock is not None or seconds.any() or (len(seconds) == 1 and stamps.kinds[0].clock)
     if lengths is None and not timed and not absolute:
         return whole_days(table, layout, hints, midnights, (zone, why))
@@ -176,10 +161,10 @@ def _stamps(table: CellTable, column: int) -> Stamps:
     texts = table.texts(column)
     if from_serial(texts[0]) != texts[0]:
         texts = [from_serial(text) for text in texts]
-    elif split_product(texts[0])[1] and not parse_stamps(texts[:1]).kinds[0].clock:
+    elif split_product(texts[0])[1] and not parse_stamp(texts[0]).clock:
         texts = [split_product(text)[1] for text in texts]
     stamps = parse_stamps(texts)
-    if (unread := stamps.each(lambda kind: not (kind.date or kind.clock))).any():
+    if (unread := stamps.each(lambda kind: kind == UNREAD)).any():
         raise _not_a_time(table, int(unread.argmax()), column)
     return stamps
 
@@ -193,15 +178,15 @@ def _dates(table: CellTable, columns: tuple[int, ...]) -> Stamps:
     if len(columns) > 1:
         parts = zip(*(whole_numbers(table, column) for column in columns), strict=True)
         dates = [("{:04}-{}-{}" if len(columns) == 3 else "{}/{}").format(*part) for part in parts]
-        return Stamps(dates, [""] * len(dates), [Stamp(dates[0], None)], np.zeros(len(dates), dtype=np.intp))
+        return parse_stamps([""] * len(dates))._replace(dates=dates)
     stamps = _stamps(table, columns[0])
     if "" in stamps.dates:
         raise _not_a_time(table, stamps.dates.index(""), columns[0])
     return stamps
 
 
-def _days(table: CellTable, columns: list[Stamps], order: str | None, year: int) -> tuple[dict[str, int], list[str]]:
-    """Give the day of each date, in the one order of day and month that fits the whole file."""
+def _date_order(table: CellTable, columns: list[Stamps], order: str | None, year: int) -> tuple[str, list[str]]:
+    """Give the one order of day and month that fits the whole file, and a note if it was inferred."""
     dates = [date for stamps in columns for date in stamps.dates]
     end_dates = [date for stamps in columns for date in stamps.end_dates]
     texts = list(filter(None, dict.fromkeys(dates + end_dates)))
@@ -210,7 +195,7 @@ def _days(table: CellTable, columns: list[Stamps], order: str | None, year: int)
         row = next(row for row, both in enumerate(zip(dates, end_dates, strict=True)) if text in both)
         return InputError(f"{table.where(row % len(table.lines))}: {text!r} {problem}")
 
-    orders = [order] if order else ["dmy", "mdy"]
+    orders = [order] if order else list(DATE_ORDERS)
     read = {name: {text: day for text in texts if (day := parse_date(text, name, year)) is not None} for name in orders}
     best = max(read.values(), key=len)
     if len(best) < len(texts):
@@ -222,32 +207,24 @@ def _days(table: CellTable, columns: list[Stamps], order: str | None, year: int)
     if len(orders) == 2:
         doubtful = [text for text in texts if read["dmy"][text] != read["mdy"][text]]
         if not doubtful:
-            return best, []
+            return orders[0], []
         runs = [name for name in orders if _is_run(set(read[name].values()))]
         # Nobody puts the month first between dots.
         orders = runs if len(runs) == 1 else ["dmy"] * all("." in text for text in doubtful)
         if not orders:
             raise refuse(doubtful[0], 'may be day or month first. Set date_order = "dmy" or "mdy".')
-    return read[orders[0]], [] if order else [{"dmy": "day first", "mdy": "month first"}[orders[0]]]
+    return orders[0], [] if order else [{"dmy": "day first", "mdy": "month first"}[orders[0]]]
 
 
 def _is_run(days: set[int]) -> bool:
     return len(days) > 1 and max(days) - min(days) == len(days) - 1
 
 
-def _lengths(
-    midnights: Seconds, seconds: Seconds, stamps: Stamps, ends: Stamps | None, days: dict[str, int]
-) -> Seconds | None:
+def _lengths(midnights: Seconds, seconds: Seconds, ends: Stamps, order: str | None, year: int) -> Seconds | None:
     """Give the lengths that intervals or a column of ends state, as the wall clock shows them."""
-    if ends is not None:
-        dates, finishes = ends.dates, ends.each(lambda kind: kind.start.seconds)
-    elif all(kind.end_clock for kind in stamps.kinds):
-        dates, finishes = stamps.end_dates, stamps.each(lambda kind: (kind.end_clock or MIDNIGHT).seconds)
-    else:
-        return None
-    lengths: Seconds = finishes - seconds
-    if days.keys() >= set(dates):
-        lengths += np.array([days[date] for date in dates]) * DAY - midnights
+    lengths = ends.seconds - seconds
+    if order and NEVER not in (days := ends.midnights(order, year)):
+        lengths += days - midnights
     else:
         lengths[lengths < -HOUR] += DAY
     # An end may name the last second or minute inside the row, and the clocks may go back within it.
@@ -272,8 +249,7 @@ def _late_midnights(table: CellTable, midnights: Seconds, seconds: Seconds) -> S
 
 
 def _instants(table: CellTable, wall: Seconds, stamps: Stamps, zone: str, hints: Hints) -> Seconds:
-    local = stamps.each(lambda kind: kind.start.offset is None)
-    instants: Seconds = wall - stamps.each(lambda kind: kind.start.offset or 0)
+    local, instants = stamps.local, wall - stamps.offsets
     names = stamps.each(lambda kind: kind.start.abbreviation)
     for name in sorted({kind.start.abbreviation for kind in stamps.kinds} - {""}):
         rows = np.flatnonzero(names == name)

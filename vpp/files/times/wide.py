@@ -136,7 +136,7 @@ def _dates(header: tuple[str, ...]) -> dict[int, str]:
     """Find the headings that are a date, perhaps with words such as a unit after it."""
     starts = (re.sub(r"(?:[ T]00:00(?::00)?)?(?: \D*)?$", "", text[:100]) for text in header)
     stamps = ((place, parse_stamp(text)) for place, text in enumerate(starts) if len(text) > 5)
-    return {place: stamp.date for place, stamp in stamps if stamp and stamp.date and not stamp.clock}
+    return {place: stamp.date for place, stamp in stamps if stamp.date and not stamp.clock}
 
 
 def _slot_column(table: CellTable, dates: dict[int, str]) -> tuple[int, _Slots] | None:
@@ -171,7 +171,7 @@ def _days(table: CellTable, groups: dict[str, _Slots]) -> CellTable | None:
     if layout.clock is not None or layout.counter is not None:
         return None
     stamps = [parse_stamp(text) for column in layout.date for text in others.texts(column, 100)]
-    if any(stamp and stamp.date and stamp.clock and stamp.clock.seconds for stamp in stamps):
+    if any(stamp.date and stamp.start.seconds for stamp in stamps):
         return None
     # A further time may say when the row was issued.
     times = [column for column in range(len(rest)) if any(map(is_time, others.texts(column, 30)))]

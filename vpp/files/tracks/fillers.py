@@ -4,11 +4,10 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from vpp.errors import InputError, count
 from vpp.files.times.axis import Axis
-from vpp.files.zones import DAY, HOUR, NEVER, Seconds, readings, usual_step, wall_clock
+from vpp.files.zones import DAY, HOUR, NEVER, Mask, Seconds, readings, usual_step, wall_clock
 from vpp.series import Array
 
 _FEWEST = 6
@@ -86,7 +85,7 @@ def _is_made_up(axis: Axis, values: Array, run: Seconds) -> bool:
     return bool((alike & rare).any() and (around[place - 1] != around[place]).any())
 
 
-def _resembles(before: Array, rows: Array, after: Array) -> NDArray[np.bool_]:
+def _resembles(before: Array, rows: Array, after: Array) -> Mask:
     """Tell, for each way of making rows up, whether it gives these."""
     line = np.linspace(before[-1], after[0], len(rows) + 2)[1:-1]
     close = np.abs(after[0] - before[-1]) / 100

@@ -7,21 +7,21 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from vpp.files.stamps import from_serial, parse_stamps
-from vpp.files.tables.cells import MISSING, CellTable, is_data, plain
+from vpp.files.tables.cells import CellTable, is_data, plain
 from vpp.files.times.axis import Axis
 from vpp.files.times.clocks import Hints
-from vpp.files.times.issue_times import UNKNOWN, IssueTimes, Kind, describes_run, has_dates, issue_times, stated_above
+from vpp.files.times.issue_times import UNKNOWN, IssueTimes, Kind, has_dates, issue_times, stated_above
 from vpp.files.times.layout import Layout
 from vpp.files.tracks.track import Raster, Track, differ, infer_lengths
-from vpp.files.zones import HOUR, NEVER, Seconds, localize, readings, to_seconds, wall_clock
+from vpp.files.zones import HOUR, NEVER, Mask, Places, Seconds, localize, readings, to_seconds, wall_clock
 from vpp.series import Array
 from vpp.timegrid import TimeGrid
 
-Places = NDArray[np.intp]
 _SERIES_NUMBER = re.compile(r"\b(?:site|plant|farm|park|station|location|turbine|asset|meter|member|zone)(?: id| no)?$")
+_REMARK = re.compile(r"\b(?:status|quality|file|(?:run|forecast|issue) (?:id|name)|version|revision)")
+"""Headings whose labels may differ between the runs of one series."""
 _FEWEST = 3
 """The rows that a run needs to show its own resolution and order."""
 
@@ -34,7 +34,7 @@ class Rows(NamedTuple):
     ends: Seconds
     values: Array
 
-    def at(self, places: Places | NDArray[np.bool_]) -> "Rows":
+    def at(self, places: Places | Mask) -> "Rows":
         """Give some of the rows."""
         return Rows(self.issued[places], self.starts[places], self.ends[places], self.values[places])
 
@@ -127,7 +127,7 @@ def _offsets(table: CellTable, layout: Layout) -> set[int | None]:
     """Give the offsets from UTC that the rows' times carry, with None for a time without one."""
     texts = table.texts(layout.date[0] if layout.clock is None else layout.clock)
     stamps = parse_stamps([from_serial(text) for text in dict.fromkeys(texts)])
-    return {kind.clock and kind.clock.offset for kind in stamps.kinds}
+    return {kind.start.offset for kind in stamps.kinds}
 
 
 def _overlapping_runs(placed: Places, starts: Seconds, issued: Seconds) -> list[Places]:
@@ -172,15 +172,14 @@ def _lengths(starts: Seconds, placed: Places, runs: list[Places], step: int) -> 
     return lengths
 
 
-def _of_other_series(table: CellTable, used: set[int], older: Places, newer: Places) -> NDArray[np.bool_]:
+def _of_other_series(table: CellTable, used: set[int], older: Places, newer: Places) -> Mask:
     """Mark the pairs of rows whose labels differ: they are two farms or zones, and not two runs."""
     others = np.zeros(len(older), np.bool_)
     for column, heading in enumerate(table.header[:40]):
-        if column in used or describes_run(heading):
+        if column in used or _REMARK.search(plain(heading)):
             continue
-        head = [text for text in table.texts(column, 30) if text.lower() not in MISSING]
-        if (head and not any(map(is_data, head))) or (
-            _SERIES_NUMBER.search(plain(heading)) and all(map(str.isdecimal, head))
-        ):
+        head = table.sample(column)
+        numbered = _SERIES_NUMBER.search(plain(heading)) and all(map(str.isdecimal, head))
+        if numbered or (head and not any(map(is_data, head))):
             others |= table.cells[older, column] != table.cells[newer, column]
     return others

@@ -7,13 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from vpp.errors import InputError, count
 from vpp.files.times.axis import Axis
 from vpp.files.times.moments import ASSUMED, BY_SPAN
 from vpp.files.tracks.fillers import check_skipped, widen
-from vpp.files.zones import DAY, HOUR, NEVER, Seconds, after_skip, show, to_seconds, usual_step, wall_clock
+from vpp.files.zones import DAY, HOUR, NEVER, Mask, Seconds, after_skip, show, to_seconds, usual_step, wall_clock
 from vpp.limits import MAX_HISTORY_PERIODS, MAX_SERIES_VALUES
 from vpp.series import Array, Revisions
 from vpp.timegrid import TimeGrid
@@ -191,7 +190,7 @@ def _refuse_span(size: int, width: int, subject: str) -> None:
         raise InputError(f"{subject} over {size:,} periods, which is too many. Look for a mistyped year.")
 
 
-def differ(one: Array, other: Array) -> NDArray[np.bool_]:
+def differ(one: Array, other: Array) -> Mask:
     """Mark the values that are both there and differ by more than binary rounding."""
     return np.abs(one - other) > 1e-9 * np.maximum(1, np.abs(one))
 
