@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -17,18 +17,17 @@ from vpp.files.keys import Options
 from vpp.files.tables.cells import CellTable, fold, is_data
 from vpp.files.tables.long_form import advise, choose
 from vpp.files.tables.numbers import read_numbers
-from vpp.files.tables.units import MW
+from vpp.files.tables.units import MW, Evidence
 from vpp.files.times.axis import Axis
 from vpp.files.times.clocks import Hints
 from vpp.files.times.issue_times import NO_COLUMN, Kind, has_dates, named_kinds, run_columns
 from vpp.files.times.layout import Layout, find_layout
 from vpp.files.times.placing import dated_axis
 from vpp.files.times.wide import needs_turning, turn
-from vpp.files.tracks.runs import Runs, dated_runs, undated_runs
-from vpp.files.tracks.track import DisagreementError, Raster, Track, resample
+from vpp.files.tracks.runs import dated_runs, undated_runs
+from vpp.files.tracks.track import Raster, Track, Values, resample
 from vpp.files.tracks.undated import undated_track
 from vpp.files.tracks.vintages import Use, chosen
-from vpp.files.zones import Places
 from vpp.limits import MAX_FILES
 from vpp.series import Array
 from vpp.timegrid import TimeGrid
@@ -53,29 +52,28 @@ def _uncollected() -> Iterator[None]:
 @_uncollected()
 def read_columns(paths: Sequence[Path], names: Names, options: Options, time: TimeGrid, use: Use = "known") -> Track:
     """Read the same columns from each file, and join them in time."""
-    files: list[Track | Runs] = []
+    tracks: list[Track] = []
     problems: list[str] = []
     for path in paths:
         try:
             version = _version(path, names, options, time)
             own = _for_outcomes(version, options) if use == "actual" and options.issue_column else options
-            day = None if is_dated(path, names, own, time) else time
-            files.append(_track(version, names, own, Raster.of(time), day, time.day.year))
+            day = None if _layout(version, own.time_column, own.issue_column)[0].date else time
+            tracks.append(_track(version, names, own, Raster.of(time), day, time.day.year))
         except InputError as error:
             problems += error.problems
     if problems:
         raise InputError(*problems[:20])
-    tracks = [file.track if isinstance(file, Runs) else file for file in files]
     for track in tracks[1:]:
         if names is None and list(map(fold, track.names)) != list(map(fold, tracks[0].names)):
             raise InputError(f"{track.source} has other columns than {tracks[0].source}. List them by name.")
-    return chosen(files, use, options.power, time, one_gate=options.repeat is None)
+    return chosen(tracks, use, options.power, time, one_gate=options.repeat is None)
 
 
 @_uncollected()
 def is_dated(path: Path, names: Names, options: Options, time: TimeGrid) -> bool:
     """Tell whether a file's rows have dates."""
-    return bool(_layout(_version(path, names, options, time), options.time_column, options.issue_column).date)
+    return bool(_layout(_version(path, names, options, time), options.time_column, options.issue_column)[0].date)
 
 
 def _version(path: Path, names: Names, options: Options, time: TimeGrid) -> Version:
@@ -150,36 +148,27 @@ def _for_outcomes(version: Version, options: Options) -> Options:
     return replace(options, issue_column=None)
 
 
-def _issue_columns(version: Version, time_column: str | None, issue_column: str | None) -> dict[int, Kind]:
-    """Give the columns that may say when rows were issued. The user's word puts all other dates aside."""
-    table, _ = _table(version)
-    kinds = named_kinds(table)
-    if time_column is not None:
-        kinds.pop(find_columns(table, [time_column])[0], None)
-    if issue_column is None:
-        return kinds
-    if issue_column == NO_COLUMN:
-        return {}
-    column = find_columns(table, [issue_column])[0]
-    if not has_dates(table, column):
-        raise InputError(
-            f"{table.name}, column {table.label(column)} holds no dates with times. Correct issue_column, or "
-            "write the issue times like 2026-03-30 09:00."
-        )
-    return {other: kind for other, kind in kinds.items() if not has_dates(table, other)} | {column: Kind.ISSUE}
-
-
 @lru_cache(maxsize=MAX_FILES)
-def _layout(version: Version, time_column: str | None, issue_column: str | None) -> Layout:
+def _layout(version: Version, time_column: str | None, issue_column: str | None) -> tuple[Layout, dict[int, Kind]]:
+    """Give the columns that say when rows apply, and those that may say when they were issued."""
     table, _ = _table(version)
     main = None if time_column is None else find_columns(table, [time_column])[0]
-    issues = frozenset({*named_kinds(table), *_issue_columns(version, time_column, issue_column)})
+    named = named_kinds(table)
+    kinds = {column: kind for column, kind in named.items() if column != main and issue_column != NO_COLUMN}
+    if issue_column and issue_column != NO_COLUMN:
+        (column,) = find_columns(table, [issue_column])
+        if not has_dates(table, column):
+            raise InputError(
+                f"{table.name}, column {table.label(column)} holds no dates with times. Correct issue_column, or "
+                "write the issue times like 2026-03-30 09:00."
+            )
+        # The user's word puts all other dates aside.
+        kinds = {other: kind for other, kind in kinds.items() if not has_dates(table, other)} | {column: Kind.ISSUE}
+    issues = frozenset({*named, *kinds})
     layout = find_layout(table, main, issues)
     if main is not None and main not in layout.columns:
         raise InputError(f"{table.where(0, main)} holds no time or period number. Correct time_column.")
-    if not any(has_dates(table, column) for column in issues):
-        return layout
-    return replace(layout, columns=layout.columns | run_columns(table, issues))
+    return replace(layout, columns=layout.columns | run_columns(table, issues)), kinds
 
 
 @lru_cache(maxsize=32)
@@ -188,57 +177,37 @@ def _dated_axis(version: Version, layout: Layout, hints: Hints) -> Axis:
 
 
 @lru_cache(maxsize=MAX_FILES)
-def _track(
-    version: Version, names: Names, options: Options, raster: Raster, day: TimeGrid | None, year: int
-) -> Track | Runs:
+def _track(version: Version, names: Names, options: Options, raster: Raster, day: TimeGrid | None, year: int) -> Track:
     """Read columns of one file. Only a file without dates gets a `day`, so days share the cache."""
     table, digest = _table(version)
-    layout = _layout(version, options.time_column, options.issue_column)
-    kinds = _issue_columns(version, options.time_column, options.issue_column)
+    layout, kinds = _layout(version, options.time_column, options.issue_column)
     hints = Hints(raster.zone, options.zone, options.date_order, options.stamps, year)
-    columns = find_columns(table, names, layout.columns) if names else _unnamed(table, layout, names is None)
-    try:
-        units, reasons = options.units_of(table, columns, layout.columns)
-    except InputError as error:
-        raise InputError(f"{table.name}, {error}") from None
-    values, notes = read_numbers(table, columns, options.decimal, layout.columns)
-    if (
-        not names
-        and not table.one_series
-        and (others := sorted(set(range(len(table.header))) - {*columns, *layout.columns}))
-    ):
+    values, notes = _values(table, names, options, layout.columns)
+    if day is None:
+        axis = _dated_axis(version, layout, hints)
+        runs = options.issue_column != NO_COLUMN and dated_runs(table, layout, kinds, hints, axis, values, raster)
+        track = runs or resample(axis, values, raster)
+    else:
+        track = undated_track(table, layout, hints, values, day, options.repeat)
+        track = track if options.repeat else undated_runs(table, kinds, hints, track, day)
+    return replace(track, dated=day is None, notes=(*table.notes, *notes, *track.notes), files={version.path: digest})
+
+
+def _values(table: CellTable, names: Names, options: Options, times: frozenset[int]) -> tuple[Values, list[str]]:
+    """Read columns as numbers, with power in MW and energy in MWh, and give notes on how."""
+    columns = find_columns(table, names, times) if names else _unnamed(table, times, names is None)
+    evidence, labels = Evidence(table, times), tuple(map(table.label, columns))
+    found = (evidence.unit(column, options.stated_unit, options.power, options.scale) for column in columns)
+    units, reasons = zip(*found, strict=True)
+    numbers, notes = read_numbers(table, columns, options.decimal, times)
+    _refuse_counters(table, columns, numbers)
+    if not names and not table.one_series and (others := sorted(set(range(len(table.header))) - {*columns, *times})):
         notes.append(f"left out for holding no numbers: {_list(table, others)}")
-
-    _refuse_counters(table, columns, values)
-    values, energy = values / np.array([1 / unit.factor for unit in units]), [unit.energy for unit in units]
-
-    def resampled(axis: Axis, onto: Raster, rows: Places | None = None) -> Track:
-        return resample(
-            axis,
-            values if rows is None else values[rows],
-            onto,
-            energy=energy,
-            names=tuple(table.label(column) for column in columns),
-            source=table.name,
-            where=lambda row: table.where(row if rows is None else rows[row]),
-        )
-
-    try:
-        if day is None:
-            axis = _dated_axis(version, layout, hints)
-            sought = None if options.issue_column == NO_COLUMN else kinds
-            runs = dated_runs(table, layout, sought, hints, axis, columns, values, energy, raster, resampled)
-            track = runs.track if runs else resampled(axis, raster)
-        else:
-            track = undated_track(table, layout, hints, day, options.repeat, resampled)
-            runs = None if options.repeat else undated_runs(table, kinds, hints, track, day)
-    except DisagreementError as error:
-        if advice := advise(table, options.series):
-            raise InputError(f"{error.finding} The file holds several series. {advice}") from None
-        raise
-    notes += reasons + [f"{unit.name} converted to MW" for unit in dict.fromkeys(units) if unit != MW]
-    track = replace(track, dated=day is None, notes=(*table.notes, *notes, *track.notes), files={version.path: digest})
-    return replace(runs, track=track) if runs else track
+    subject = f"unit of {labels[0]}" if len(columns) == 1 else "unit"
+    notes += [f"{subject}: {reason}" for reason in dict.fromkeys(reasons)]
+    notes += [f"{unit.name} converted to MW" for unit in dict.fromkeys(units) if unit != MW]
+    numbers, energy = numbers / np.array([1 / unit.factor for unit in units]), [unit.energy for unit in units]
+    return Values(numbers, labels, table.name, table.where, energy, partial(advise, table, options.series)), notes
 
 
 def _refuse_counters(table: CellTable, columns: list[int], values: Array) -> None:
@@ -262,8 +231,8 @@ def _is_prose(table: CellTable, column: int, *, keep_empty: bool) -> bool:
     return all(text[0].isalpha() and not is_data(text) for text in texts) if texts else not keep_empty
 
 
-def _unnamed(table: CellTable, layout: Layout, every: bool) -> list[int]:
-    columns = [column for column in range(len(table.header)) if column not in layout.columns]
+def _unnamed(table: CellTable, times: frozenset[int], every: bool) -> list[int]:
+    columns = [column for column in range(len(table.header)) if column not in times]
     columns = [column for column in columns if not _is_prose(table, column, keep_empty=every)]
     if not columns:
         raise InputError(f"{table.name} has no column of values. Check that it is the right file.")
@@ -271,7 +240,7 @@ def _unnamed(table: CellTable, layout: Layout, every: bool) -> list[int]:
         raise InputError(f'{table.name} has the columns {_list(table, columns)}. Choose with column = "NAME".')
     rows = len(table.lines)
     counts = [[str(base + row) for row in range(rows)] for base in (0, 1)] if every and rows >= 12 else []
-    if not layout.columns and table.texts(0) in counts:
+    if not times and table.texts(0) in counts:
         raise InputError(
             f"{table.name}, column {table.label(0)} may number the rows rather than be a scenario. "
             f'Set time_column = "{table.label(0)}", or list the scenarios by name.'

@@ -1,7 +1,7 @@
 """The keys of a series table, and the checks that need no file."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vpp.errors import InputError, suggest
+from vpp.errors import suggest
 from vpp.files.stamps import DATE_ORDERS
-from vpp.files.tables.cells import CellTable
-from vpp.files.tables.units import MW, UNITS, Evidence, Unit
+from vpp.files.tables.units import UNITS, Unit
 from vpp.files.tracks.undated import Repeat
 from vpp.files.zones import is_zone
 from vpp.limits import MAX_MAGNITUDE
@@ -45,31 +44,15 @@ class Options:
     issue_column: str | None = None
     repeat: Repeat = None
 
+    @classmethod
+    def of(cls, table: Mapping[str, Any], power: bool | None, repeat: Repeat = None) -> "Options":
+        """Take the options from a series table whose keys have been checked."""
+        return cls(power, repeat=repeat, **{key: table[key] for key in OPTION_KEYS if key in table})
+
     @property
     def stated_unit(self) -> Unit | None:
         """The unit of power or energy that the key `unit` names."""
         return UNITS[self.unit.lower()] if self.power is not False and self.unit else None
-
-    def units_of(self, table: CellTable, columns: Sequence[int], times: frozenset[int]) -> tuple[list[Unit], list[str]]:
-        """Give the unit that each column must be converted from, and notes that say why."""
-        evidence = Evidence(table, times)
-        found = [self._unit_of(evidence, column, table.label(column)) for column in columns]
-        subject = f"unit of {table.label(columns[0])}" if len(columns) == 1 else "unit"
-        return [unit for unit, _ in found], list(dict.fromkeys(f"{subject}: {reason}" for _, reason in found))
-
-    def _unit_of(self, evidence: Evidence, column: int, label: str) -> tuple[Unit, str]:
-        evidence.refuse_changes(column)
-        if unit := self.stated_unit:
-            return unit, f"{unit.name}, as the key unit says"
-        if self.power or (self.power is None and not evidence.is_price(column)):
-            unit, reason = evidence.power(column, needed=bool(self.power) and self.scale is None)
-            if self.scale == unit.factor != 1:
-                raise InputError(
-                    f"column {label} is converted from {unit.name} already, and scale would do it again. "
-                    f'Remove scale, or confirm both with unit = "{unit.name}".'
-                )
-            return unit, reason
-        return MW, evidence.price(column) if self.scale is None else f"converted only by scale = {self.scale:g}"
 
 
 def table_problems(table: Mapping[str, Any], *, power: bool) -> Iterator[str]:

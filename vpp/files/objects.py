@@ -10,7 +10,7 @@ from vpp.files.keys import Options, number_problem
 from vpp.files.tables.units import MW
 from vpp.files.times.axis import Axis
 from vpp.files.times.clocks import name_clock
-from vpp.files.tracks.track import Raster, Track, resample
+from vpp.files.tracks.track import Raster, Track, Values, resample
 from vpp.files.zones import localize, to_seconds
 from vpp.limits import MAX_MAGNITUDE, MAX_SCENARIOS
 from vpp.series import Array
@@ -125,13 +125,6 @@ def _periodic(values: Array, names: tuple[str, ...], options: Options, time: Tim
 def _convert(axis: Axis, values: Array, names: tuple[str, ...], options: Options, time: TimeGrid, source: str) -> Track:
     # A pandas name survives arithmetic, so it is no evidence of a unit: only the key is.
     unit = options.stated_unit or MW
-    track = resample(
-        axis,
-        values / (1 / unit.factor),
-        Raster.of(time),
-        energy=[unit.energy] * len(names),
-        names=names,
-        source=source,
-        where=lambda row: f"row {row + 1} of {source}",
-    )
+    numbers = Values(values / (1 / unit.factor), names, source, lambda row: f"row {row + 1} of {source}", [unit.energy])
+    track = resample(axis, numbers, Raster.of(time))
     return track if unit == MW else replace(track, notes=(*track.notes, f"{unit.name} converted to MW"))

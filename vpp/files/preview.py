@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from vpp.errors import InputError, count
@@ -57,8 +56,19 @@ def preview_series(
         **keys: `series`, `sheet`, `unit`, `scale`, `decimal`, `date_order`, `time_column`, `stamps` or
             `issue_column`, as in a series.
 
+    Returns:
+        The `values` by the starts of their periods, and `notes` on all that was inferred rather than stated.
+
     Raises:
-        InputError: If the file cannot be read, or can be read in several ways.
+        InputError: If the file cannot be read, can be read in several ways, or has a gap on `day`.
+
+    Example:
+        A meter that counts 250 kWh in each quarter-hour gives 1 MW:
+
+        ```python
+        preview = vpp.preview_series("meter.csv", "load", day="2026-06-15", unit="kWh")
+        print(preview.values.mean(), *preview.notes)
+        ```
     """
     files = [file] if isinstance(file, str | os.PathLike) else list(file)
     stated = {"file": files, "column": column, "zone": file_zone, **keys}
@@ -67,8 +77,7 @@ def preview_series(
         raise InputError(*problems)
     if others := sorted(set(keys) - set(OPTION_KEYS)):
         raise InputError(f"{others[0]} is for a case: a preview shows one column. Remove it.")
-    options = Options(None, **{key: table[key] for key in OPTION_KEYS if key in table})  # type: ignore[arg-type]
-    paths = find_files(files, Path())
+    options, paths = Options.of(table, power=None), find_files(files, Path())
 
     def grid(step: int) -> TimeGrid:
         keys = {"day": day or _ANY_DAY, "zone": zone or MARKET_ZONE, "step_minutes": step}
@@ -100,7 +109,7 @@ def preview_series(
     if day is not None:
         values = pd.Series(day_values(track, time)[:, 0], time.starts)
     else:
-        filled = np.flatnonzero(~np.isnan(track.values[:, 0]))
+        filled = track.filled()
         if not len(filled):
             raise InputError(f"{track.source}, column {track.names[0]} has no values. Choose another column.")
         values = pd.Series(track.values[:, 0], track.index().tz_convert(time.zone)).iloc[filled[0] : filled[-1] + 1]

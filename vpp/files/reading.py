@@ -11,7 +11,7 @@ import pandas as pd
 from vpp.errors import InputError, count
 from vpp.files.columns import Names, read_columns
 from vpp.files.formats.disk import find_files
-from vpp.files.keys import FILE_KEYS, OPTION_KEYS, Options, table_problems
+from vpp.files.keys import FILE_KEYS, Options, table_problems
 from vpp.files.objects import read_frame, read_values
 from vpp.files.tracks.track import Track
 from vpp.files.tracks.undated import Repeat
@@ -61,7 +61,7 @@ def read_series(value: object, time: TimeGrid, folder: Path, *, power: bool, rep
         return _reading(Known(day_values(track, time)[:, 0]), track.source, [track])
     if problems := list(table_problems(value, power=power)):
         raise InputError(*problems)
-    reader = _Reader(value, time, folder, power, repeat)
+    reader = _Reader(value, time, folder, Options.of(value, power, repeat))
     if "scenarios" in value:
         reading = reader.given()
     elif {"forecast", "actual", "quantiles"}.intersection(value):
@@ -81,8 +81,7 @@ class _Reader:
     table: Mapping[str, Any]
     time: TimeGrid
     folder: Path
-    power: bool
-    repeat: Repeat
+    options: Options
 
     def given(self) -> Reading:
         scenarios = self.table["scenarios"]
@@ -94,7 +93,7 @@ class _Reader:
             track = self._columns(self.table, tuple(scenarios), "forecast")
             _refuse_repeats([(name, track.source, found) for name, found in zip(scenarios, track.names, strict=True)])
         else:
-            track = self._scaled(read_frame(scenarios, self._options(self.table), self.time), self.table)
+            track = self._scaled(read_frame(scenarios, self.options, self.time), self.table)
         if len(track.names) > MAX_SCENARIOS:
             raise InputError(f"{track.source} has over {MAX_SCENARIOS:,} scenarios. Give fewer.")
         origin = count(len(track.names), "given scenario") + f" from {track.source}" * bool(track.files)
@@ -139,7 +138,7 @@ class _Reader:
         if not isinstance(part, Mapping):
             if isinstance(part, pd.DataFrame):
                 raise InputError("a DataFrame has several columns. Give one of them.")
-            return self._scaled(read_values(part, self._options(self.table), self.time), self.table)
+            return self._scaled(read_values(part, self.options, self.time), self.table)
         return self._columns({**self.table, **part}, (part["column"],) if "column" in part else (), use)
 
     def _record(self, name: str, part: object) -> Track:
@@ -157,16 +156,14 @@ class _Reader:
             )
         return track
 
-    def _options(self, table: Mapping[str, Any]) -> Options:
-        return Options(self.power, repeat=self.repeat, **{key: table[key] for key in OPTION_KEYS if key in table})
-
     def _columns(self, table: Mapping[str, Any], names: Names, use: Use) -> Track:
         if "file" not in table:
             raise InputError('a column is named, but no file. Add file = "NAME.csv".')
         files = table["file"] if isinstance(table["file"], list | tuple) else [table["file"]]
         # The case may have been written on Windows.
         paths = find_files((str(file).replace("\\", "/") for file in files), self.folder)
-        return self._scaled(read_columns(paths, names, self._options(table), self.time, use), table)
+        options = Options.of(table, self.options.power, self.options.repeat)
+        return self._scaled(read_columns(paths, names, options, self.time, use), table)
 
     def _scaled(self, track: Track, table: Mapping[str, Any]) -> Track:
         scale = float(table.get("scale", 1))
@@ -214,7 +211,7 @@ def _refuse_repeats(uses: list[tuple[str, str, str]]) -> None:
 
 def count_gaps(track: Track) -> int:
     """Count the empty periods between the first value and the last."""
-    filled = np.flatnonzero(~np.isnan(track.values[:, 0]))
+    filled = track.filled()
     return int(filled[-1] - filled[0] + 1 - len(filled))
 
 
@@ -227,7 +224,7 @@ def day_values(track: Track, time: TimeGrid) -> Array:
     if track.refusal:
         raise InputError(track.refusal)
     period, column = np.argwhere(gaps)[0]
-    missing, filled = int(gaps[:, column].sum()), np.flatnonzero(~np.isnan(track.values[:, column]))
+    missing, filled = int(gaps[:, column].sum()), track.filled(column)
     subject = _origin(track, column)
     if not len(filled):
         raise InputError(f"{subject} has no value for any whole period. Check the column and its times.")

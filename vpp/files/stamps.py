@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vpp.files.zones import DAY, EPOCH, HOUR, NEVER, Mask, Places, Seconds
+from vpp.files.zones import DAY, EPOCH, HOUR, NEVER, Mask, Places, Seconds, midnight
 
 ABBREVIATIONS = {
     "WET": ("Europe/Lisbon", 0), "WEST": ("Europe/Lisbon", 1), "BST": ("Europe/London", 1),
@@ -108,7 +108,7 @@ class Stamps(NamedTuple):
 
     def midnights(self, order: str, year: int = EPOCH.year) -> Seconds:
         """Give the start of each row's date on its own clock, and `NEVER` where it has none."""
-        days = {date: day * DAY for date in set(self.dates) if (day := parse_date(date, order, year)) is not None}
+        days = {date: day for date in set(self.dates) if (day := parse_date(date, order, year)) is not None}
         return np.array([days.get(date, NEVER) for date in self.dates], dtype=np.int64)
 
     def ends(self) -> "Stamps | None":
@@ -201,7 +201,7 @@ def lacks_year(date: str) -> bool:
 
 
 def parse_date(text: str, order: str, year_if_none: int = EPOCH.year) -> int | None:
-    """Count the days from 1970 to a date; `order` is dmy or mdy, for dates that do not show it."""
+    """Give the midnight at which a date begins; `order` is dmy or mdy, for dates that do not show it."""
     if not text:
         return None
     parts = re.findall(r"\d+", text) + [str(year_if_none)] * lacks_year(text)
@@ -221,7 +221,7 @@ def parse_date(text: str, order: str, year_if_none: int = EPOCH.year) -> int | N
         date = dt.date(int(year) + (2000 if len(year) == 2 else 0), int(month), int(day))
     except ValueError:
         return None
-    return (date - EPOCH).days if 1900 < date.year < 2200 else None
+    return midnight(date) if 1900 < date.year < 2200 else None
 
 
 def from_serial(text: str) -> str:

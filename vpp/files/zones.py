@@ -22,6 +22,11 @@ MARKET_ZONE = "Europe/Berlin"
 """The clock of the coupled European auction."""
 
 
+def midnight(day: dt.date) -> int:
+    """Give the start of a day as its own clock shows it."""
+    return (day - EPOCH).days * DAY
+
+
 def readings(wall: Seconds, zone: str) -> tuple[Seconds, Seconds]:
     """Give the earlier and the later instant that each time may mean: they differ only in the repeated hour."""
     if zone == "UTC":

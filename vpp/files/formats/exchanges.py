@@ -12,10 +12,10 @@ from vpp.files.stamps import UNREAD, parse_stamp, parse_stamps
 from vpp.files.tables.body import make_table
 from vpp.files.tables.cells import CellTable, Row
 from vpp.files.tables.numbers import whole_numbers
-from vpp.files.zones import DAY, EPOCH, HOUR, MARKET_ZONE, NEVER, Seconds, day_bounds, spell_utc
+from vpp.files.zones import DAY, HOUR, MARKET_ZONE, NEVER, Seconds, day_bounds, midnight, spell_utc
 
 _OMIE = re.compile(r'[\s"]*(?:marginalpdbc|omie - mercado[^\n]*\n[\s;]*;(?:1|H1Q1);)', re.I)
-_OMIE_QUARTERS = (dt.date(2025, 10, 1) - EPOCH).days * DAY
+_OMIE_QUARTERS = midnight(dt.date(2025, 10, 1))
 """The first delivery day in quarter-hours."""
 _HENEX = ("DDAY", "SORT", "DELIVERY_DURATION", "DELIVERY_MTU")
 

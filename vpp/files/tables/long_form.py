@@ -43,7 +43,8 @@ def choose(table: CellTable, wanted: str | None) -> CellTable:
 def advise(table: CellTable, wanted: str | None) -> str | None:
     """Say how to choose a series, if the table's labels show several."""
     labels = list(dict.fromkeys(_labels(table)))
-    return _advice(labels, wanted) if 1 < len(labels) <= len(table.lines) / 2 else None
+    several = 1 < len(labels) <= len(table.lines) / 2
+    return f"The file holds several series. {_advice(labels, wanted)}" if several else None
 
 
 def _labels(table: CellTable) -> list[_Label]:

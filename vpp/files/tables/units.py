@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple, TypeVar
 
 from vpp.errors import InputError
@@ -75,67 +75,68 @@ class Evidence:
         self._remarks = list(dict.fromkeys(_remarks(self._rows)))
         self._columns = [column for column in range(len(table.header)) if _holds_units(table, column)]
 
-    def is_price(self, column: int) -> bool:
-        """Tell whether a column holds money, by its heading, its units or the titles."""
-        titles = " ".join(text for row in self._rows for text in row)
-        return is_price(self._table.header[column], *(text for text, _ in self._beside(column)), titles)
+    def unit(self, column: int, stated: Unit | None, power: bool | None, scale: float | None) -> tuple[Unit, str]:
+        """Give the unit that a column must be converted from, and why. A `power` of None leaves that to the table."""
+        # Rows in different units are refused first: no one key can convert them.
+        beside, titles = self._beside(column), (text for row in self._rows for text in row)
+        if stated:
+            return stated, f"{stated.name}, as the key unit says"
+        money = power is None and is_price(self._table.header[column], *(one.text for one in beside), " ".join(titles))
+        if money or power is False:
+            return MW, self._price(column, beside) if scale is None else f"converted only by scale = {scale:g}"
+        unit, reason = self._power(column, beside, needed=bool(power) and scale is None)
+        if scale == unit.factor != 1:
+            raise self._refusal(
+                column,
+                f"is converted from {unit.name} already, and scale would do it again. "
+                f'Remove scale, or confirm both with unit = "{unit.name}".',
+            )
+        return unit, reason
 
-    def refuse_changes(self, column: int) -> None:
-        """Refuse a column whose rows are in different units: no one key can convert it."""
-        self._beside(column)
+    def _refusal(self, column: int, problem: str) -> InputError:
+        return InputError(f"{self._table.name}, column {self._table.label(column)} {problem}")
 
-    def power(self, column: int, *, needed: bool) -> tuple[Unit, str]:
+    def _power(self, column: int, beside: list[Statement], *, needed: bool) -> tuple[Unit, str]:
         """Give a column's unit of power or energy, and the reason. `needed` refuses a unit of anything else."""
-        heading, label = _plain(self._table.header[column]), self._table.label(column)
+        heading = _plain(self._table.header[column])
         if _PRICE.search(heading) or (_FOREIGN.search(heading) and not _amounts(heading)):
             return MW, "not converted, as its heading names no unit of power"
-        beside = self._beside(column)
         if not _amounts(heading) and (odd := next((one for one in beside if _FOREIGN.search(one.text)), None)):
             if needed:
-                raise InputError(f"column {label} is in {odd.text}, as {odd.place} says. Choose a column of power.")
+                raise self._refusal(column, f"is in {odd.text}, as {odd.place} says. Choose a column of power.")
             return MW, f"not converted, as {odd.place} names no unit of power"
-        levels = [[Statement(heading, "its heading")], beside, self._remarks]
-        found = self._agreed(
-            column, [{unit: place for text, place in one for unit in _amounts(text)} for one in levels]
-        )
+        found = self._agreed(column, _amounts, beside, self._remarks)
         if len(found) > 1:
             said = " and ".join(f"{unit.name} in {place}" for unit, place in found.items())
-            raise InputError(f'column {label} has several units: {said}. Set the right one, such as unit = "kW".')
+            raise self._refusal(column, f'has several units: {said}. Set the right one, such as unit = "kW".')
         if not found and any(name != "mw" for name in _RATING.findall(heading)):
-            raise InputError(f'column {label} may name its unit or a rating. Set unit, such as unit = "kW".')
+            raise self._refusal(column, 'may name its unit or a rating. Set unit, such as unit = "kW".')
         unit, place = found.popitem() if found else (MW, "")
         return unit, f"{unit.name}, as {place} says" if place else "MW assumed, as the file names none"
 
-    def price(self, column: int) -> str:
+    def _price(self, column: int, beside: list[Statement]) -> str:
         """Say what a price is per. Refuse one that is not per MWh: only the user knows the currency's subunit."""
-        heading, label = _plain(self._table.header[column]), self._table.label(column)
-        beside = self._beside(column)
+        heading = _plain(self._table.header[column])
         if _MONEY.search(heading) and not self._rivals(column):
             # A lone price beside the unit kWh is a price per kWh.
             said = " ".join([heading, *map(as_text, self._table.cells[0].tolist())]).lower()
             cents = "ct" * bool(re.search(r"(?<![a-z])(?:cents?|ct|øre|öre|pence)(?![a-z])", said))
             beside = [Statement(f"{cents}/{text}" if text in UNITS else text, place) for text, place in beside]
-        levels = [
-            [Statement(heading, "its heading")],
-            beside,
-            [one for one in self._remarks if _MONEY.search(one.text)],
-        ]
-        if _FOREIGN.search(heading) or _amounts(heading):
-            del levels[1:]
-        found = self._agreed(
-            column, [{scale: place for text, place in one for scale in _scales(text)} for one in levels]
-        )
+        further = [beside, [one for one in self._remarks if _MONEY.search(one.text)]]
+        found = self._agreed(column, _scales, *([] if _FOREIGN.search(heading) or _amounts(heading) else further))
         if len(found) > 1:
             said = " and ".join(f"{place} calls for scale = {scale:g}" for scale, place in found.items())
-            raise InputError(f"column {label} has several units: {said}. Set the one that gives a price per MWh.")
+            raise self._refusal(column, f"has several units: {said}. Set the one that gives a price per MWh.")
         scale, place = found.popitem() if found else (1, "")
         if scale != 1:
             doubt = "" if place == "its heading" else f" That is what {place} says; if it means another, set scale = 1."
-            raise InputError(f"column {label} is not a price per MWh. Convert it with scale = {scale:g}.{doubt}")
+            raise self._refusal(column, f"is not a price per MWh. Convert it with scale = {scale:g}.{doubt}")
         return f"a price per MWh, as {place} says" if place else "not converted; a price is assumed to be per MWh"
 
-    def _agreed(self, column: int, levels: list[dict[_Key, str]]) -> dict[_Key, str]:
+    def _agreed(self, column: int, read: Callable[[str], list[_Key]], *around: list[Statement]) -> dict[_Key, str]:
         """Give the nearest statements, and with them any further ones that contradict and can mean no other column."""
+        heading = [Statement(_plain(self._table.header[column]), "its heading")]
+        levels = [{unit: place for text, place in level for unit in read(text)} for level in (heading, *around)]
         nearest, *further = [level for level in levels if level] or [{}]
         for level in further:
             if not nearest.keys() & level.keys() and (not levels[0] or not self._rivals(column)):
@@ -157,10 +158,9 @@ class Evidence:
             kinds.pop((), None)
             if len(kinds) > 1:
                 shown = [texts[text][:60] for text in kinds.values()]
-                raise InputError(
-                    f"column {table.label(column)} has rows in {' and '.join(shown[:5])}, as column "
-                    f'{table.label(other)} says. Choose some with series = "{shown[0]}", or save each in its own file.'
-                )
+                advice = f'Choose some with series = "{shown[0]}", or save each in its own file.'
+                said = f"{' and '.join(shown[:5])}, as column {table.label(other)} says"
+                raise self._refusal(column, f"has rows in {said}. {advice}")
             found += [Statement(text, f"column {table.label(other)}") for text in kinds.values()]
         return found
 

@@ -73,8 +73,8 @@ def named_kinds(table: CellTable) -> dict[int, Kind]:
 
 def run_columns(table: CellTable, issues: frozenset[int]) -> set[int]:
     """Give the columns that hold no values but tell of a run: its times, its number and each row's lead time."""
-    numbers = {column for column, heading in enumerate(table.header[:40]) if _OF_A_RUN.search(plain(heading))}
-    return numbers | {column for column in issues if has_dates(table, column)}
+    times = {column for column in issues if has_dates(table, column)}
+    return times and times | {column for column, text in enumerate(table.header[:40]) if _OF_A_RUN.search(plain(text))}
 
 
 def has_dates(table: CellTable, column: int) -> bool:

@@ -23,7 +23,7 @@ from vpp.files.times.axis import Axis, first_number, from_ends, long_rows, numbe
 from vpp.files.times.clocks import Claim, Hints, choose_clock, with_offsets, zone_named
 from vpp.files.times.layout import Layout
 from vpp.files.times.moments import Times, choose_moment, compare_columns
-from vpp.files.zones import DAY, EPOCH, HOUR, NEVER, Seconds, localize, to_seconds, wall_clock
+from vpp.files.zones import DAY, HOUR, NEVER, Seconds, localize, midnight, to_seconds, wall_clock
 from vpp.timegrid import TimeGrid, day_minutes
 
 
@@ -48,7 +48,7 @@ def dated_axis(table: CellTable, layout: Layout, hints: Hints) -> Axis:
 def undated_axis(table: CellTable, layout: Layout, hints: Hints, time: TimeGrid) -> Axis:
     """Place the rows of a table without dates on the delivery day."""
     rows = len(table.lines)
-    midnights = np.full(rows, (time.day - EPOCH).days * DAY)
+    midnights = np.full(rows, midnight(time.day))
     if (layout.clock, layout.minute, layout.quarter) != (None, None, None):
         return _place(table, layout, hints, midnights, *_times(table, layout))
     numbers = np.arange(rows) if layout.counter is None else whole_numbers(table, layout.counter)
@@ -217,7 +217,7 @@ def _date_order(table: CellTable, columns: list[Stamps], order: str | None, year
 
 
 def _is_run(days: set[int]) -> bool:
-    return len(days) > 1 and max(days) - min(days) == len(days) - 1
+    return len(days) > 1 and max(days) - min(days) == (len(days) - 1) * DAY
 
 
 def _lengths(midnights: Seconds, seconds: Seconds, ends: Stamps, order: str | None, year: int) -> Seconds | None:

@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vpp.errors import InputError
-from vpp.files.stamps import is_time, parse_date, parse_stamp
+from vpp.files.stamps import DATE_ORDERS, is_time, parse_date, parse_stamp
 from vpp.files.tables.cells import MISSING, CellTable, as_text, fold, is_data
 from vpp.files.times.issue_times import named_kinds
 from vpp.files.times.layout import find_layout
-from vpp.files.zones import EPOCH
+from vpp.files.zones import midnight
 from vpp.limits import MAX_TABLE_CELLS
 
 _WORDS = "hour ending|hourending|hour|hr|he|hb|hh|h|stunde|heure|hora|ora|uur|period|interval|sp|isp|mtu|qh|q|p|t"
@@ -62,7 +62,7 @@ def needs_turning(table: CellTable, names: Sequence[str] | None, day: dt.date) -
     others = [fold(text) for place, text in enumerate(table.header) if place not in dates]
     if any(fold(name) in text for name in names for text in others):
         return False
-    return all((day - EPOCH).days in (parse_date(date, "dmy"), parse_date(date, "mdy")) for date in asked)
+    return all(any(parse_date(date, order) == midnight(day) for order in DATE_ORDERS) for date in asked)
 
 
 def turn(table: CellTable) -> CellTable:

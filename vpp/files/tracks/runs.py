@@ -1,7 +1,7 @@
 """The rows of a file that has issue times, kept apart by run."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from vpp.files.times.axis import Axis
 from vpp.files.times.clocks import Hints
 from vpp.files.times.issue_times import UNKNOWN, IssueTimes, Kind, has_dates, issue_times, stated_above
 from vpp.files.times.layout import Layout
-from vpp.files.tracks.track import Raster, Track, differ, infer_lengths
+from vpp.files.tracks.track import Raster, Track, Values, differ, infer_lengths, resample
 from vpp.files.zones import HOUR, NEVER, Mask, Places, Seconds, localize, readings, to_seconds, wall_clock
 from vpp.series import Array
 from vpp.timegrid import TimeGrid
@@ -39,17 +39,12 @@ class Rows(NamedTuple):
         return Rows(self.issued[places], self.starts[places], self.ends[places], self.values[places])
 
 
-@dataclass(frozen=True, eq=False)
-class Runs:
-    """A file's columns with their issue times."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Runs(Track):
+    """The track of the newest row for each time, whenever it was issued, with the rows of all runs."""
 
-    track: Track
-    """The newest row for each time, whenever it was issued."""
     rows: Rows
-    kind: Kind
-    label: str
-    """The name of the column of issue times."""
-    notes: tuple[str, ...]
+    times: IssueTimes
     unissued: str | None
     """Where the first row is that has values and no issue time."""
 
@@ -63,24 +58,14 @@ def disagreements(starts: Seconds, issued: Seconds, values: Array) -> tuple[Plac
 
 
 def dated_runs(
-    table: CellTable,
-    layout: Layout,
-    kinds: dict[int, Kind] | None,
-    hints: Hints,
-    axis: Axis,
-    columns: Sequence[int],
-    values: Array,
-    energy: Sequence[bool],
-    raster: Raster,
-    resampled: Callable[[Axis, Raster, Places], Track],
+    table: CellTable, layout: Layout, kinds: dict[int, Kind], hints: Hints, axis: Axis, values: Values, raster: Raster
 ) -> Runs | None:
-    """Read the runs of a table, if it has issue times. `resampled` brings some of its rows to the case's step."""
-    in_columns = any(has_dates(table, column) for column in kinds or ())
-    if kinds is None or not (in_columns or table.remarks):
+    """Read the runs of a table, if it has issue times."""
+    in_columns = any(has_dates(table, column) for column in kinds)
+    if not (in_columns or table.remarks):
         return None
     offsets = _offsets(table, layout)
-    zone = hints.zone or ("UTC" if offsets == {0} else axis.zone)
-    reading = (axis.starts, zone, hints.date_order)
+    reading = (axis.starts, hints.zone or ("UTC" if offsets == {0} else axis.zone), hints.date_order)
     times = issue_times(table, kinds, *reading) if in_columns else stated_above(table, *reading)
     if times is None:
         return None
@@ -89,38 +74,32 @@ def dated_runs(
     runs = _overlapping_runs(placed, starts, issued)
     if runs and offsets == {None}:
         starts = _repeated_hour_by_run(starts, runs, axis.zone)
-    filled = placed[~np.isnan(values[placed]).any(axis=1)]
-    older, newer = (filled[rows] for rows in disagreements(starts[filled], issued[filled], values[filled]))
+    filled = placed[~np.isnan(values.numbers[placed]).any(axis=1)]
+    older, newer = (filled[rows] for rows in disagreements(starts[filled], issued[filled], values.numbers[filled]))
     if len(older):
-        rivals = (issued[older] == issued[newer]) | _of_other_series(table, {*layout.columns, *columns}, older, newer)
+        rivals = (issued[older] == issued[newer]) | _of_other_series(table, layout, values.names, older, newer)
         # Two rows that no run tells apart are refused as in any other file.
         kept = np.array([older[rivals][0], newer[rivals][0]]) if rivals.any() else _newest(starts, issued)
     else:
         kept = np.arange(len(starts))
-    track = resampled(replace(axis, starts=starts).at(kept), raster, kept)
+    track = resample(replace(axis, starts=starts).at(kept), values.at(kept), raster)
     lengths = (_lengths(starts, placed, runs, raster.step) if axis.lengths is None else axis.lengths)[filled]
-    power = np.where(energy, values[filled] * (HOUR / lengths[:, None]), values[filled])
-    return _runs(track, Rows(issued[filled], starts[filled], starts[filled] + lengths, power), times, table, filled)
+    rows = Rows(issued[filled], starts[filled], starts[filled] + lengths, values.at(filled).as_power(lengths))
+    unissued = next(map(table.where, filled[rows.issued == UNKNOWN]), None)
+    return Runs(**vars(track), rows=rows, times=times, unissued=unissued)
 
 
-def undated_runs(table: CellTable, kinds: dict[int, Kind], hints: Hints, track: Track, day: TimeGrid) -> Runs | None:
-    """Take a table without dates for one run, which is as new as its newest row."""
+def undated_runs(table: CellTable, kinds: dict[int, Kind], hints: Hints, track: Track, day: TimeGrid) -> Track:
+    """Take a table without dates, if it has issue times, for one run that is as new as its newest row."""
     if not any(has_dates(table, column) for column in kinds):
-        return None
+        return track
     starts, values = to_seconds(day.starts), track.on(day)
     zone, near = hints.zone or hints.case_zone, np.full(len(table.lines), starts[0])
     times = issue_times(table, kinds, near, zone, hints.date_order)
     known = times.instants[times.instants != UNKNOWN]
     issued = np.full(len(starts), known.max() if len(known) else UNKNOWN)
-    filled = np.flatnonzero(~np.isnan(values).any(axis=1))
-    rows = Rows(issued, starts, starts + track.raster.step, values).at(filled)
-    return _runs(track, rows, times, table, np.zeros_like(filled))
-
-
-def _runs(track: Track, rows: Rows, times: IssueTimes, table: CellTable, lines: Places) -> Runs:
-    unissued = np.flatnonzero(rows.issued == UNKNOWN)
-    where = table.where(int(lines[unissued[0]])) if len(unissued) else None
-    return Runs(track, rows, times.kind, times.label, times.notes, where)
+    rows = Rows(issued, starts, starts + track.raster.step, values).at(np.flatnonzero(~np.isnan(values).any(axis=1)))
+    return Runs(**vars(track), rows=rows, times=times, unissued=table.where(0) if UNKNOWN in rows.issued else None)
 
 
 def _offsets(table: CellTable, layout: Layout) -> set[int | None]:
@@ -172,14 +151,14 @@ def _lengths(starts: Seconds, placed: Places, runs: list[Places], step: int) -> 
     return lengths
 
 
-def _of_other_series(table: CellTable, used: set[int], older: Places, newer: Places) -> Mask:
+def _of_other_series(table: CellTable, layout: Layout, names: Sequence[str], older: Places, newer: Places) -> Mask:
     """Mark the pairs of rows whose labels differ: they are two farms or zones, and not two runs."""
     others = np.zeros(len(older), np.bool_)
     for column, heading in enumerate(table.header[:40]):
-        if column in used or _REMARK.search(plain(heading)):
+        if column in layout.columns or _REMARK.search(plain(heading)):
             continue
         head = table.sample(column)
-        numbered = _SERIES_NUMBER.search(plain(heading)) and all(map(str.isdecimal, head))
+        numbered = heading not in names and _SERIES_NUMBER.search(plain(heading)) and all(map(str.isdecimal, head))
         if numbered or (head and not any(map(is_data, head))):
             others |= table.cells[older, column] != table.cells[newer, column]
     return others

@@ -12,7 +12,19 @@ from vpp.errors import InputError, count
 from vpp.files.times.axis import Axis
 from vpp.files.times.moments import ASSUMED, BY_SPAN
 from vpp.files.tracks.fillers import check_skipped, widen
-from vpp.files.zones import DAY, HOUR, NEVER, Mask, Seconds, after_skip, show, to_seconds, usual_step, wall_clock
+from vpp.files.zones import (
+    DAY,
+    HOUR,
+    NEVER,
+    Mask,
+    Places,
+    Seconds,
+    after_skip,
+    show,
+    to_seconds,
+    usual_step,
+    wall_clock,
+)
 from vpp.limits import MAX_HISTORY_PERIODS, MAX_SERIES_VALUES
 from vpp.series import Array, Revisions
 from vpp.timegrid import TimeGrid
@@ -21,12 +33,28 @@ _SHORTEST_RUN = 4 * HOUR
 """How long evenly spaced rows must go on to count as a resolution rather than as gaps."""
 
 
-class DisagreementError(InputError):
-    """Rows for one time give different values."""
+class Values(NamedTuple):
+    """Named columns of numbers, with a row for each of an axis."""
 
-    def __init__(self, finding: str, advice: str) -> None:
-        super().__init__(f"{finding} {advice}")
-        self.finding = finding
+    numbers: Array
+    names: tuple[str, ...]
+    source: str
+    where: Callable[[int], str]
+    """Names a row in a message."""
+    energy: Sequence[bool] = ()
+    """Which columns hold energy a row, and become power."""
+    advise: Callable[[], str | None] = lambda: None
+    """Says what to do about rows that disagree, if the source shows why they do."""
+
+    def at(self, rows: Places) -> "Values":
+        """Give some of the rows."""
+        return self._replace(numbers=self.numbers[rows], where=lambda row: self.where(rows[row]))
+
+    def as_power(self, lengths: Seconds) -> Array:
+        """Give the numbers, with the energy of each row spread over its length."""
+        if not any(self.energy):
+            return self.numbers
+        return np.where(self.energy, self.numbers * (HOUR / lengths[:, None]), self.numbers)
 
 
 class Raster(NamedTuple):
@@ -52,13 +80,13 @@ class Track:
     values: Array
     names: tuple[str, ...]
     source: str
-    dated: bool = True
-    notes: tuple[str, ...] = ()
-    files: dict[Path, str] = field(default_factory=dict)
-    shortest: int = HOUR
-    longest: int = HOUR
+    shortest: int
+    longest: int
     """The lengths in seconds of the rows that the values came from."""
-    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    dated: bool = True
+    files: dict[Path, str] = field(default_factory=dict)
     revisions: Revisions | None = None
     refusal: str | None = None
     """Why the delivery day has gaps, where it is for runs that came too late."""
@@ -71,9 +99,11 @@ class Track:
         """Give the rows in which some instants lie."""
         rows = (instants - self.first) // self.raster.step
         inside = (rows >= 0) & (rows < len(self.values))
-        values = np.full((len(rows), len(self.names)), np.nan)
-        values[inside] = self.values[rows[inside]]
-        return values
+        return np.where(inside[:, None], self.values.take(rows, axis=0, mode="clip"), np.nan)
+
+    def filled(self, column: int = 0) -> Places:
+        """Give the rows in which a column has a value."""
+        return np.flatnonzero(~np.isnan(self.values[:, column]))
 
     def index(self) -> pd.DatetimeIndex:
         """Give the periods' starts in UTC."""
@@ -86,58 +116,40 @@ class Track:
         return show(self.first + row * self.raster.step, self.raster.zone)
 
 
-def resample(
-    axis: Axis,
-    values: Array,
-    raster: Raster,
-    *,
-    energy: Sequence[bool],
-    names: tuple[str, ...],
-    source: str,
-    where: Callable[[int], str],
-) -> Track:
-    """Average finer rows and hold coarser ones; a period that rows cover only in part is a gap.
-
-    Columns marked in `energy` hold energy a row, and become power. `where` names a row in a message.
-    """
-    (fillers, warnings), written = check_skipped(axis, values, where), axis.starts
-    axis = widen(axis, values)
-    rows, values = _one_row_a_time(axis, values, raster.zone, where)
+def resample(axis: Axis, values: Values, raster: Raster) -> Track:
+    """Average finer rows and hold coarser ones; a period that rows cover only in part is a gap."""
+    (fillers, warnings), written = check_skipped(axis, values.numbers, values.where), axis.starts
+    axis = widen(axis, values.numbers)
+    rows, merged = _one_row_a_time(axis, values, raster.zone)
     starts = axis.starts[rows]
     lengths = _lengths_by_clock(axis, rows, raster) if axis.lengths is None else axis.lengths[rows]
     lengths[:-1] = np.minimum(lengths[:-1], np.diff(starts))
-    if any(energy):
-        values = np.where(energy, values * (HOUR / lengths[:, None]), values)
-    step = raster.step
+    power = values._replace(numbers=merged).as_power(lengths)
+    step, names, source = raster.step, values.names, values.source
     first = int(starts[0] - (starts[0] - raster.phase) % step)
     begin, end = starts - first, starts - first + lengths
     size = int(-(-end[-1] // step))
-    _refuse_span(size, len(names), f"{source} runs from {show(first, raster.zone)} ({where(rows[0])})")
-    pieces = (end - 1) // step - begin // step + 1
-    row = np.repeat(np.arange(len(starts)), pieces)
-    period = begin[row] // step + np.arange(len(row)) - (np.cumsum(pieces) - pieces)[row]
+    _refuse_span(size, len(names), f"{source} runs from {show(first, raster.zone)} ({values.where(rows[0])})")
+    row, period = cut_rows(begin // step, (end - 1) // step - begin // step + 1)
     overlap = np.minimum(end[row], (period + 1) * step) - np.maximum(begin[row], period * step)
     periods, heads = np.unique(period, return_index=True)
     covered = np.add.reduceat(overlap, heads) == step
     result = np.full((size, len(names)), np.nan)
-    result[periods[covered]] = np.add.reduceat(values[row] * (overlap / step)[:, None], heads)[covered]
+    result[periods[covered]] = np.add.reduceat(power[row] * (overlap / step)[:, None], heads)[covered]
     notes = [*axis.notes, *fillers]
     for verb, found in (("averaged", lengths[lengths < step]), ("held", lengths[lengths > step])):
         if len(found):
             notes.append(f"rows of {np.median(found) / 60:g} minutes {verb}")
     if repeats := len(placed := written[written != NEVER]) - len(np.unique(placed)):
         notes.append(f"{count(repeats, 'repeated row')} merged, all in agreement")
-    return Track(
-        first,
-        raster,
-        result,
-        names,
-        source,
-        notes=tuple(notes),
-        shortest=int(lengths.min()),
-        longest=int(lengths.max()),
-        warnings=tuple(warnings),
-    )
+    shortest, longest = int(lengths.min()), int(lengths.max())
+    return Track(first, raster, result, names, source, shortest, longest, tuple(notes), tuple(warnings))
+
+
+def cut_rows(first: Places, pieces: Places) -> tuple[Places, Places]:
+    """List the pieces of rows that each cover some from their `first`: the row of each, and its place."""
+    row = np.repeat(np.arange(len(pieces)), pieces)
+    return row, first[row] + np.arange(len(row)) - (np.cumsum(pieces) - pieces)[row]
 
 
 def join(tracks: Sequence[Track]) -> Track:
@@ -195,24 +207,26 @@ def differ(one: Array, other: Array) -> Mask:
     return np.abs(one - other) > 1e-9 * np.maximum(1, np.abs(one))
 
 
-def _one_row_a_time(axis: Axis, values: Array, zone: str, where: Callable[[int], str]) -> tuple[Seconds, Array]:
+def _one_row_a_time(axis: Axis, values: Values, zone: str) -> tuple[Places, Array]:
     """Sort the rows by time, drop those of a skipped hour, and merge repeats that agree."""
     order = np.flatnonzero(axis.starts != NEVER)
     order = order[np.argsort(axis.starts[order], kind="stable")]
     times, heads, group = np.unique(axis.starts[order], return_index=True, return_inverse=True)
-    values = values[order]
+    numbers = values.numbers[order]
     if len(times) == len(order):
-        return order, values
-    merged = np.fmax.reduceat(values, heads)
-    if (clash := differ(merged[group], values)).any():
+        return order, numbers
+    merged = np.fmax.reduceat(numbers, heads)
+    if (clash := differ(merged[group], numbers)).any():
         row, column = np.argwhere(clash)[0]
-        rival = np.flatnonzero((group == group[row]) & (values[:, column] == merged[group[row], column]))[0]
+        rival = np.flatnonzero((group == group[row]) & (numbers[:, column] == merged[group[row], column]))[0]
         one, other = sorted((row, rival))
-        raise DisagreementError(
-            f"{where(order[other])} gives {values[other, column]:.15g} for {show(times[group[row]], zone)}, "
-            f"but {where(order[one])} gives {values[one, column]:.15g}.",
+        advice = values.advise() or (
             "Keep one row for each time; where the clocks go back, keep the rows in order or give their offsets. "
-            f"If they go back then on another clock than that of {axis.zone}, set zone.",
+            f"If they go back then on another clock than that of {axis.zone}, set zone."
+        )
+        raise InputError(
+            f"{values.where(order[other])} gives {numbers[other, column]:.15g} for {show(times[group[row]], zone)}, "
+            f"but {values.where(order[one])} gives {numbers[one, column]:.15g}. {advice}"
         )
     return order[heads], merged
 

@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from vpp.files.tables.units import is_price
 from vpp.files.times.axis import Axis
 from vpp.files.times.issue_times import NO_COLUMN, UNKNOWN, Kind
 from vpp.files.tracks.runs import Rows, Runs, disagreements
-from vpp.files.tracks.track import Track, join, resample
+from vpp.files.tracks.track import Track, Values, cut_rows, join, resample
 from vpp.files.zones import DAY, EPOCH, NEVER, Seconds, day_bounds, show, to_seconds, wall_clock
 from vpp.limits import MAX_SERIES_VALUES
 from vpp.series import Array, Revision, Revisions
@@ -31,37 +31,28 @@ _POWER = re.compile(r"\b(?:[kmg] ?wh?|power|wind|solar|generation|load)\b")
 _NO_ISSUE = f'If the column does not say when the values became known, set issue_column = "{NO_COLUMN}".'
 
 
-class _Archive(NamedTuple):
-    """The runs of several files, oldest first, and the track that they come to."""
-
-    rows: Rows
-    track: Track
-    digest: str | None
-    """None where the gate plays no part."""
-
-
-def chosen(files: Sequence[Track | Runs], use: Use, power: bool | None, time: TimeGrid, *, one_gate: bool) -> Track:
+def chosen(files: Sequence[Track], use: Use, power: bool | None, time: TimeGrid, *, one_gate: bool) -> Track:
     """Join files in time. With `one_gate`, all of `time` is bid at its gate, however many days it spans."""
-    runs, others = tuple(f for f in files if isinstance(f, Runs)), [f for f in files if isinstance(f, Track)]
+    runs = tuple(file for file in files if isinstance(file, Runs))
     if not runs:
-        return join(others)
+        return join(files)
     rows, track, digest = _archive(runs, use, power, time.daily_gate)
-    if digest is not None:
+    if digest and one_gate:
         starts = to_seconds(time.starts)
         today = rows.at((rows.ends > starts[0]) & (rows.starts < starts[-1] + track.raster.step))
-        track = _on_the_day(track, today, digest, time, runs[0].label) if one_gate else track
-    return join([track, *others])
+        track = _on_the_day(track, today, digest, time, runs[0].times.label)
+    return join([track, *(file for file in files if not isinstance(file, Runs))])
 
 
 @lru_cache(maxsize=32)
-def _archive(files: tuple[Runs, ...], use: Use, power: bool | None, gate: dt.time) -> _Archive:
+def _archive(files: tuple[Runs, ...], use: Use, power: bool | None, gate: dt.time) -> tuple[Rows, Track, str]:
+    """Give the files' runs, oldest first, the track that they come to, and their digest if the gate chooses."""
     rows = Rows(*map(np.concatenate, zip(*(file.rows for file in files), strict=True)))
     rows = rows.at(np.argsort(rows.issued, kind="stable"))
-    tracks = [file.track for file in files]
-    whole = join([replace(track, values=np.full_like(track.values, np.nan)) for track in tracks])
+    whole = join([replace(file, values=np.full_like(file.values, np.nan)) for file in files])
     if not len(rows.issued):
-        return _Archive(rows, whole, None)
-    zone, label = whole.raster.zone, files[0].label
+        return rows, whole, ""
+    zone, label = whole.raster.zone, files[0].times.label
     older, newer = disagreements(rows.starts, rows.issued, rows.values)
     if len(twins := older[rows.issued[older] == rows.issued[newer]]):
         raise InputError(
@@ -69,7 +60,7 @@ def _archive(files: tuple[Runs, ...], use: Use, power: bool | None, gate: dt.tim
             f"{label}. Remove the overlap from one of them."
         )
     timely, foretold = rows.issued <= _gates(rows.starts, zone, gate), rows.issued < rows.starts
-    content, kind = _content(whole.names[0], use, power), max(file.kind for file in files)
+    content, kind = _content(whole.names[0], use, power), max(file.times.kind for file in files)
     # Power that is published before it flows is a forecast. A price is published after the gate, so it is one only if
     # a value from before the gate is replaced.
     early = foretold if content == "power" else timely
@@ -79,9 +70,10 @@ def _archive(files: tuple[Runs, ...], use: Use, power: bool | None, gate: dt.tim
         "actual": False,
     }.get(content, kind == Kind.ISSUE or early[older].any() or (kind == Kind.PUBLICATION and early.any()))
     if gated:
-        return _at_gates(files, rows, whole, gate)
+        digest = hashlib.sha256(b"".join(np.ascontiguousarray(part).tobytes() for part in rows)).hexdigest()
+        return rows, _at_gates(files, rows, whole, gate), digest
 
-    track = _latest(rows, whole, UNKNOWN)[0] if len(older) else join(tracks)
+    track = _latest(rows, whole, UNKNOWN)[0] if len(older) else join(files)
     notes = [f"{count(len(older), 'value')} replaced by a newer one, going by {label}"] * bool(len(older))
     late = ~timely & (rows.issued != UNKNOWN) & (content != "actual")
     if late.any():
@@ -92,7 +84,7 @@ def _archive(files: tuple[Runs, ...], use: Use, power: bool | None, gate: dt.tim
         f'not known then. Set issue_column = "{label}" to leave them out, or "{NO_COLUMN}" if they do not.'
     )
     warnings = track.warnings + (warning,) * bool(doubtful.any())
-    return _Archive(rows, replace(track, notes=(*track.notes, *notes), warnings=warnings), None)
+    return rows, replace(track, notes=(*track.notes, *notes), warnings=warnings), ""
 
 
 def _content(heading: str, use: Use, power: bool | None) -> Literal["forecast", "actual", "power", "price", "unknown"]:
@@ -108,14 +100,14 @@ def _content(heading: str, use: Use, power: bool | None) -> Literal["forecast", 
     return "power" if power or _POWER.search(plain(heading)) else "unknown"
 
 
-def _at_gates(files: tuple[Runs, ...], rows: Rows, whole: Track, gate: dt.time) -> _Archive:
+def _at_gates(files: tuple[Runs, ...], rows: Rows, whole: Track, gate: dt.time) -> Track:
     """Give each day the last run that was issued by its own gate."""
-    zone, label = whole.raster.zone, files[0].label
+    zone, label = whole.raster.zone, files[0].times.label
     if unissued := next((file.unissued for file in files if file.unissued), None):
         raise InputError(f"{unissued} has a value, but no time in {label}. Write one like 2026-03-30 09:00.")
     track, _ = _latest(rows, whole, gate)
     rule = f"the gate, {gate:%H:%M} in {zone} on the day before"
-    read = [note for file in files for note in file.notes]
+    read = [note for file in files for note in file.times.notes]
     if np.isnan(track.values).all():
         raise InputError(
             f"{whole.source} has no run that was issued by {rule}: going by {label}, the first is of "
@@ -126,8 +118,7 @@ def _at_gates(files: tuple[Runs, ...], rows: Rows, whole: Track, gate: dt.time) 
     notes = [*read, f"{runs} by {label}: each day has the last one issued by {rule}"]
     if late := int((np.isnan(track.values) & ~np.isnan(_latest(rows, whole, UNKNOWN)[0].values))[:, 0].sum()):
         notes.append(f"{count(late, 'period')} left empty for having only runs issued after the gate")
-    digest = hashlib.sha256(b"".join(np.ascontiguousarray(part).tobytes() for part in rows)).hexdigest()
-    return _Archive(rows, replace(track, notes=(*track.notes, *notes)), digest)
+    return replace(track, notes=(*track.notes, *notes))
 
 
 def _on_the_day(track: Track, rows: Rows, digest: str, time: TimeGrid, label: str) -> Track:
@@ -188,21 +179,11 @@ def _latest(rows: Rows, like: Track, deadline: int | dt.time) -> tuple[Track, Tr
     pieces = np.searchsorted(edges, rows.ends) - begin
     if pieces.sum() > MAX_SERIES_VALUES:
         raise InputError(f"{like.source} has too many runs that overlap. Keep fewer.")
-    row = np.repeat(np.arange(len(pieces)), pieces)
-    piece = begin[row] + np.arange(len(row)) - (np.cumsum(pieces) - pieces)[row]
+    row, piece = cut_rows(begin, pieces)
     timely, newest = rows.issued[row] <= deadlines[piece], np.full(len(deadlines), -1)
     np.maximum.at(newest, piece[timely], row[timely])
     table = np.where(newest[:, None] < 0, np.nan, np.column_stack([rows.values[newest], rows.issued[newest]]))
-    both = resample(
-        Axis(edges[:-1], np.diff(edges)),
-        table,
-        like.raster,
-        energy=[False],
-        names=(*like.names, ""),
-        source=like.source,
-        where=lambda _: like.source,
-    )
-    return (
-        replace(like, first=both.first, values=both.values[:, :-1]),
-        replace(both, values=both.values[:, -1:].round(), names=("",)),
-    )
+    values = Values(table, (*like.names, ""), like.source, lambda _: like.source)
+    both = resample(Axis(edges[:-1], np.diff(edges)), values, like.raster)
+    issued = replace(both, values=both.values[:, -1:].round(), names=("",))
+    return replace(like, first=both.first, values=both.values[:, :-1]), issued
