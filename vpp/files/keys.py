@@ -80,7 +80,7 @@ def table_problems(table: Mapping[str, Any], *, power: bool) -> Iterator[str]:
                 yield f"{name}: scale is also set for the whole series. Keep one."
 
 
-def level(key: object) -> float | None:
+def _level(key: object) -> float | None:
     """Read a quantile's level, which lies strictly between 0 and 1."""
     try:
         number = float(str(key))
@@ -136,7 +136,7 @@ def _level_problems(quantiles: object) -> Iterator[str]:
     if not isinstance(quantiles, Mapping | pd.DataFrame) or len(list(quantiles)) < 2:
         yield f"quantiles: give two levels or more, each in quotes with its column, such as {example}."
         return
-    levels = [level(key) for key in quantiles]
+    levels = [_level(key) for key in quantiles]
     for key, number in zip(quantiles, levels, strict=True):
         if number is None:
             yield f'quantiles: {key} is not a level between 0 and 1. For 5%, write "0.05", in quotes.'

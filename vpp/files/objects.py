@@ -16,7 +16,7 @@ from vpp.limits import MAX_MAGNITUDE, MAX_SCENARIOS
 from vpp.series import Array
 from vpp.timegrid import TimeGrid
 
-SEQUENCES = (list, tuple, range, np.ndarray, pd.Series, pd.Index)
+_SEQUENCES = (list, tuple, range, np.ndarray, pd.Series, pd.Index)
 
 
 def read_values(value: object, options: Options, time: TimeGrid) -> Track:
@@ -25,7 +25,7 @@ def read_values(value: object, options: Options, time: TimeGrid) -> Track:
         return _timed(value.to_frame(name=value.name or "values"), options, time, "the pandas Series")
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, SEQUENCES):
+    if isinstance(value, _SEQUENCES):
         return _periodic(_row(value, time, "the list")[:, None], ("values",), options, time, "a list")
     if problem := number_problem(value):
         raise InputError(problem)
@@ -44,7 +44,7 @@ def read_frame(value: object, options: Options, time: TimeGrid) -> Track:
             )
         names = tuple(map(str, value.columns))
         return _periodic(_numbers(value, "the DataFrame"), names, options, time, "the DataFrame")
-    if not isinstance(value, SEQUENCES) or not np.iterable(value) or not len(value):
+    if not isinstance(value, _SEQUENCES) or not np.iterable(value) or not len(value):
         raise InputError('scenarios must be lists of values, such as [[0, 3], [10, 4]], or "all" with a file.')
     if len(value) > MAX_SCENARIOS:
         raise InputError(f"there are {len(value):,} scenarios, and the limit is {MAX_SCENARIOS:,}. Give fewer.")
@@ -72,7 +72,7 @@ def _is_timed(value: "pd.Series[float] | pd.DataFrame") -> bool:
 
 
 def _row(value: object, time: TimeGrid, subject: str) -> Array:
-    if not isinstance(value, SEQUENCES) or not np.iterable(value):
+    if not isinstance(value, _SEQUENCES) or not np.iterable(value):
         raise InputError(f"{subject} is not a list. Give each scenario as a list of one value a period.")
     items = list(value) if isinstance(value, list | tuple | range) else value.tolist()
     if any(isinstance(item, list | tuple | np.ndarray) for item in items[:1]):

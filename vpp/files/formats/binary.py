@@ -16,7 +16,7 @@ from vpp.limits import MAX_ARCHIVE_DEPTH, MAX_FILES, MAX_TABLE_CELLS, MAX_UNPACK
 
 WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 PARQUET_MARK = b"PAR1"
-DAMAGE = (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError, ValueError, OverflowError)
+_DAMAGE = (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError, ValueError, OverflowError)
 """What libraries raise on a damaged binary file."""
 _ZIP_MARKS = (b"PK\x03\x04", b"PK\x05\x06")
 _GZIP_MARK = b"\x1f\x8b"
@@ -38,7 +38,7 @@ def unpack(data: bytes, name: str) -> bytes:
                 data = stream.read()
         except InputError:
             raise
-        except DAMAGE as error:
+        except _DAMAGE as error:
             raise InputError(
                 f"{name} is a damaged archive or workbook ({str(error)[:200]}). Download or save it again."
             ) from None
@@ -104,7 +104,7 @@ def read_workbook(data: bytes, name: str, sheet: str | None) -> CellTable:
         raise
     except BaseException as error:
         # A panic of the library's Rust code is no Exception, and its class cannot be imported.
-        if not isinstance(error, (CalamineError, *DAMAGE)) and type(error).__name__ != "PanicException":
+        if not isinstance(error, (CalamineError, *_DAMAGE)) and type(error).__name__ != "PanicException":
             raise
         raise InputError(
             f"{name} is not a workbook that can be read ({error}). Save it again as xlsx without a password."
@@ -131,7 +131,7 @@ def read_parquet(data: bytes, name: str) -> CellTable:
         columns = [column.to_pylist() for column in content.columns]
     except InputError:
         raise
-    except (pyarrow.ArrowException, LookupError, *DAMAGE) as error:
+    except (pyarrow.ArrowException, LookupError, *_DAMAGE) as error:
         raise InputError(f"{name} is a damaged Parquet file ({error}). Write it again.") from None
     header: list[Cell] = [re.sub(r"__index_level_\d+__", "index", title) for title in content.column_names]
     rows = [(line, [_cell(value) for value in row]) for line, row in enumerate(zip(*columns, strict=True), 1)]

@@ -9,7 +9,7 @@ from itertools import islice
 from vpp.errors import InputError
 from vpp.files.tables.body import make_table
 from vpp.files.tables.cells import CellTable, Row, is_data
-from vpp.files.tables.header import SAMPLE_ROWS, count_heading_rows, header_of
+from vpp.files.tables.header import SAMPLE_ROWS, count_heading_rows, find_header
 from vpp.limits import MAX_TABLE_CELLS
 
 # The comma and the space come last because they also stand inside numbers and times.
@@ -38,7 +38,7 @@ def read_delimited(text: str, encoding: str, name: str) -> CellTable:
         notes.append(f"separated by {_SEPARATORS[separator]}")
     start = count_heading_rows(rows)
     body = [row for row in rows[start:] if not str(row[1][0]).startswith("# ")] if "#" in text else rows[start:]
-    header = header_of(rows[:start], body).names if start and body else None
+    header = find_header(rows[:start], body).names if start and body else None
     if header:
         _refuse_mixed(name, body, len(header))
     if separator == "," and body:

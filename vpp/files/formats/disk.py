@@ -17,13 +17,11 @@ _UNFINISHED = re.compile(r"~\$.*|.*\.(?:crdownload|part|tmp)|Thumbs\.db|desktop\
 """What spreadsheets, browsers and Windows leave in a folder of downloads."""
 
 # The little-endian mark of UTF-32 begins with that of UTF-16, so it comes first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+_MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+    "utf-8": (codecs.BOM_UTF8,),
+}
 
 
 def find_files(files: Iterable[str | os.PathLike[str]], folder: Path) -> list[Path]:
@@ -102,8 +100,8 @@ def _neighbour(path: Path) -> str:
 
 
 def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
+    for encoding, marks in _MARKS.items():
+        if data.startswith(marks):
             return encoding
     head = data[:4096]
     if head.count(0) > len(head) / 5:

@@ -43,9 +43,8 @@ def read_json(text: str, name: str, sheet: str | None) -> CellTable:
     columns = flattener.of_list(documents, "value", 0)
     if sheet is not None and not flattener.found_sheet:
         raise InputError(f"{name} has no list {sheet!r}. Correct sheet, or remove it.")
-    if not columns or (
-        len(documents) == _size(columns) == 1 and isinstance(documents[0], dict) and not _times(columns)
-    ):
+    lone = len(documents) == _size(columns) == 1 and isinstance(documents[0], dict)
+    if not columns or (lone and not _times(columns)):
         raise InputError(
             f"{name} holds JSON without a list of records: {' '.join(text[:150].split())!r}. "
             "Check the request, or export the data as CSV."
@@ -61,11 +60,8 @@ def read_json(text: str, name: str, sheet: str | None) -> CellTable:
 def _documents(text: str, name: str) -> Iterator[Any]:
     def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         if len(fields := dict(pairs)) < len(pairs):
-            seen: set[str] = set()
-            for key, _ in pairs:
-                if key in seen:
-                    raise InputError(f"{name} has the key {key[:60]!r} twice in one object. Keep one.")
-                seen.add(key)
+            [(key, _)] = Counter(key for key, _ in pairs).most_common(1)
+            raise InputError(f"{name} has the key {key[:60]!r} twice in one object. Keep one.")
         return fields
 
     decoder = json.JSONDecoder(parse_int=float, parse_constant=str, object_pairs_hook=unique)

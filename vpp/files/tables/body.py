@@ -21,7 +21,7 @@ from vpp.files.tables.cells import (
     is_data,
     is_word,
 )
-from vpp.files.tables.header import Header, count_heading_rows, header_of
+from vpp.files.tables.header import Header, count_heading_rows, find_header
 from vpp.limits import MAX_TABLE_CELLS
 
 _DIGIT = re.compile(r"\d")
@@ -43,9 +43,8 @@ def make_table(
     body = list(rows[start:])
     if all(cells == rows[start - 1][1] for _, cells in body) and (start or not body):
         raise InputError(f"{name} has no rows of data. Check that it is the right file.")
-    names = header_of(rows[:start], body) if start else Header([""] * max(len(cells) for _, cells in body), 0, [])
-    body, titles, skipped = _label_blocks(rows[:start], names.rows, body) if start else (body, [], [])
-    title_of = dict(zip((line for line, _ in body), titles, strict=False))
+    names = find_header(rows[:start], body) if start else Header([""] * max(len(cells) for _, cells in body), 0, [])
+    body, titles, skipped = _label_blocks(rows[:start], names.rows, body) if start else (body, {}, [])
     header, body, joined = _join_blocks(name, names.names, body)
     width, found, remarks = len(header), [*notes, *skipped, *joined], [] if titles else heading[: start - names.rows]
     while len(body) > 1 and _is_footer(body[-1][1], body[0][1]):
@@ -63,7 +62,7 @@ def make_table(
             filled[row] = (cells + [""] * width)[:width]
     grid = np.fromiter(chain.from_iterable(filled), object, len(body) * width).reshape(len(body), width)
     if titles:
-        grid = np.column_stack([grid, np.array([title_of[line] or "untitled" for line in lines], dtype=object)])
+        grid = np.column_stack([grid, np.array([titles[line] or "untitled" for line in lines], dtype=object)])
         header, width = [*header, TITLE], width + 1
     used = [column for column in range(width) if header[column] or not is_blank(grid[:, column].tolist())]
     once = Counter(names.short)
@@ -81,34 +80,34 @@ def make_table(
     )
 
 
-def _label_blocks(
-    heading: Sequence[Row], header_rows: int, body: Sequence[Row]
-) -> tuple[list[Row], list[str], list[str]]:
-    """Drop repeats of the heading. If they have titles of their own, give each row that of its block; then notes."""
+def _label_blocks(heading: Sequence[Row], levels: int, body: list[Row]) -> tuple[list[Row], dict[int, str], list[str]]:
+    """Drop repeats of the heading. If they have titles of their own, give each line that of its block; then notes."""
     known = [cells for _, cells in heading]
     heads = [place for place, (_, cells) in enumerate(body) if cells == known[-1]]
     key = _time_column(body[0][1])
+    unlabelled = [row for row in body if row[1] != known[-1]]
     if not heads or key is None:
-        return [row for row in body if row[1] != known[-1]], [], []
-    blocks: list[tuple[str, list[Row]]] = []
-    title, notes = _title(known[:-header_rows], []), []
+        return unlabelled, {}, []
+    first = title = _title(known[:-levels], [])
+    kept: list[Row] = []
+    titles: dict[int, str] = {}
+    notes = []
     for head, end in pairwise([-1, *heads, len(body)]):
-        rows = list(body[head + 1 : end])
+        rows = body[head + 1 : end]
         above: list[list[Cell]] = []
         while end < len(body) and rows and not _has_time(rows[-1][1], key):
             above.insert(0, rows.pop()[1])
         if not rows or any(_is_number(cell) for _, cells in rows for cell in cells):
-            blocks.append((title, rows))
+            kept += rows
+            titles |= {line: title for line, _ in rows}
         else:
             notes.append(f"lines {rows[0][0]} to {rows[-1][0]} skipped as a table without values: {title[:80]}")
         # Levels of the header that differ from the first's name another series too.
-        above = [cells for cells in above if cells not in known[-header_rows:]]
+        above = [cells for cells in above if cells not in known[-levels:]]
         title = _title(above, known) or title
-    if not any(rows for _, rows in blocks):
-        return [row for row in body if row[1] != known[-1]], [], []
-    titles = [title for title, rows in blocks for _ in rows]
-    plain = set(titles) == {_title(known[:-header_rows], [])}
-    return [row for _, rows in blocks for row in rows], [] if plain else titles, notes[:20]
+    if not kept:
+        return unlabelled, {}, []
+    return kept, {} if set(titles.values()) == {first} else titles, notes[:20]
 
 
 def _title(rows: Sequence[list[Cell]], known: Sequence[list[Cell]]) -> str:
@@ -133,11 +132,7 @@ def _join_blocks(name: str, header: list[str], body: list[Row]) -> tuple[list[st
     key = _time_column(body[0][1][: len(header)])
     if key is None:
         return header, body, []
-    heads = [
-        place
-        for place, (_, cells) in enumerate(body)
-        if key < len(cells) and not _DIGIT.search(str(cells[key])) and _is_header(cells, key)
-    ]
+    heads = [place for place, (_, cells) in enumerate(body) if _is_header(cells, key)]
     header, rows, notes = list(header), body[: heads[0]] if heads else body, []
     for head, end in pairwise([*heads, len(body)]):
         (line, cells), *block = body[head:end]
@@ -163,6 +158,8 @@ def _join_blocks(name: str, header: list[str], body: list[Row]) -> tuple[list[st
 
 
 def _is_header(cells: list[Cell], key: int) -> bool:
+    if key >= len(cells) or _DIGIT.search(str(cells[key])):
+        return False
     words = [cell for cell in cells[key:] if not is_blank([cell])]
     return is_word(cells[key]) and len(words) > 1 and all(map(is_word, words))
 

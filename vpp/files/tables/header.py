@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from vpp.files.stamps import is_time
-from vpp.files.tables.cells import Cell, Row, as_text, is_blank, is_data, is_word
+from vpp.files.tables.cells import Row, as_text, count_filled, is_data, is_word
 
 _UNIT = re.compile(
     r"[\[(]?(?:(?:\S*\s?/\s?)?(?:[kMG]?(?:W|var|VA)h?|UTC|[CE]ES?T|EUR|USD|GBP|[-%€$£h])|m/s|°\w?|W/m\S+|p\.?u\.?)[\])]?",
@@ -30,7 +30,7 @@ class Header(NamedTuple):
 
 def count_heading_rows(rows: Sequence[Row]) -> int:
     """Count the rows above the data: titles, the header and a row of units or types."""
-    sample = [cells[:40] for _, cells in rows[:SAMPLE_ROWS]]
+    sample = [list(map(as_text, cells[:40])) for _, cells in rows[:SAMPLE_ROWS]]
     marks = [[is_data(cell) for cell in cells] for cells in sample]
     # The rows of a catalogue begin with words and may have empty cells, so its header is found by what it says.
     for index, cells in enumerate(sample[:-1]):
@@ -43,21 +43,22 @@ def count_heading_rows(rows: Sequence[Row]) -> int:
     columns = [column for column, vote in enumerate(votes) if 2 * vote >= max(votes)]
     leads = [columns[0] < len(row) and row[columns[0]] for row in marks]
     # A title may be a lone date, so the data starts where a second cell is filled too.
-    full = [sum(not is_blank([cell]) for cell in cells) >= min(2, len(columns)) for cells in sample]
+    full = [count_filled(cells) >= min(2, len(columns)) for cells in sample]
     start = next((index for index in range(len(sample)) if leads[index] and full[index]), 1)
     while start and leads[start - 1]:
         start -= 1
     start = _past_late_header(sample, columns, start)
-    if not start and _is_numbered_header(sample[0]):
+    # pandas heads the columns of an array with 0, 1, 2 and so on.
+    if not start and len(sample[0]) > 3 and sample[0] == list(map(str, range(len(sample[0])))):
         return 1
     if 0 < start < len(sample) and _is_units(sample[start]):
         return start + 1
     # In a file of one column, a spoilt first value must not pass for the header.
-    spoilt = start == 2 and max(map(len, sample)) == 1 and re.fullmatch(r"#.*|\W*\d.*", as_text(sample[1][0]))
+    spoilt = start == 2 and max(map(len, sample)) == 1 and re.fullmatch(r"#.*|\W*\d.*", sample[1][0])
     return 1 if spoilt else start
 
 
-def is_units(texts: Sequence[str]) -> bool:
+def _is_units(texts: Sequence[str]) -> bool:
     """Tell a row of units or types. Under the time it may have anything but a time, such as its format."""
     first, *rest = texts
     units = [text for text in rest or texts if text]
@@ -66,8 +67,9 @@ def is_units(texts: Sequence[str]) -> bool:
     return named and known and not any(map(str.isdigit, re.sub(r"^datetime64", "", first)))
 
 
-def find_header(heading: Sequence[list[str]], first: list[str]) -> Header:
-    """Join the last rows of a heading into one name a column; `first` is the first row of data."""
+def find_header(above: Sequence[Row], body: Sequence[Row]) -> Header:
+    """Join the last rows above the data into one name a column."""
+    *heading, first = (list(map(as_text, cells)) for _, cells in (*above, body[0]))
     width = len(heading[-1])
     lead = next((column for column, text in enumerate(first) if text), 0)
     rows = [[*row, *[""] * (max(width, len(first)) - len(row))] for row in heading]
@@ -82,7 +84,7 @@ def find_header(heading: Sequence[list[str]], first: list[str]) -> Header:
     short = names
     while rows and _is_level(rows[-1], names, lead, span, indexed=bool(index)):
         level = rows.pop()
-        if is_units(level[lead:]):
+        if _is_units(level[lead:]):
             level = [""] * (lead + 1) + [_marked(text) for text in level[lead + 1 :]]
         # A merged cell has its text in the first of its columns only.
         for column in range(lead + 2, min(span, len(level))):
@@ -115,7 +117,7 @@ def _is_index_names(row: list[str], above: list[str], lead: int, span: int) -> b
 
 def _annotates(row: list[str], above: list[str], span: int) -> bool:
     """Tell units or types under their names from a header such as `time,kWh` under a title."""
-    return is_units(row) and sum(map(bool, above)) >= sum(map(bool, row)) and not any(above[span + 1 :])
+    return _is_units(row) and sum(map(bool, above)) >= sum(map(bool, row)) and not any(above[span + 1 :])
 
 
 def _is_level(row: list[str], names: list[str], lead: int, span: int, *, indexed: bool) -> bool:
@@ -130,18 +132,12 @@ def _is_level(row: list[str], names: list[str], lead: int, span: int, *, indexed
     words = not any(text[0].isdigit() for text in filled)
     if not names[lead]:
         return indexed or (words and len(filled) == len(below)) or (unclear and len(filled) > 1)
-    return indexed or (len(filled) > 1 and words and (unclear or is_units(row[lead:])))
+    return indexed or (len(filled) > 1 and words and (unclear or _is_units(row[lead:])))
 
 
-def header_of(heading: Sequence[Row], body: Sequence[Row]) -> Header:
-    """Name the columns from the rows above the data."""
-    texts = [[as_text(cell) for cell in cells] for _, cells in heading]
-    return find_header(texts, [as_text(cell) for cell in body[0][1]])
-
-
-def _past_late_header(sample: Sequence[list[Cell]], columns: list[int], start: int) -> int:
+def _past_late_header(sample: Sequence[list[str]], columns: list[int], start: int) -> int:
     """Move the start past a header that follows rows with numbers or dates of their own, such as a meter's."""
-    rows = [[as_text(cells[column]) if column < len(cells) else "" for column in columns] for cells in sample]
+    rows = [[cells[column] if column < len(cells) else "" for column in columns] for cells in sample]
     tail = rows[len(rows) // 2 :]
     timed = [2 * sum(is_time(row[place]) for row in tail) > len(tail) for place in range(min(len(columns), 8))]
     key = timed.index(True) if any(timed) else 0
@@ -156,15 +152,6 @@ def _past_late_header(sample: Sequence[list[Cell]], columns: list[int], start: i
     return start
 
 
-def _is_numbered_header(cells: Sequence[Cell]) -> bool:
-    """Tell the 0, 1, 2 and so on with which pandas heads the columns of an array."""
-    return len(cells) > 3 and [as_text(cell) for cell in cells] == [str(n) for n in range(len(cells))]
-
-
-def _is_catalogue_header(cells: Sequence[Cell]) -> bool:
-    texts = [as_text(cell).lower() for cell in cells]
+def _is_catalogue_header(cells: Sequence[str]) -> bool:
+    texts = [cell.lower() for cell in cells]
     return "name" in texts and any(re.fullmatch(r"[a-z]+(?:[ _][a-z]+)?[ _]mwh?|candidate\.\w+", t) for t in texts)
-
-
-def _is_units(cells: Sequence[Cell]) -> bool:
-    return is_units([as_text(cell) for cell in cells])

@@ -46,7 +46,7 @@ class _Slots(NamedTuple):
 
 
 def needs_turning(table: CellTable, names: Sequence[str] | None, day: dt.date) -> bool:
-    """Tell a wide table, unless its columns are asked for as they stand: a daily mean, or days as scenarios."""
+    """Tell a wide header, unless its columns are asked for as they stand: a daily mean, or days as scenarios."""
     if groups := _slots(table.header):
         if names is None and not any(slots.word or slots.clocks for slots in groups.values()):
             return False
@@ -54,9 +54,9 @@ def needs_turning(table: CellTable, names: Sequence[str] | None, day: dt.date) -
         others = [fold(text) for place, text in enumerate(table.header) if place not in places]
         own = _turned_names(table, groups)
         asked = [fold(name) for name in names or () if fold(name) not in own]
-        return not any(name in text for name in asked for text in others) and _days(table, groups) is not None
+        return not any(name in text for name in asked for text in others)
     dates = _dates(table.header)
-    if names is None or len(dates) < 2 or _slot_column(table, dates) is None:
+    if names is None or len(dates) < 2:
         return False
     asked = [date for place, date in dates.items() for name in names if fold(name) in fold(table.header[place])]
     others = [fold(text) for place, text in enumerate(table.header) if place not in dates]
@@ -66,10 +66,10 @@ def needs_turning(table: CellTable, names: Sequence[str] | None, day: dt.date) -
 
 
 def turn(table: CellTable) -> CellTable:
-    """Give a table that `needs_turning` with a row a period."""
+    """Give a table that `needs_turning` with a row a period, or as it is if its rows are neither days nor periods."""
     if groups := _slots(table.header):
-        days = _days(table, groups)
-        assert days is not None
+        if (days := _days(table, groups)) is None:
+            return table
         first = next(iter(groups.values()))
         alike = {name: slots for name, slots in groups.items() if slots[1:3] == first[1:3]}
         values = {name: table.cells[:, list(slots.places)] for name, slots in alike.items()}
@@ -78,8 +78,8 @@ def turn(table: CellTable) -> CellTable:
         note = f"a row a day: the columns {labels} are its periods"
         return _long(days, first, values, lines, _turned_names(table, alike), note)
     dates = _dates(table.header)
-    found = _slot_column(table, dates)
-    assert found is not None
+    if (found := _slot_column(table, dates)) is None:
+        return table
     column, slots = found
     rows, places = list(slots.places), list(dates)
     # What the corner, the other columns and the dates' headings say, such as a unit or a zone, holds for every day.
