@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import partial
 
 from bidding.audit.fleet import audit_fleet
+from bidding.methods.core.search import Options
 from bidding.planning.solving import check_arguments
 from bidding.runtime.deadline import deadline_for
 from bidding.sizing.accounts import Accounts
@@ -18,8 +19,9 @@ from bidding.sizing.offer import options_of
 from bidding.sizing.operations import Operations
 from bidding.sizing.reading import read_fleet
 from bidding.sizing.rehearsal import rehearse
-from bidding.sizing.search import NoFleetError, Options
+from bidding.sizing.search import NoFleetError
 from bidding.sizing.timing import TimeBudget
+from bidding.words import describe_search
 from scenarios.year import year_of
 from vpp.case import Case
 from vpp.errors import InputError, TimeLimitError
@@ -56,12 +58,15 @@ def size(
     check_arguments("auto", gap, time_limit, solver, None)
     show("building the model")
     accounts = formulate(case, deadline)
-    budget = TimeBudget()
+    timing = TimeBudget()
     if time_limit is not None:
         # How late a solver stops grows with the model, as the time to build it does.
-        budget = TimeBudget(partial(rehearse, accounts), min(time.monotonic() - started, _MOST_MARGIN * time_limit))
-    options = Options(gap, deadline, solver, show, budget)
-    chooser, warnings = Chooser(accounts, options), [*case.warnings, *accounts.operations.year.notes]
+        margin_s = min(time.monotonic() - started, _MOST_MARGIN * time_limit)
+        timing = TimeBudget(deadline, partial(rehearse, accounts), margin_s)
+    options = Options(
+        gap, deadline, solver, progress=lambda at: show(describe_search(at.stage, -at.objective, -at.bound, at.gap))
+    )
+    chooser, warnings = Chooser(accounts, options, timing), [*case.warnings, *accounts.operations.year.notes]
 
     def audited(choice: Choice) -> Fleet:
         show("auditing")
@@ -72,10 +77,10 @@ def size(
     try:
         fleet = audited(chooser.choose())
     except NoFleetError:
-        raise diagnose(chooser.tightener, case.time, options.end) from None
+        raise diagnose(chooser.tightener, case.time, timing.end) from None
     frontier: tuple[Fleet, ...] = ()
     if points := accounts.size.frontier_points:
-        if time.monotonic() < options.end:
+        if time.monotonic() < timing.end:
             with suppress(TimeLimitError):
                 frontier = tuple(map(audited, chooser.frontier(points)))
         if not frontier:

@@ -8,11 +8,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from bidding.methods.core.search import Options
 from bidding.sizing.accounts import Accounts
 from bidding.sizing.linear import Linear, total
-from bidding.sizing.search import NoFleetError, Options, Search
+from bidding.sizing.search import FleetSearch, NoFleetError
 from bidding.sizing.tightening import Tightener
-from bidding.sizing.timing import NO_FLEET
+from bidding.sizing.timing import NO_FLEET, TimeBudget
 from vpp.errors import InputError, SolverError, TimeLimitError
 from vpp.series import Array
 from vpp.sizing.tables import ZERO_GOAL
@@ -35,9 +36,9 @@ class Choice:
 class Chooser:
     """Solves the case's objective, and then any other question on the same problem."""
 
-    def __init__(self, accounts: Accounts, options: Options) -> None:
+    def __init__(self, accounts: Accounts, options: Options, timing: TimeBudget) -> None:
         self.accounts, self.operations, self.options = accounts, accounts.operations, options
-        self.criteria, self.tightener = accounts.criteria, Tightener(accounts)
+        self.criteria, self.tightener, self.timing = accounts.criteria, Tightener(accounts), timing
         self._optima: dict[str, Choice] = {}
 
     def choose(self) -> Choice:
@@ -57,14 +58,14 @@ class Chooser:
         """Give the cheapest fleets under evenly spaced caps on CO2, from the cheapest of all to the cleanest."""
         cost, co2 = self.criteria["cost"], self.criteria["co2"]
         cheapest = self._optimum("cost", share=1 / (points + 1))
-        self.options.budget.audits = 2
+        self.timing.audits = 2
         least = self._optimum("co2", cheapest.point, share=1 / points)
         fleets, start, most = [cheapest], least.point, co2(cheapest.point)
         caps = np.linspace(least.value, most, points)[:-1].tolist() if most - least.value > _ZERO else []
         for rank, cap in enumerate(caps, start=1):
-            if rank > 1 and time.monotonic() >= self.options.end:
+            if rank > 1 and time.monotonic() >= self.timing.end:
                 break
-            self.options.budget.audits = rank + 1
+            self.timing.audits = rank + 1
             with self._capped(co2, cap):
                 fleets.append(
                     self._minimise(cost, f"frontier {rank} of {points - 1}", start, share=1 / (points - rank))
@@ -128,20 +129,20 @@ class Chooser:
 
     def _minimise(self, goal: Linear, stage: str, start: Array | None = None, share: float = 1) -> Choice:
         """Run one search, within a share of the time that is left, or all of it if that finds no fleet."""
-        search = Search(self.tightener, goal, [goal, *self.criteria.values()], self.options, stage, share)
+        search = FleetSearch(self.tightener, goal, self.options, self.timing, stage, share)
         try:
-            found = search.run(start)
+            search.run(start)
         except NoFleetError:
             if start is None:
                 raise
-            found = search.found
-        if found.point is None:
-            if search.cut_short and share < 1:
-                return self._minimise(goal, stage)
-            if search.cut_short:
-                raise TimeLimitError(NO_FLEET)
+        if search.incumbent is not None:
+            value, bound = -search.value, -max(search.bound, search.value)
+            return Choice(search.incumbent.point, value, bound + 0.0, search.suffices(search.bound))
+        if not (search.stopped or search.out_of_time):
             raise SolverError("The search ended without a fleet. Look for numbers that differ by many magnitudes.")
-        return Choice(found.point, found.value, min(found.bound, found.value), found.gap <= search.gap)
+        if share < 1:
+            return self._minimise(goal, stage)
+        raise TimeLimitError(NO_FLEET)
 
     @contextmanager
     def _capped(self, expression: Linear, cap: float) -> Iterator[None]:

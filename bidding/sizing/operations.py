@@ -1,14 +1,13 @@
 """The problem whose columns are each asset's units, and how the fleet runs on every day."""
 
 import math
-import time
 from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from bidding.model.program import Index, Pairs, Squares
+from bidding.model.program import Index, Mask, Pairs, Squares
 from bidding.sizing.blocks import compile_days
 from bidding.sizing.linear import Linear
 from bidding.sizing.offer import Option, needed
@@ -26,10 +25,7 @@ class Operations:
     def __init__(self, case: Case, options: Mapping[str, Option], year: Year, deadline: float = math.inf) -> None:
         most = needed(options, {name: option.terms.max_units for name, option in options.items()})
         self.options, self.year = {name: options[name] for name in most}, year
-        started = time.monotonic()
         self.days = list(compile_days(case, options, most, year, deadline))
-        self.day_s = (time.monotonic() - started) / len(self.days)
-        """How long it took to build and compile the equations of one day, or of the whole span."""
         self.problem = Problem()
         # Devex pricing: exact edge weights take longer to set up after each change than the solve itself.
         self.problem.set_options(simplex_dual_edge_weight_strategy=1)
@@ -50,8 +46,11 @@ class Operations:
     def add_columns(self, lower: ArrayLike, upper: ArrayLike, integer: ArrayLike = False) -> Index:
         """Add a column for each upper bound."""
         lowest, highest, whole = np.broadcast_arrays(lower, np.atleast_1d(upper), integer)
-        columns = self.problem.add_columns(np.zeros(len(highest)), lowest, highest)
-        self.lower, self.upper = np.append(self.lower, lowest), np.append(self.upper, highest)
+        return self.adopt(self.problem.add_columns(np.zeros(len(highest)), lowest, highest), lowest, highest, whole)
+
+    def adopt(self, columns: Index, lower: Array, upper: Array, whole: Mask) -> Index:
+        """Take note of the problem's newest columns."""
+        self.lower, self.upper = np.append(self.lower, lower), np.append(self.upper, upper)
         self.integers = np.append(self.integers, columns[whole])
         return columns
 

@@ -6,13 +6,13 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from bidding.results.progress import relative_gap
 from bidding.sizing.accounts import Accounts
 from bidding.sizing.blocks import MARKET
 from bidding.sizing.fleet import Basis, Fleet
 from bidding.sizing.objectives import Choice
 from bidding.sizing.offer import needed
 from bidding.sizing.operations import Operations
-from bidding.sizing.search import Found
 from vpp.series import Array
 from vpp.sizing.units import MEASURES, RUNNING_MW, is_switched, size_mw
 from vpp.tables import tidy
@@ -40,7 +40,7 @@ def read_fleet(accounts: Accounts, choice: Choice) -> Fleet:
         status="optimal" if choice.proven else "feasible",
         objective=choice.value,
         bound=choice.bound,
-        gap=Found(point, choice.value, choice.bound).gap,
+        gap=relative_gap(-choice.value, -choice.bound),
         breakdown={item: amount for item, amount in sorted(items.items(), key=lambda e: -e[1]) if amount},
         assets=_asset_table(operations, units, costs, columns),
         dispatch=_dispatch_table(accounts, columns),

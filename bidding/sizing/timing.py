@@ -1,5 +1,6 @@
 """The time to keep back from a search, judged by how long like steps have taken on this machine."""
 
+import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -32,6 +33,7 @@ _UNTIMED = Finish(0, 0)
 class TimeBudget:
     """What must follow the search. Without a time limit it has no rehearsal, and keeps nothing back."""
 
+    deadline: float = math.inf
     rehearse: Callable[[Array], Finish] | None = None
     margin_s: float = 0
     """For a solver that stops late, and for a finish that has not been timed."""
@@ -43,11 +45,13 @@ class TimeBudget:
     _growth: float = 1
 
     @property
-    def seconds(self) -> float:
-        """How long before the deadline the last solve must end."""
-        return self.margin_s + self._growth * (self.audits * self._finish.audit_s + self._finish.files_s)
+    def end(self) -> float:
+        """When the last solve must be over."""
+        return (
+            self.deadline - self.margin_s - self._growth * (self.audits * self._finish.audit_s + self._finish.files_s)
+        )
 
-    def expect(self, point: Array, assets: int, deadline: float) -> None:
+    def expect(self, point: Array, assets: int) -> None:
         """Make room to finish a fleet. It is timed if it is the first, or has twice the assets of the last timed."""
         if self.rehearse is None:
             return
@@ -55,7 +59,7 @@ class TimeBudget:
             self._growth = max(self._growth, assets / self._timed_assets)
         else:
             self._finish = Finish(0, self.margin_s)
-        if assets >= 2 * self._timed_assets and time.monotonic() < deadline - self.seconds:
+        if assets >= 2 * self._timed_assets and time.monotonic() < self.end:
             self._finish, self._timed_assets, self._growth = self.rehearse(point), assets, 1
 
     @contextmanager

@@ -155,6 +155,12 @@ class Problem:
         """Set the objective's constant, so that relative gaps are those of the profit."""
         self.highs.changeObjectiveOffset(offset)
 
+    def optimum(self) -> tuple[float, Array]:
+        """Solve as `run` does, and give the objective and the values. If it is infeasible, they are −∞ and empty."""
+        if not self.run():
+            return -math.inf, np.empty(0)
+        return self.highs.getObjectiveValue(), np.array(self.highs.getSolution().col_value)
+
     def run(self) -> bool:
         """Solve a small linear problem in this thread, and say whether it is feasible."""
         self.highs.run()

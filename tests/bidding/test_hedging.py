@@ -104,14 +104,12 @@ def test_time_limit_before_any_plan_is_an_error():
 
 
 def test_time_running_out_inside_the_bundles_proves_nothing_false(monkeypatch):
-    start = steering.Worker.start
+    step = steering.Worker.step
 
-    def start_and_run_out(worker):
-        report = start(worker)
-        worker.engine.effort = type(worker.engine.effort)(deadline=0)
-        return report
+    def run_out_after_the_start(worker, task, seconds, *arguments):
+        return step(worker, task, seconds if task is steering.Engine.start else 0, *arguments)
 
-    monkeypatch.setattr(steering.Worker, "start", start_and_run_out)
+    monkeypatch.setattr(steering.Worker, "step", run_out_after_the_start)
     plan = hedge(case(100, wind=wind(*WINDS)), gap=0)
     assert plan.objective <= best_bid_by_trial(np.full(25, 0.04)) < plan.bound
     assert plan.status == "feasible"

@@ -246,8 +246,8 @@ def test_trying_sizes_finds_what_solving_for_them_does(size, seed, monkeypatch):
 
 def test_trying_sizes_proves_a_linear_case_by_itself(size, monkeypatch):
     monkeypatch.setattr(search, "_LONG_PERIODS", 1)
-    monkeypatch.setattr(search.Search, "_solve_whole", None)
-    monkeypatch.setattr(search.Search, "_relax", lambda _: None)
+    monkeypatch.setattr(search.FleetSearch, "solve_whole", None)
+    monkeypatch.setattr(search.FleetSearch, "_relax", lambda _: None)
     units = {"base": engine(10, upkeep_per_year=130_000), "peak": engine(60, whole=False, upkeep_per_year=30_000)}
     fleet = size(0, periods=5, load=town(3, 3, 3, 4, 6), grid=ISLAND, thermal=units)
     assert (fleet.status, fleet.built) == ("optimal", approx({"base": 4, "peak": 2}))

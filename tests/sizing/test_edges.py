@@ -1,7 +1,6 @@
 """Cases at the edges of sizing, each worked out by hand."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,12 +9,13 @@ from pytest import approx
 
 import bidding
 import vpp
+from bidding.methods.core.search import Options
 from bidding.sizing import diagnosis
 from bidding.sizing.accounts import Accounts
 from bidding.sizing.choosing import formulate
 from bidding.sizing.objectives import Chooser
-from bidding.sizing.search import Options
 from bidding.sizing.tightening import Tightener
+from bidding.sizing.timing import TimeBudget
 from scenarios.year import year_of
 from tests import plants
 from tests.sizing.test_candidates import ISLAND, NO_EXPORT, engine, town
@@ -128,9 +128,9 @@ def test_the_fleets_case_keeps_the_rules_that_rest_on_unbuilt_assets(size, table
 
 def test_a_frontier_that_had_no_time_is_not_called_proven(sizing_case):
     case = sizing_case([50], thermal={"e": engine(keys={"co2_kg": {"linear": 500}})})
-    chooser = Chooser(formulate(case), Options(1e-4, math.inf, "highs", lambda _: None))
+    chooser = Chooser(formulate(case), Options(), TimeBudget())
     assert chooser.choose().proven
-    chooser.options = replace(chooser.options, deadline=0)
+    chooser.timing.deadline = 0
     assert [choice.proven for choice in chooser.frontier(3)] == [False]
 
 

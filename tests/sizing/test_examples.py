@@ -131,9 +131,9 @@ def test_a_search_that_is_cut_short_gives_its_best_fleet(sizing_case, monkeypatc
     from bidding.sizing import search
 
     def stop(self):
-        self.options = search.replace(self.options, deadline=0)
+        self.timing.deadline = 0
 
-    monkeypatch.setattr(search.Search, "_relax", stop)
+    monkeypatch.setattr(search.FleetSearch, "_relax", stop)
     fleet = bidding.size(sizing_case([10], thermal={"e": {"max_mw": 1, "candidate": {}}}), time_limit=100)
     assert (fleet.status, fleet.built, fleet.annual_cost) == ("feasible", {}, 0)
     assert "the time limit came first" in fleet.warnings[-1]

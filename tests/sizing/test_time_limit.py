@@ -13,7 +13,7 @@ import vpp
 from bidding.model.build import Model
 from bidding.sizing import blocks, choosing, diagnosis, rehearsal
 from bidding.sizing.fleet import Fleet
-from bidding.sizing.search import Search
+from bidding.sizing.search import FleetSearch
 from bidding.solvers import external
 from bidding.solvers.problem import Problem, Solution
 from tests.sizing.test_candidates import ISLAND, engine, town
@@ -138,9 +138,9 @@ def test_a_fleet_is_kept_if_time_runs_out_while_its_squares_are_refined(clock, s
     assert seconds <= 2.5
 
 
-def test_another_solver_is_told_to_stop_early_enough_for_the_handover(clock, two_engines, monkeypatch):
+def test_another_solver_is_told_to_stop_early_enough_for_the_audit_and_the_files(clock, two_engines, monkeypatch):
     deadlines = []
-    monkeypatch.setattr(Search, "_relax", lambda _: None)
+    monkeypatch.setattr(FleetSearch, "_relax", lambda _: None)
     monkeypatch.setattr(external, "solve_externally", lambda *a: deadlines.append(a[2].deadline) or Solution("stopped"))
     started = clock.now
     clock.within(100, two_engines(), solver="appsi_highs")

@@ -43,8 +43,7 @@ _REACH = 0.02
 
 def solve_benders(search: Search) -> None:
     """Search by cuts until their bound meets a true plan."""
-    if math.isfinite(search.options.deadline):
-        offer_quick_plan(search)
+    offer_quick_plan(search)
     if has_many_bids(search.program) and not search.done:
         solve_lagrangian(search)
         if search.program.scenarios < MANY_SCENARIOS:

@@ -4,25 +4,22 @@ from functools import cached_property
 
 import numpy as np
 
+from bidding.methods.core.relaxation import Relaxation
 from bidding.methods.recourse.storage_cuts import StorageCuts
-from bidding.model.program import OVERLAP_MW, Constraints, Index, Program, tangents
+from bidding.model.program import OVERLAP_MW, Constraints, Index, Pairs, Program, Squares
 from bidding.model.risk import Objective
 from bidding.solvers.problem import Problem
 from vpp.series import Array, Mask
 
-FIRST_TANGENTS = 4
 
+class Master(Relaxation):
+    """A relaxation of the true model, so its optimum is always a bound."""
 
-class Master:
-    """A relaxation of the true model, so its optimum is always a bound.
-
-    Squares are bounded below by tangents and exclusive pairs may overlap; `add_tangents` and `forbid_overlaps`
-    close each gap only where a solution uses it.
-    """
+    least_on = 1e-6
 
     def __init__(self, program: Program, objective: Objective) -> None:
+        super().__init__(Problem())
         self.program, self.objective = program, objective
-        self.problem = Problem()
         size = program.plan_size
         self.lower, self.upper = program.lower.base[:size], program.upper.base[:size]
         self.plan = self.problem.add_columns(np.zeros(size), self.lower, self.upper)
@@ -31,15 +28,13 @@ class Master:
         self.columns = np.empty((0, program.size), np.intp)
         """The problem's column for each included scenario and column of the program."""
         self.rows = np.empty((0, len(program.dispatch_rows.body)), np.intp)
-        self.sides = np.empty((0, len(program.exclusive.first)), np.intp)
-        """The binary of each included scenario and exclusive pair, or −1."""
         if objective.weight:
             self.threshold = self.problem.add_columns([objective.weight], -np.inf, np.inf)
 
     def include(self, scenarios: Index) -> None:
         """Add scenarios, each with its share of the objective."""
         program, objective, problem = self.program, self.objective, self.problem
-        columns = self.add_dispatch(program, scenarios)
+        columns = self._add_dispatch(scenarios)
         gains = program.gains.at(scenarios)
         shares = (1 - objective.weight) * objective.probabilities
         problem.set_gains(columns[:, program.plan_size :], shares[scenarios, None] * gains[:, program.plan_size :])
@@ -51,21 +46,23 @@ class Master:
 
         self.scenarios = np.concatenate([self.scenarios, scenarios])
         self.columns = np.vstack([self.columns, columns])
-        self.sides = np.vstack([self.sides, np.full((len(scenarios), self.sides.shape[1]), -1)])
         included = self.scenarios
         problem.set_gains(self.plan, shares[included] @ program.gains.at(included)[:, : program.plan_size])
         problem.set_offset(float(shares[included] @ program.fixed_gain[included]))
 
-    def add_dispatch(self, program: Program, scenarios: Index) -> Index:
+    def _add_dispatch(self, scenarios: Index) -> Index:
         """Add scenarios' columns, rows and first tangents, without any gain."""
-        lower, upper = (bound.at(scenarios)[:, program.plan_size :] for bound in (program.lower, program.upper))
-        own = self.problem.add_columns(np.zeros(lower.shape), lower, upper)
+        program, size = self.program, self.program.plan_size
+        lower, upper = program.lower.at(scenarios), program.upper.at(scenarios)
+        own = self.problem.add_columns(np.zeros_like(lower[:, size:]), lower[:, size:], upper[:, size:])
         columns = np.hstack([np.tile(self.plan, (len(scenarios), 1)), own])
         self.rows = np.vstack([self.rows, self._add_rows(program.dispatch_rows, scenarios, columns)])
-        squares = program.squares
-        included, which = np.indices((len(scenarios), len(squares.base))).reshape(2, -1)
-        for at in np.linspace(squares.lower, squares.upper, FIRST_TANGENTS):
-            self._add_tangents(columns, included, which, at[which])
+        limits = (np.tile(limit, len(scenarios)) for limit in program.squares[3:])
+        self.track(
+            Squares._make([*(columns[:, part].ravel() for part in program.squares[:3]), *limits]),
+            Pairs._make(columns[:, side].ravel() for side in program.exclusive),
+            np.array([upper[:, side].ravel() for side in program.exclusive]),
+        )
         return columns
 
     def integers(self, ticks: bool) -> Index:
@@ -76,24 +73,15 @@ class Master:
     def start(self, points: Array) -> tuple[Index, Array]:
         """Give columns and values for a solver to start from, out of every scenario's dispatch."""
         points, binary = points[self.scenarios], self.sides >= 0
-        uses_first = points[:, self.program.exclusive.first] > OVERLAP_MW
+        uses_first = points[:, self.program.exclusive.first].ravel() > OVERLAP_MW
         columns, first_seen = np.unique(self.columns, return_index=True)
         return np.append(columns, self.sides[binary]), np.append(points.ravel()[first_seen], uses_first[binary])
 
-    def add_tangents(self, values: Array, tolerance: float) -> bool:
-        """Add tangents where a solution underrates its squares by more than `tolerance` in all."""
-        squares, points, objective = self.program.squares, values[self.columns], self.objective
-        gains = self.program.gains.at(self.scenarios)[:, squares.square]
-        missed = gains * (points[:, squares.square] - squares.true_values(points))
-        missed[(points[:, squares.on] < 1e-6) | (missed < -2e-7 * gains)] = 0
+    def refine_squares(self, values: Array, tolerance: float) -> bool:
+        """Add tangents where a solution's squares flatter the objective by more than `tolerance` in all."""
+        objective, gains = self.objective, self.program.gains.at(self.scenarios)[:, self.program.squares.square]
         weights = (1 - objective.weight) * objective.probabilities + objective.weight * objective.tail
-        missed *= weights[self.scenarios, None]
-        if missed.sum() <= tolerance:
-            return False
-        included, which = np.nonzero(missed > tolerance / missed.size)
-        at = points[included, squares.base[which]] / points[included, squares.on[which]]
-        self._add_tangents(self.columns, included, which, at)
-        return True
+        return self.add_tangents(values, -(weights[self.scenarios, None] * gains).ravel(), tolerance)
 
     def overlapping(self, values: Array) -> Mask:
         """Say for each included scenario and exclusive pair whether a solution uses both sides."""
@@ -111,24 +99,6 @@ class Master:
     @cached_property
     def _storage_cuts(self) -> StorageCuts:
         return StorageCuts(self.program)
-
-    def forbid_overlaps(self, values: Array) -> bool:
-        """Add binaries where a solution uses both sides of an exclusive pair."""
-        first, second = self.program.exclusive
-        included, which = np.nonzero(self.overlapping(values) & (self.sides < 0))
-        upper = self.program.upper.at(self.scenarios)
-        self.sides[included, which] = self.problem.add_complementarity(
-            self.columns[included, first[which]],
-            self.columns[included, second[which]],
-            upper[included, first[which]],
-            upper[included, second[which]],
-        )
-        return bool(included.size)
-
-    def _add_tangents(self, columns: Index, included: Index, which: Index, at: Array) -> None:
-        squares = self.program.squares
-        row = np.column_stack([columns[included, part[which]] for part in (squares.square, squares.base, squares.on)])
-        self.problem.add_rows(0, np.inf, row, tangents(at))
 
     def _add_rows(self, constraints: Constraints, scenarios: Index, columns: Index) -> Index:
         body = constraints.body

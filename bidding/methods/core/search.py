@@ -1,10 +1,10 @@
-"""The state that every method shares: the incumbent, which is the best plan so far, and the best bound."""
+"""The state of a search, which all methods and sizing share: the incumbent, and the best bound."""
 
 import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import Any, Generic, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from bidding.methods.recourse.subproblem import Outcome
 from bidding.model.program import Index, Program
 from bidding.model.risk import Objective
 from bidding.results.progress import Progress, relative_gap
+from bidding.solvers.choice import solve_with
 from bidding.solvers.problem import Effort, Problem, Solution
 from vpp.series import Array
 from vpp.tables import DECIMALS
@@ -47,28 +48,23 @@ class Options:
         return cls(DEFAULT_GAP if gap is None else gap, insist=gap is not None, **others)
 
 
-class Candidate(NamedTuple):
-    """A plan with every scenario's best dispatch, priced in the true model."""
-
-    plan: Array
-    outcome: Outcome
-    objective: float
+class _Incumbent(Protocol):
+    @property
+    def objective(self) -> float: ...
 
 
-class Search:
-    """Methods offer plans and prove bounds; this judges them."""
+Incumbent = TypeVar("Incumbent", bound=_Incumbent)
 
-    def __init__(self, program: Program, objective: Objective, options: Options) -> None:
-        self.program, self.objective, self.options = program, objective, options
-        self.dispatcher = Dispatcher(program, options.jobs, options.gap)
-        self.incumbent: Candidate | None = None
+
+class BaseSearch(Generic[Incumbent]):
+    """A maximisation, in bidding or in sizing: its incumbent, its bound, and when to stop."""
+
+    def __init__(self, options: Options) -> None:
+        self.options, self.aim = options, max(options.gap, SMALLEST_GAP)
+        self.incumbent: Incumbent | None = None
         self.bound = math.inf
         self.history: list[Progress] = []
         self.patience = Patience()
-        self.fallback: Array | None = None
-        """A plan to price if the time limit leaves no other."""
-        self._offered: dict[bytes, float] = {}
-        self._pricing_seconds = 0.0
 
     @property
     def value(self) -> float:
@@ -82,10 +78,8 @@ class Search:
 
     @property
     def deadline(self) -> float:
-        """When the search must end, to leave the time for pricing what it has found."""
-        if self.incumbent is None and self.fallback is None:
-            return self.options.deadline + self.options.overtime
-        return self.options.deadline - _PRICING_MARGIN * self._pricing_seconds
+        """When the search must end."""
+        return self.options.deadline
 
     @property
     def out_of_time(self) -> bool:
@@ -112,19 +106,79 @@ class Search:
         """Solve a small mixed-integer problem within the time that is left, and count the work."""
         return problem.solve(integers, Effort(gap, self.deadline, nodes), spend=self.patience.spend)
 
+    def solve_whole(
+        self, problem: Problem, integers: Index, effort: Effort, start: tuple[Index, Array] | None, stage: str
+    ) -> Solution:
+        """Hand a problem whose bound holds for the true model to the user's solver, and stop it once that suffices."""
+
+        def watch(objective: float, bound: float) -> bool:
+            state = self.show(Progress(stage, max(self.value, objective), min(self.bound, bound)))
+            return self.suffices(bound) or self.budget(state.gap) < 0 or self.stops_at(objective)
+
+        solver, spend = self.options.solver, self.patience.spend
+        return solve_with(solver, problem, integers, effort, start=start, watch=watch, spend=spend)
+
+    def stops_at(self, objective: float) -> bool:
+        """Say whether a solver must hand over its solution now, whatever the gap."""
+        return False
+
+    def suffices(self, bound: float) -> bool:
+        """Say whether the incumbent is within the gap of this bound."""
+        return relative_gap(self.value, bound) <= self.aim
+
+    def allowance(self, objective: float) -> float:
+        """Give the gap in money, for an objective of about this size."""
+        return self.aim * max(1, abs(objective))
+
+    def prove(self, bound: float, stage: str) -> None:
+        """Record a bound that holds for the true model."""
+        self.bound = min(self.bound, bound)
+        self.report(stage)
+
+    def report(self, stage: str) -> None:
+        """Record where the search stands, and tell the user."""
+        self.history.append(self.show(Progress(stage, self.value, self.bound)))
+
+    def show(self, state: Progress) -> Progress:
+        """Tell the user of a state, which may be a solver's own."""
+        self.patience.note(state.gap)
+        if self.options.progress is not None:
+            self.options.progress(state)
+        return state
+
+
+class Candidate(NamedTuple):
+    """A plan with every scenario's best dispatch, priced in the true model."""
+
+    plan: Array
+    outcome: Outcome
+    objective: float
+
+
+class Search(BaseSearch[Candidate]):
+    """Methods offer plans and prove bounds; this judges them."""
+
+    def __init__(self, program: Program, objective: Objective, options: Options) -> None:
+        super().__init__(options)
+        self.program, self.objective = program, objective
+        self.dispatcher = Dispatcher(program, options.jobs, options.gap)
+        self.fallback: Array | None = None
+        """A plan to price if the time limit leaves no other."""
+        self._offered: dict[bytes, float] = {}
+        self._pricing_seconds = 0.0
+
+    @property
+    def deadline(self) -> float:
+        """When the search must end, to leave the time for pricing what it has found."""
+        if self.incumbent is None and self.fallback is None:
+            return self.options.deadline + self.options.overtime
+        return self.options.deadline - _PRICING_MARGIN * self._pricing_seconds
+
     def estimate(self, plan: Array, segments: int | None, dispatcher: Dispatcher | None = None) -> Outcome:
         """Solve every scenario's relaxation, and count the work."""
         dispatcher = dispatcher or self.dispatcher
         self.patience.spend(dispatcher.work * (_EXACT_SOLVES if segments is None else 1))
         return dispatcher.estimate(plan, segments)
-
-    def suffices(self, bound: float) -> bool:
-        """Say whether the incumbent is within the gap of this bound."""
-        return relative_gap(self.value, bound) <= max(self.options.gap, SMALLEST_GAP)
-
-    def allowance(self, objective: float) -> float:
-        """Give the gap in money, for an objective of about this size."""
-        return max(self.options.gap, SMALLEST_GAP) * max(1, abs(objective))
 
     def segments_for(self, outcome: Outcome, segments: int | None) -> int | None:
         """Give the segments that the gap needs, judged by an estimate with these. None stands for exact squares."""
@@ -136,18 +190,6 @@ class Search:
         if needed <= segments:
             return segments
         return math.ceil(1.2 * needed) if needed <= _MOST_SEGMENTS else None
-
-    def prove(self, bound: float, stage: str) -> None:
-        """Record a bound that holds for the true model."""
-        self.bound = min(self.bound, bound)
-        self.report(stage)
-
-    def report(self, stage: str) -> None:
-        """Tell the user where the search stands."""
-        self.patience.note(self.gap)
-        self.history.append(Progress(stage, self.value, self.bound))
-        if self.options.progress is not None:
-            self.options.progress(self.history[-1])
 
     def offer(self, values: Array) -> float:
         """Round a plan, price it on every scenario, keep it if it is the best, and give its objective."""

@@ -25,7 +25,9 @@ def mean_plan(search: Search) -> Array:
 
 
 def offer_quick_plan(search: Search) -> None:
-    """Plan for the mean scenario, so that there is a bid whatever the time limit then cuts short."""
+    """Plan for the mean scenario, so that there is a bid whatever a time limit then cuts short."""
+    if np.isinf(search.options.deadline) or search.incumbent is not None or search.fallback is not None:
+        return
     master = mean_master(search)
     solution = search.solve(master.problem, master.integers(ticks=False), 0.01)
     if solution.values.size:

@@ -1,6 +1,5 @@
 """The extensive form: all scenarios in one problem."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -13,7 +12,6 @@ from bidding.methods.core.starting import offer_quick_plan
 from bidding.methods.extensive.diving import offer_dives
 from bidding.methods.extensive.warm_start import warm_up
 from bidding.methods.lagrangian.method import has_many_bids
-from bidding.results.progress import Progress, relative_gap
 from bidding.solvers.problem import Effort, Solution, work_of
 from vpp.series import Array
 
@@ -42,8 +40,7 @@ class NoPlanError(Exception):
 
 def solve_extensive(search: Search, start: Array | None = None) -> None:
     """Search the whole problem, and add tangents, cuts and binaries until its bound meets a true plan."""
-    if math.isfinite(search.options.deadline) and search.incumbent is None and search.fallback is None:
-        offer_quick_plan(search)
+    offer_quick_plan(search)
     if search.done:
         return
     search.report("building")
@@ -82,7 +79,7 @@ def relax(master: Master, search: Search, share: float) -> Solution:
     while solution.status == "solved" and not search.suffices(solution.bound):
         allowance = search.allowance(solution.objective)
         cutting = cutting and master.add_storage_cuts(solution.values)
-        if not master.add_tangents(solution.values, share * allowance) and not cutting:
+        if not master.refine_squares(solution.values, share * allowance) and not cutting:
             break
         if (better := search.relax(master.problem)).status == "stopped":
             break
@@ -95,7 +92,9 @@ def solve_integer(master: Master, search: Search, add_cuts: Callable[[Solution],
     """Hand the master to a mixed-integer solver, and tighten it for as long as that is what the gap lacks."""
     ticks, share = False, 0.5
     while not search.done and _is_worth_branching(master, search, ticks):
-        solution = _solve(master, search, ticks, share * search.options.gap)
+        effort = Effort(share * search.options.gap, search.deadline, _TICK_NODES if ticks else None)
+        start = None if search.incumbent is None else master.start(search.incumbent.outcome.points)
+        solution = search.solve_whole(master.problem, master.integers(ticks), effort, start, "branching")
         if solution.status == "infeasible":
             raise NoPlanError(master)
         if solution.values.size:
@@ -106,7 +105,7 @@ def solve_integer(master: Master, search: Search, add_cuts: Callable[[Solution],
         tolerance = 0.2 * search.allowance(solution.objective)
         if (
             master.forbid_overlaps(solution.values)
-            | master.add_tangents(solution.values, tolerance)
+            | master.refine_squares(solution.values, tolerance)
             | add_cuts(solution)
         ):
             continue
@@ -122,22 +121,3 @@ def _is_worth_branching(master: Master, search: Search, ticks: bool) -> bool:
     pivots = (_TICK_PIVOTS_A_ROW if ticks else _PIVOTS_A_ROW) * master.problem.highs.getNumRow()
     work = work_of(pivots, master.problem.entries)
     return search.gap > ACCEPTED_GAP or work <= search.budget()
-
-
-def _solve(master: Master, search: Search, ticks: bool, gap: float) -> Solution:
-    options = search.options
-    effort = Effort(gap, search.deadline, _TICK_NODES if ticks else None)
-    if options.solver != "highs":
-        from bidding.solvers.external import solve_externally
-
-        return solve_externally(master.problem, master.integers(ticks), effort, options.solver)
-
-    def watch(objective: float, bound: float) -> bool:
-        if options.progress is not None:
-            options.progress(Progress("branching", max(search.value, objective), min(search.bound, bound)))
-        gap = relative_gap(max(search.value, objective), min(search.bound, bound))
-        search.patience.note(gap)
-        return search.suffices(bound) or search.budget(gap) < 0
-
-    start = None if search.incumbent is None else master.start(search.incumbent.outcome.points)
-    return master.problem.solve(master.integers(ticks), effort, start, watch, search.patience.spend)

@@ -9,6 +9,7 @@ from bidding.methods.core.master import Master
 from bidding.methods.core.search import Options
 from bidding.model.program import Index, Program
 from bidding.model.risk import Objective
+from bidding.solvers.choice import solve_with
 from bidding.solvers.problem import Effort, Solution
 from vpp.series import Array
 
@@ -98,17 +99,11 @@ class Bundle:
             return replace(tighter, bound=min(tighter.bound, solution.bound))
         if solution.values.size:
             tolerance = 0.2 * max(options.gap, 1e-5) * max(1, abs(solution.objective))
-            self.master.add_tangents(solution.values, tolerance)
+            self.master.refine_squares(solution.values, tolerance)
             self.master.add_storage_cuts(solution.values)
         return solution
 
     def _solve(self, options: Options, whole: bool) -> Solution:
         integers = self.master.integers(ticks=False) if whole else np.empty(0, np.intp)
         effort = Effort(max(options.gap / 2, 1e-4), options.deadline, _NODES)
-        if not effort.seconds:
-            return Solution("stopped")
-        if options.solver == "highs":
-            return self.problem.solve(integers, effort)
-        from bidding.solvers.external import solve_externally
-
-        return solve_externally(self.problem, integers, effort, options.solver)
+        return solve_with(options.solver, self.problem, integers, effort) if effort.seconds else Solution("stopped")

@@ -6,7 +6,7 @@ iteration would take many times longer than solving them.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.core as pyo
@@ -23,6 +23,14 @@ _BID_RHO, _SWITCH_RHO = 4.0, 0.01
 """Rho for a bid and for a commitment, in a period's turnover per squared range."""
 _THRESHOLD_RHO = 0.2
 """Rho for the CVaR's threshold, in its weight per spread between the bundles."""
+
+
+class Report(NamedTuple):
+    """Where a rank stands after a step. The bound is that of all ranks."""
+
+    plans: list[Array]
+    bound: float
+    impossible: Index | None = None
 
 
 def _values(parameter: Any) -> Array:
@@ -49,8 +57,8 @@ class Engine(PH):  # type: ignore[misc]
         options |= {"verbose": False, "display_progress": False, "turn_off_names_check": True}
         super().__init__(options, list(self.dealt), self._model, mpicomm=comm)
 
-    def start(self) -> float:
-        """Let each bundle plan for itself, and give the bound that this proves."""
+    def start(self) -> Report:
+        """Let each bundle plan for itself, and report the consensus."""
         # There is nothing to attach, and deferring it would load all of Pyomo's plugins.
         self.PH_Prep(defer_attach=False)
         bound = float(self.Iter0())
@@ -59,20 +67,25 @@ class Engine(PH):  # type: ignore[misc]
         self._choose_rho()
         self.rho_setter = self._rho_of
         self._use_rho_setter(verbose=False)
-        return bound
+        return Report([self._consensus()], bound, self.impossible)
 
-    def iterate(self, count: int) -> None:
-        """Run some iterations."""
-        self.options["PHIterLimit"] = count
+    def hedge(self, iterations: int, commitment: Array | None) -> Report:
+        """Iterate, and report the consensus. With the commitment fixed at a plan's, nothing is proven."""
+        for bundle in self.bundles.values():
+            bundle.fix(commitment)
+        self.options["PHIterLimit"] = iterations
         self.iterk_loop()
         self.Compute_Xbar()
+        bound = self.bound(whole=False).bound if commitment is None else math.inf
+        return Report([self._consensus()], bound)
 
-    def consensus(self) -> Array:
-        """Give the bundles' mean plan."""
+    def _consensus(self) -> Array:
         return _values(self._any._mpisppy_model.xbars)[: self.program.plan_size]
 
-    def bound(self, *, whole: bool) -> tuple[float, list[Array]]:
-        """Give the Lagrangian bound of the present dual weights, and this rank's plans at them."""
+    def bound(self, whole: bool) -> Report:
+        """Report the Lagrangian bound of the present dual weights, and this rank's plans at them."""
+        for bundle in self.bundles.values():
+            bundle.fix(None)
         models = self.local_scenarios.values()
         kept = [(entry, entry.value) for m in models for part in (m.x, m._mpisppy_model.W) for entry in part.values()]
         if self.risk.weight:
@@ -83,7 +96,7 @@ class Engine(PH):  # type: ignore[misc]
         self.whole = False
         for entry, value in kept:
             entry._value = value
-        return bound, plans
+        return Report(plans, bound, self.impossible)
 
     def solve_loop(self, *arguments: Any, **keywords: Any) -> None:
         """Solve this rank's bundles, with the proximal term most exact at the distance that they now keep."""

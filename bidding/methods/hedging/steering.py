@@ -1,9 +1,9 @@
 """The stages of progressive hedging, as the first rank steers them."""
 
-import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,8 +12,9 @@ from bidding.methods.core.search import Search
 from bidding.methods.core.starting import offer_quick_plan
 from bidding.methods.extensive.method import NoPlanError, solve_extensive
 from bidding.methods.hedging.bundles import BUNDLE_SIZE, deal
+from bidding.methods.hedging.engine import Engine, Report
 from bidding.methods.hedging.rounding import Rounding
-from bidding.methods.hedging.worker import Report, SharedDispatcher, Worker
+from bidding.methods.hedging.worker import SharedDispatcher, Worker
 from bidding.results.progress import relative_gap
 from bidding.runtime import ranks
 from vpp.series import Array
@@ -30,12 +31,11 @@ _CANDIDATES = 3
 def solve_hedging(search: Search) -> None:
     """Hedge until the gap is proven, or stops closing."""
     steering = _Steering(search)
-    if math.isfinite(search.options.deadline):
-        offer_quick_plan(search)
+    offer_quick_plan(search)
     if search.done:
         return
     search.report("planning each bundle")
-    steering.offer(steering.step("hedging", Worker.start)[0])
+    steering.offer(steering.step("hedging", Engine.start)[0])
     if search.program.scenarios <= BUNDLE_SIZE:
         steering.hedge("hedging", None)
         # Scenarios that fit into one bundle need no consensus, which closes any gap that is left.
@@ -58,11 +58,11 @@ class _Steering:
         self.workers = ranks.Workers(Worker, program, objective, dealt, replace(options, progress=None), size)
         search.dispatcher = SharedDispatcher(program, options, self.workers)
 
-    def step(self, stage: str, task: Callable[..., Report | None], *arguments: object) -> list[Array]:
+    def step(self, stage: str, task: Callable[..., Report], *arguments: object) -> list[Array]:
         """Run a task on all ranks, record its bound, and give its plans."""
         search = self.search
-        self.workers.call(Worker.allow, search.deadline - time.monotonic())
-        reports = [report for report in self.workers.call(task, *arguments) if report is not None]
+        answers = self.workers.call(Worker.step, task, search.deadline - time.monotonic(), *arguments)
+        reports = [report for report in answers if report is not None]
         for report in reports:
             if report.impossible is not None:
                 master = Master(search.program, search.objective)
@@ -102,14 +102,14 @@ class _Steering:
         """Run rounds for as long as each halves the gap."""
         while not self.search.done:
             before = self.gap
-            self.offer(self.step(stage, Worker.hedge, _ITERATIONS, commitment)[0])
+            self.offer(self.step(stage, Engine.hedge, _ITERATIONS, commitment)[0])
             if self.gap >= before / 2:
                 return
 
     def enforce(self) -> None:
         """Bound with whole commitments, and try the bundles' mean plan and those nearest to it."""
         self.search.report("choosing the commitment")
-        plans = np.array(self.step("choosing the commitment", Worker.enforce))
+        plans = np.array(self.step("choosing the commitment", partial(Engine.bound, whole=True)))
         mean, switches = plans.mean(axis=0), self.search.program.switches
         nearest = np.abs(plans - mean)[:, switches].sum(axis=1).argsort(kind="stable")[:_CANDIDATES]
         self.offer(mean)

@@ -2,13 +2,13 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from bidding.methods.core.search import Options
-from bidding.methods.hedging.engine import Engine
+from bidding.methods.hedging.engine import Engine, Report
 from bidding.methods.hedging.library import MPI, silence
 from bidding.methods.recourse.dispatcher import Dispatcher
 from bidding.methods.recourse.subproblem import Outcome
@@ -20,61 +20,26 @@ from vpp.errors import TimeLimitError
 from vpp.series import Array
 
 
-class Report(NamedTuple):
-    """Where a rank stands after a step. The bound is that of all ranks."""
-
-    plans: list[Array]
-    bound: float
-    impossible: Index | None = None
-
-
 class Worker:
     """A rank beyond the number of bundles only prices plans, and reports nothing."""
 
     def __init__(self, program: Program, objective: Objective, dealt: list[Index], options: Options, size: int) -> None:
         self.rank, self.size = ranks.launch().rank if size > 1 else 0, size
-        self.dispatcher = Dispatcher(program, options.jobs, options.gap)
+        self.options, self.dispatcher = options, Dispatcher(program, options.jobs, options.gap)
         self.engine: Engine | None = None
         hedges = self.rank < len(dealt)
         comm = ranks.world().Split(int(hedges)) if size > 1 else getattr(MPI, "COMM_SELF", None)
         if hedges:
             with silence():
                 self.engine = Engine(program, objective, dealt, comm)
-            self.engine.effort = options
 
-    def allow(self, seconds: float) -> None:
-        """Set the deadline, as the time that is left: each machine has its own clock."""
-        if self.engine is not None:
-            self.engine.effort = replace(self.engine.effort, deadline=time.monotonic() + seconds)
-
-    def start(self) -> Report | None:
-        """Let each bundle plan for itself, and report the consensus."""
+    def step(self, task: Callable[..., Report], seconds: float, *arguments: object) -> Report | None:
+        """Run a task of the engine. The deadline comes as the time that is left: each machine has its own clock."""
         if (engine := self.engine) is None:
             return None
+        engine.effort = replace(self.options, deadline=time.monotonic() + seconds)
         with silence():
-            bound = engine.start()
-        return Report([engine.consensus()], bound, engine.impossible)
-
-    def hedge(self, iterations: int, commitment: Array | None) -> Report | None:
-        """Iterate, and report the consensus. With the commitment fixed at a plan's, nothing is proven."""
-        if (engine := self.engine) is None:
-            return None
-        for bundle in engine.bundles.values():
-            bundle.fix(commitment)
-        with silence():
-            engine.iterate(iterations)
-            bound = engine.bound(whole=False)[0] if commitment is None else np.inf
-        return Report([engine.consensus()], bound)
-
-    def enforce(self) -> Report | None:
-        """Bound with whole commitments, and report the plans that the bundles then choose."""
-        if (engine := self.engine) is None:
-            return None
-        for bundle in engine.bundles.values():
-            bundle.fix(None)
-        with silence():
-            bound, plans = engine.bound(whole=True)
-        return Report(plans, bound, engine.impossible)
+            return task(engine, *arguments)
 
     def dispatch(self, plan: Array, scenarios: Index, seconds: float) -> list[Outcome] | None:
         """Dispatch this rank's share of the scenarios, which may be empty. None means that the time ran out."""

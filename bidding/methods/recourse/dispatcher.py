@@ -2,9 +2,9 @@
 
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from bidding.model.program import Index, Program
 from bidding.solvers.problem import Effort, work_of
 from vpp.series import Array
 
+T = TypeVar("T")
 _BATCH = 50
 _PIVOTS = 20
 """About what one scenario takes from the basis of its last solve."""
@@ -23,12 +24,22 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-class Dispatcher:
-    """HiGHS releases Python's lock while it solves, so threads suffice.
+def in_batches(solve: Callable[[Index], T], scenarios: Index, jobs: int, few: int = 1) -> Iterator[T]:
+    """Solve batches of scenarios on threads, which suffice since HiGHS releases Python's lock. A `few` are one batch.
 
-    The scenarios are cut into batches in a way that does not depend on the number of threads, and each batch
-    starts from a fresh problem. So the results do not depend on it either, even where the best dispatch is a tie.
+    The batches do not depend on the number of threads, and each starts from a fresh problem. So the results do not
+    depend on it either, even where the best dispatch is a tie.
     """
+    batches = np.array_split(scenarios, 2 * -(-len(scenarios) // (2 * _BATCH)) if len(scenarios) > few else 1)
+    pool = ThreadPoolExecutor(jobs)
+    try:
+        yield from pool.map(solve, batches)
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+class Dispatcher:
+    """Solves the second stage of a program, and keeps each scenario's basis from one estimate to the next."""
 
     def __init__(self, program: Program, jobs: int, gap: float = 0) -> None:
         self.program = program
@@ -44,23 +55,16 @@ class Dispatcher:
         """Find each scenario's best dispatch in the true model, unless the deadline comes first."""
         return self._each(lambda batch: self._exact().dispatch(plan, batch, Effort(self.gap, deadline)), scenarios)
 
-    def estimate(self, plan: Array, segments: int | None, scenarios: Index | None = None) -> Outcome:
+    def estimate(self, plan: Array, segments: int | None) -> Outcome:
         """Solve each scenario's relaxation for a plan that may be fractional: once, or exactly without `segments`."""
         if segments is None:
-            return self._each(lambda batch: self._exact().dispatch(plan, batch, Effort(0), overlap=True), scenarios)
+            return self._each(lambda batch: self._exact().dispatch(plan, batch, Effort(0), overlap=True))
         bases = self.bases.setdefault(segments, {})
-        return self._each(lambda batch: Recourse(self.program, segments).estimate(plan, batch, bases), scenarios)
+        return self._each(lambda batch: Recourse(self.program, segments).estimate(plan, batch, bases))
 
     def _exact(self) -> Recourse:
         return Recourse(self.program, EXACT_SEGMENTS, self.precision)
 
-    def _each(self, solve: Callable[[Index], Outcome], scenarios: Index | None) -> Outcome:
-        if scenarios is None:
-            scenarios = np.arange(self.program.scenarios)
-        batches = np.array_split(scenarios, 2 * -(-len(scenarios) // (2 * _BATCH)) if len(scenarios) > 8 else 1)
-        pool = ThreadPoolExecutor(min(self.jobs, len(batches)))
-        try:
-            parts = list(pool.map(solve, batches))
-        finally:
-            pool.shutdown(wait=False, cancel_futures=True)
-        return Outcome.joined(parts)
+    def _each(self, solve: Callable[[Index], Outcome], scenarios: Index | None = None) -> Outcome:
+        scenarios = np.arange(self.program.scenarios) if scenarios is None else scenarios
+        return Outcome.joined(list(in_batches(solve, scenarios, self.jobs, few=8)))

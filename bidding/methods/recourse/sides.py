@@ -1,13 +1,13 @@
 """Chooses, in one scenario, which side of each exclusive pair is used: branch and cut on its warm relaxation."""
 
-import heapq
 import math
 
 import numpy as np
 
 from bidding.methods.recourse.storage_cuts import Dispatch, StorageCuts
-from bidding.model.program import Index
+from bidding.model.program import Index, Pairs
 from bidding.solvers.problem import Effort, Problem
+from bidding.solvers.tree import Tree
 from vpp.series import Array
 
 _ROUNDS, _FEW_OVERLAPS = 3, 5
@@ -24,7 +24,9 @@ class Sides:
     def __init__(self, problem: Problem, local: Index, cuts: StorageCuts, dispatch: Dispatch) -> None:
         self.problem, self.local, self.cuts, self.dispatch = problem.copy(warm=True), local, cuts, dispatch
         self.pairs, self.known = np.array(cuts.program.exclusive), np.flatnonzero(local >= 0)
-        self.upper = dispatch.upper[self.pairs]
+        # The problem's first columns are the known ones, in their order.
+        limits = np.array([dispatch.lower, dispatch.upper])[:, self.known]
+        self.tree = Tree(self.problem, limits, local[:0], Pairs(*local[self.pairs]))
         self.value = -math.inf
         self.best: Array | None = None
         """What both sides of each pair carry in the best dispatch so far."""
@@ -35,8 +37,9 @@ class Sides:
         Where the proof of that would take very many nodes, it is the best dispatch that they have found.
         """
         for _ in range(_ROUNDS if self.cuts.overlapping(self.dispatch).sum() > _FEW_OVERLAPS else 0):
-            if self._solve() == -math.inf:
+            if not (values := self.problem.optimum()[1]).size:
                 return None
+            self.dispatch.point[self.known] = values[self.local[self.known]]
             if not (cuts := [*self.cuts.at_the_position(self.dispatch), *self.cuts.over_time(self.dispatch)]):
                 break
             self.problem.add_inequalities([(self.local[cut.columns], cut.values, cut.upper) for cut in cuts])
@@ -44,43 +47,22 @@ class Sides:
             self._ask_solver(Effort(0, deadline, None if self.best is None else _SOLVER_NODES, max(tolerance, _EXACT)))
         return None if self.best is None else np.where(self.best[0] > self.best[1], self.pairs[1], self.pairs[0])
 
-    def _solve(self) -> float:
-        if not self.problem.run():
-            return -math.inf
-        self._read(np.array(self.problem.highs.getSolution().col_value))
-        return float(self.problem.highs.getObjectiveValue())
-
-    def _read(self, values: Array) -> None:
-        self.dispatch.point[self.known] = values[self.local[self.known]]
-
     def _branch(self, tolerance: float) -> bool:
-        """Dive by closing the smaller side of the largest overlap, from the best open node. Say if that was enough."""
-        waiting: list[tuple[float, int, Array]] = [(-math.inf, 0, self.upper)]
-        upper = None
+        """Say whether a few nodes were enough."""
         for node in range(1, _NODES):
             enough = self.value + (_EXACT if node < _EAGER_NODES else max(tolerance, _EXACT))
-            if upper is None:
-                if not waiting or -waiting[0][0] <= enough:
-                    return True
-                upper = heapq.heappop(waiting)[2]
-            self.problem.bound_columns(self.local[self.pairs], 0, upper)
-            bound, used = self._solve(), self.dispatch.point[self.pairs]
-            if bound <= enough:
-                upper = None
-            elif not self.cuts.overlapping(self.dispatch).any():
-                self.value, self.best, upper = bound, used, None
-            else:
-                pair, upper, other = used.min(axis=0).argmax(), upper.copy(), upper.copy()
-                smaller = used[:, pair].argmin()
-                upper[smaller, pair] = other[1 - smaller, pair] = 0
-                heapq.heappush(waiting, (-bound, node, other))
+            if not self.tree.descend(enough):
+                return True
+            bound, values = self.problem.optimum()
+            if bound > enough and not self.tree.split(values, bound):
+                self.value, self.best = bound, values[self.local[self.pairs]]
         return False
 
     def _ask_solver(self, effort: Effort) -> None:
         """Leave the rest to HiGHS, whose own cuts suit pairs that are not a store's, such as a meter's."""
         problem, columns = self.problem, self.local[self.pairs]
-        problem.bound_columns(columns, 0, self.upper)
-        sides = problem.add_complementarity(*columns, *self.upper)
+        self.tree.leave()
+        sides = problem.add_complementarity(*columns, *self.dispatch.upper[self.pairs])
         start = None if self.best is None else (sides, (self.best[0] > self.best[1]).astype(float))
         solution = problem.solve(sides, effort, start)
         if solution.objective > self.value:
