@@ -45,8 +45,7 @@ def least_breaches(
     deadline: float = math.inf,
 ) -> list[Breach]:
     """Let the assets' limits give way at the least cost, for any plan or a given one. Past the deadline, none."""
-    master = Master(program, Objective(np.zeros(program.scenarios)))
-    master.include(scenarios)
+    master = Master(program, Objective(np.zeros(program.scenarios)), scenarios)
     if plan is not None:
         master.problem.bound_columns(master.plan, plan, plan)
     slacks = [

@@ -45,8 +45,7 @@ class _OneScenario:
         self.program, self.gap = program, max(gap, SMALLEST_GAP)
         first = np.zeros(1, np.intp)
         # The master of a single scenario numbers its columns as the program does.
-        self.master = master = Master(program.select(first), Objective(np.ones(1)))
-        master.include(first)
+        self.master = master = Master(program.select(first), Objective(np.ones(1)), first)
         self.problem, self.rows = master.problem, master.rows[0]
         self.problem.expect_few_pivots()
         self.moving_columns = np.union1d(program.lower.where, program.upper.where)

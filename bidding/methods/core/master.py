@@ -17,7 +17,7 @@ class Master(Relaxation):
 
     least_on = 1e-6
 
-    def __init__(self, program: Program, objective: Objective) -> None:
+    def __init__(self, program: Program, objective: Objective, scenarios: Index | None = None) -> None:
         super().__init__(Problem())
         self.program, self.objective = program, objective
         size = program.plan_size
@@ -30,6 +30,8 @@ class Master(Relaxation):
         self.rows = np.empty((0, len(program.dispatch_rows.body)), np.intp)
         if objective.weight:
             self.threshold = self.problem.add_columns([objective.weight], -np.inf, np.inf)
+        if scenarios is not None:
+            self.include(scenarios)
 
     def include(self, scenarios: Index) -> None:
         """Add scenarios, each with its share of the objective."""

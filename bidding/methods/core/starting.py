@@ -12,8 +12,7 @@ def mean_master(search: Search) -> Master:
     """Give the master of the mean scenario alone. It sees one price a period, so its curves are flat."""
     probabilities = search.objective.probabilities
     program = search.program.with_scenarios(1, lambda values: (probabilities @ values)[None])
-    master = Master(program, Objective(np.ones(1)))
-    master.include(np.zeros(1, np.intp))
+    master = Master(program, Objective(np.ones(1)), np.zeros(1, np.intp))
     steps = np.concatenate([np.column_stack([curve[:-1], curve[1:]]) for curve in program.curves])
     master.problem.add_rows(0, 0, steps, [1, -1])
     return master

@@ -44,8 +44,7 @@ def solve_extensive(search: Search, start: Array | None = None) -> None:
     if search.done:
         return
     search.report("building")
-    master = Master(search.program, search.objective)
-    master.include(np.arange(search.program.scenarios))
+    master = Master(search.program, search.objective, np.arange(search.program.scenarios))
     if search.options.solver == "highs":
         warm_up(master, search, start)
         squares = search.program.scenarios * len(search.program.squares.base)

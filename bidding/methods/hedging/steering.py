@@ -65,9 +65,7 @@ class _Steering:
         reports = [report for report in answers if report is not None]
         for report in reports:
             if report.impossible is not None:
-                master = Master(search.program, search.objective)
-                master.include(report.impossible)
-                raise NoPlanError(master)
+                raise NoPlanError(Master(search.program, search.objective, report.impossible))
         search.prove(reports[0].bound, stage)
         return [plan for report in reports for plan in report.plans]
 
