@@ -8,6 +8,8 @@ import bidding
 import scenarios
 import vpp
 from bidding.methods import foresight
+from bidding.methods.core.search import Options
+from bidding.model.instance import Instance
 from tests.bidding.test_portfolio import portfolio
 from tests.plants import EXAMPLES, SMALL, case, given, random_tables, wind
 
@@ -106,6 +108,14 @@ def test_perfect_information_is_each_scenario_solved_alone(monkeypatch, seed, so
     found = bidding.evaluate(plant, bidding.solve(plant, gap=0.01), gap=1e-6).profits.perfect_information
     alone = [bidding.solve(vpp.build_case(only(tables, s)), gap=1e-8).objective for s in range(len(found))]
     assert found.tolist() == approx(alone, rel=1.1e-6)
+
+
+def test_perfect_information_branches_on_integers_that_are_not_binary():
+    # At 100, with 2.6 MW: 2 lots and a surplus at 80 earn 248, and 3 lots and a shortfall at 140 earn 244.
+    # With 5.9 MW: 5 lots earn 572, and 6 lots 586.
+    plant = case(100, wind=wind(2.6, 5.9), bids={"volume_tick_mw": 1})
+    program = Instance.of(plant, scenarios.build(plant)).program
+    assert np.concatenate(list(foresight.best_profits(program, Options()))) == approx([248, 586])
 
 
 def test_figures_do_not_depend_on_the_threads():

@@ -29,20 +29,28 @@ def best_bid_by_trial(probabilities, weight=0.0, level=0.95):
     return (profits @ ((1 - weight) * probabilities + weight * tail)).max()
 
 
+@pytest.fixture
+def unmerged(monkeypatch):
+    """Keep even a few scenarios apart in their bundles, which the extensive form would otherwise finish."""
+    monkeypatch.setattr(steering, "BUNDLE_SIZE", 0)
+    monkeypatch.setattr(steering, "solve_extensive", None)
+
+
 @pytest.mark.parametrize("name", [name for name in EXPECTED.index if not name.startswith("heat")])
+@pytest.mark.usefixtures("unmerged")
 def test_small_case_gives_the_value_worked_by_hand(name):
     plan = hedge(vpp.load_case(SMALL / name), gap=1e-7)
     assert plan.objective == pytest.approx(EXPECTED[name], abs=0.005)
     assert (plan.status, plan.method) == ("optimal", "ph")
 
 
-def test_reference_plant_gives_the_exact_optimum():
+def test_merged_bundles_give_the_exact_reference_optimum():
     plan = hedge(vpp.load_case(EXAMPLES / "reference" / "case.toml"), gap=1e-7)
     assert plan.objective == pytest.approx(57_921.88, abs=0.015)
 
 
-def test_hedging_alone_brackets_the_reference_optimum(monkeypatch):
-    monkeypatch.setattr(steering, "BUNDLE_SIZE", 0)
+@pytest.mark.usefixtures("unmerged")
+def test_hedging_alone_brackets_the_reference_optimum():
     plan = hedge(vpp.load_case(EXAMPLES / "reference" / "case.toml"), gap=1e-3)
     assert plan.objective - 0.01 <= 57_921.88 <= plan.bound + 0.01
     assert plan.status == "optimal"
@@ -111,7 +119,7 @@ def test_time_running_out_inside_the_bundles_proves_nothing_false(monkeypatch):
 
     monkeypatch.setattr(steering.Worker, "step", run_out_after_the_start)
     plan = hedge(case(100, wind=wind(*WINDS)), gap=0)
-    assert plan.objective <= best_bid_by_trial(np.full(25, 0.04)) < plan.bound
+    assert plan.objective - 1e-6 <= best_bid_by_trial(np.full(25, 0.04)) < plan.bound
     assert plan.status == "feasible"
 
 

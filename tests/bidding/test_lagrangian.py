@@ -20,6 +20,7 @@ from bidding.planning.solving import solve_instance
 from tests.plants import EXAMPLES, FEATURES, SMALL, case, given, random_tables, wind
 
 PAIRS = [pair for pair in combinations(FEATURES, 2) if pair != ("two_price", "one_price")]
+OVERLAPPING = SMALL / "heat-cannot-vanish.toml"
 
 
 def instance_of(plant):
@@ -33,21 +34,30 @@ def alone(plant, gap):
     return search
 
 
-def brackets_the_extensive_form(plant):
+def brackets_the_extensive_form(plant, within=0.005):
     search, whole = alone(plant, 1e-4), bidding.solve(plant, method="ef", gap=1e-6)
-    hair = 1e-7 * max(1, abs(whole.objective))
-    assert search.value - hair <= whole.bound
-    assert whole.objective - hair <= search.bound < np.inf
+    scale = max(1, abs(whole.objective))
+    assert search.value - 1e-7 * scale <= whole.bound
+    assert whole.objective - 1e-7 * scale <= search.bound <= whole.objective + within * scale
 
 
 @pytest.mark.parametrize("pair", PAIRS, ids="+".join)
 def test_plan_and_bound_bracket_the_optimum_for_each_pair_of_features(pair):
-    brackets_the_extensive_form(vpp.build_case(random_tables(200 + PAIRS.index(pair), pair, periods=4, scenarios=5)))
+    plant = vpp.build_case(random_tables(200 + PAIRS.index(pair), pair, periods=4, scenarios=5))
+    # With five scenarios the CVaR's shares jump from step to step, so the ascent stalls early.
+    brackets_the_extensive_form(plant, within=0.06 if "risk" in pair else 0.005)
 
 
-@pytest.mark.parametrize("path", sorted(SMALL.glob("*.toml")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", sorted(set(SMALL.glob("*.toml")) - {OVERLAPPING}), ids=lambda path: path.stem)
 def test_plan_and_bound_bracket_the_optimum_of_each_small_case(path):
-    brackets_the_extensive_form(vpp.load_case(path))
+    brackets_the_extensive_form(vpp.load_case(path), within=2e-4)
+
+
+def test_bound_holds_where_the_relaxation_loses_heat_that_the_plant_cannot():
+    plant = vpp.load_case(OVERLAPPING)
+    search = alone(plant, 1e-4)
+    assert search.incumbent is None
+    assert search.bound >= bidding.solve(plant, method="ef").objective
 
 
 @pytest.mark.parametrize("example", ["chp", "trading"])
