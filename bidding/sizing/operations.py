@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from bidding.model.program import Index, Mask, Pairs, Squares
+from bidding.model.program import Index, Pairs, Squares
 from bidding.sizing.blocks import compile_days
 from bidding.sizing.linear import Linear
 from bidding.sizing.offer import Option, needed
@@ -16,7 +16,7 @@ from bidding.sizing.timing import check_time
 from bidding.solvers.problem import Problem
 from scenarios.year import Year
 from vpp.case import Case
-from vpp.series import Array
+from vpp.series import Array, Mask
 
 
 class Operations:
