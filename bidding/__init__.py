@@ -4,6 +4,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from bidding.audit.books import Books
+    from bidding.audit.registration import register_asset
     from bidding.model.export import extensive_form, scenario_creator
     from bidding.operation.live import Step, operate_step
     from bidding.operation.replay import Operation, operate
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Backtest",
+    "Books",
     "Evaluation",
     "Fleet",
     "Operation",
@@ -30,6 +33,7 @@ __all__ = [
     "extensive_form",
     "operate",
     "operate_step",
+    "register_asset",
     "scenario_creator",
     "size",
     "solve",
@@ -38,6 +42,8 @@ __all__ = [
 
 # Loaded on first use, so that a command pays only for the libraries that it needs.
 _HOMES = {
+    "audit.books": ("Books",),
+    "audit.registration": ("register_asset",),
     "results.progress": ("Progress",),
     "model.export": ("extensive_form", "scenario_creator"),
     "operation.live": ("Step", "operate_step"),

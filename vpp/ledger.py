@@ -50,22 +50,51 @@ class Complementarity(NamedTuple):
     """Whether taking the overlap off both is always possible and free, so that no binary is needed."""
 
 
+class Rule(NamedTuple):
+    """A rule of the audit that may be broken by as much as a `Limit` gave way.
+
+    Attributes:
+        name: What follows the owner's path in the rule's name.
+        side: The bound that may be broken. A rule with a single bound counts as `upper`.
+        delay: The periods after which the breach shows; None for a rule on the whole day.
+    """
+
+    name: str
+    side: Literal["lower", "upper"] = "upper"
+    delay: int | None = 0
+
+
 class Limit(NamedTuple):
-    """A variable or constraint, indexed by period, that an impossible case may be blamed on."""
+    """A variable or constraint, indexed by period, that an impossible case may be blamed on.
+
+    Attributes:
+        component: The variable or constraint.
+        side: Which of its bounds may give way.
+        owner: The path of the asset.
+        complaint: What cannot be met, with `{}` for the amount.
+        advice: What to change in the case, as a sentence.
+        penalty: Among limits that explain the same fault, the one with the least is named.
+        target: Whether it is only a wish for the end of the day, which operation gives up before anything else.
+        recovery: Whether it is a store's pace back to its limits, which a bid slows to what the plant allows.
+        excuses: The audit's rules that operation breaks when it gives way. By default that is the one named like
+            the component, with spaces for underscores.
+    """
 
     component: Component
     side: Literal["lower", "upper"]
     owner: str
     complaint: str
-    """What cannot be met, with `{}` for the amount."""
     advice: str
-    """What to change in the case, as a sentence."""
     penalty: float
-    """Among limits that explain the same fault, the least reluctant one is named."""
     target: bool = False
-    """Whether it is only a wish for the end of the day, which operation gives up before anything else."""
     recovery: bool = False
-    """Whether it is a store's pace back to its limits, which a bid slows to what the rest of the plant allows."""
+    excuses: tuple[Rule, ...] = ()
+
+    @property
+    def rules(self) -> tuple[Rule, ...]:
+        """The rules that it excuses, with the default filled in."""
+        name = self.component.local_name.replace("_", " ")
+        return self.excuses or tuple({Rule(name), Rule(name, self.side)})
 
 
 @dataclass

@@ -13,6 +13,7 @@ from typing import Any
 from vpp import limits
 from vpp.assets import KINDS, Asset
 from vpp.assets.base import Rating
+from vpp.assets.kinds import find_kinds
 from vpp.case import Case
 from vpp.checks import KnownKey, out_of_range, scenario_conflicts
 from vpp.errors import InputError, suggest
@@ -40,6 +41,8 @@ SETTINGS: dict[str, type[Table]] = {
     "scenarios": Scenarios,
 }
 SIZING: dict[str, type[Table]] = {"size": Size, "catalogue": Catalogue, "peak_charge": PeakCharge}
+OWN_KEYS = (*Header.model_fields, *SETTINGS, *SIZING)
+"""The keys of a case that are no kinds of asset."""
 _COLUMN_NAMES = ("market", "period", "start")
 
 
@@ -91,6 +94,7 @@ class _Loader:
 
     def __init__(self, tables: Mapping[str, Any], overrides: Mapping[str, Any], folder: Path) -> None:
         self.original = tables
+        find_kinds({*tables, *(path.partition(".")[0] for path in overrides)} - {*OWN_KEYS})
         self.tables = apply_overrides(tables, overrides)
         self.overrides = dict(overrides)
         self.folder = folder
@@ -168,7 +172,7 @@ class _Loader:
         return ids, bids.model_copy(update=prices)
 
     def _header(self) -> Header | None:
-        known = [*Header.model_fields, *SETTINGS, *SIZING, *KINDS]
+        known = [*OWN_KEYS, *KINDS]
         self.problems += [f"{key}: unknown key. {suggest(str(key), known)}" for key in self.tables if key not in known]
         return self._table(Header, {k: v for k, v in self.tables.items() if k in Header.model_fields}, "")
 

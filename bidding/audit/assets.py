@@ -8,6 +8,7 @@ import numpy as np
 from bidding.audit.books import Books, before
 from vpp.assets import Asset, Battery, Hydro, Load, Renewable, Wind
 from vpp.assets.storage import Storage
+from vpp.case import Case
 from vpp.series import Array
 
 
@@ -15,6 +16,12 @@ from vpp.series import Array
 def check_asset(asset: Asset, books: Books) -> None:
     """Check an asset's limits, and book its power, money and CO2."""
     books.faults.append(f"{asset.path}: the audit has no rule for this kind of asset.")
+
+
+@singledispatch
+def commitment_faults(asset: Asset, on: Array, case: Case) -> list[str]:
+    """Name what an asset cannot keep of a commitment, whatever its dispatch."""
+    return []
 
 
 def check_assets(books: Books) -> None:
@@ -31,7 +38,11 @@ def check_assets(books: Books) -> None:
 
 @check_asset.register
 def _renewable(asset: Renewable, books: Books) -> None:
-    available, output = _available(asset, books), books.column(asset.name, "output_mw")
+    _check_output(asset, books, books.series(f"{asset.path}.output_mw"))
+
+
+def _check_output(asset: Renewable, books: Books, available: Array) -> None:
+    output = books.column(asset.name, "output_mw")
     books.within(f"{asset.path} output", output, 0 if asset.curtailable else available, available)
     books.equal(f"{asset.path} curtailment", books.column(asset.name, "curtailed_mw"), available - output)
     books.power += output
@@ -39,15 +50,17 @@ def _renewable(asset: Renewable, books: Books) -> None:
     books.most_sold += asset.capacity_mw
 
 
-def _available(asset: Renewable, books: Books) -> Array:
-    if not isinstance(asset, Wind) or asset.cut_out_m_per_s is None:
-        return books.series(f"{asset.path}.output_mw")
+@check_asset.register
+def _wind(asset: Wind, books: Books) -> None:
+    if asset.cut_out_m_per_s is None:
+        _renewable(asset, books)
+        return
     speed = books.series(f"{asset.path}.speed_m_per_s")
     cut_in, first = asset.power_curve[0]
     share = first * (speed >= cut_in)
     for (slow, low), (fast, high) in pairwise(asset.power_curve):
         share += (high - low) * ((speed - slow) / (fast - slow)).clip(0, 1)
-    return asset.capacity_mw * share * (speed < asset.cut_out_m_per_s)
+    _check_output(asset, books, asset.capacity_mw * share * (speed < asset.cut_out_m_per_s))
 
 
 @check_asset.register
@@ -57,16 +70,27 @@ def _battery(asset: Battery, books: Books) -> None:
     books.most_sold += asset.discharge_mw
 
 
-def check_storage(asset: Storage, books: Books, inflow_mw: Array | float = 0) -> Array:
+@check_asset.register
+def _hydro(asset: Hydro, books: Books) -> None:
+    inflow, spill = books.series(f"{asset.path}.inflow_mw"), books.column(asset.name, "spill_mw")
+    books.equal(f"{asset.path} inflow", books.column(asset.name, "inflow_mw"), inflow)
+    books.within(f"{asset.path} spill", spill, 0, inflow)
+    books.power += check_storage(asset, books, inflow, spill)
+    books.money["spill"] -= asset.spill_cost * spill * books.step_h
+    books.most_bought += asset.charge_mw
+    books.most_sold += asset.discharge_mw
+
+
+def check_storage(asset: Storage, books: Books, river_mw: Array | float = 0, spill_mw: Array | float = 0) -> Array:
     """Check any store, book its costs, and give its net output."""
     charge, discharge, energy = (books.column(asset.name, key) for key in ("charge_mw", "discharge_mw", "energy_mwh"))
     size, hours = asset.capacity_mwh, books.step_h
     books.within(f"{asset.path} charge", charge, 0, asset.charge_mw)
     books.within(f"{asset.path} discharge", discharge, 0, asset.discharge_mw)
     books.at_most(f"{asset.path} charging while discharging", np.minimum(charge, discharge), 0)
-    books.within(f"{asset.path} level", energy, *_level_limits(asset, books))
+    books.within(f"{asset.path} level", energy, *_level_limits(asset, books, river_mw + np.zeros(books.shape)))
     kept = before(energy, asset.soc_initial * size) * (1 - asset.loss_per_h) ** hours
-    added = hours * (charge * asset.charge_efficiency - discharge / asset.discharge_efficiency + inflow_mw)
+    added = hours * (charge * asset.charge_efficiency - discharge / asset.discharge_efficiency + river_mw - spill_mw)
     books.equal(f"{asset.path} energy balance", energy, kept + added)
     due = np.zeros(books.shape[1])
     usual = min(asset.soc_initial, asset.soc_max) * (asset.soc_initial >= asset.soc_min)
@@ -77,12 +101,11 @@ def check_storage(asset: Storage, books: Books, inflow_mw: Array | float = 0) ->
     return discharge - charge
 
 
-def _level_limits(asset: Storage, books: Books) -> tuple[Array, Array]:
+def _level_limits(asset: Storage, books: Books, river: Array) -> tuple[Array, Array]:
     """Widen the limit that a store starts beyond, by what full power cannot yet have made up."""
     start, least, most = (soc * asset.capacity_mwh for soc in (asset.soc_initial, asset.soc_min, asset.soc_max))
     lowest, highest = np.full(books.shape, least), np.full(books.shape, most)
-    river = books.series(f"{asset.path}.inflow_mw") if isinstance(asset, Hydro) else np.zeros(books.shape)
-    hours = books.step_h * (asset.path not in books.held_back)
+    hours = books.step_h * (asset.path not in books.slow_stores)
     retention = (1 - asset.loss_per_h) ** books.step_h
     filled, emptied = np.full(books.shape[0], start), start
     for t in range(0 if least <= start <= most else books.shape[1]):

@@ -31,7 +31,7 @@ class Books:
         largest_mw = np.nanmax(np.abs(dispatch.filter(regex="_mw$").to_numpy(float)), initial=0)
         self.tolerance = float(np.clip(1e-4 * largest_mw, _LEAST_TOLERANCE, TOLERANCE))
         self.faults: list[str] = []
-        self.held_back: Sequence[str] = ()
+        self.slow_stores: Sequence[str] = ()
         """The paths of stores that the rest of the plant keeps from returning to their limits at full power."""
         self.allowed: Mapping[tuple[str, str], Array] = {}
         """How far a fallback lets a rule be broken in each period, by the rule's name and side."""

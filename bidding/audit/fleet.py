@@ -14,11 +14,11 @@ from bidding.sizing.fleet import Fleet
 from bidding.sizing.offer import plant, with_known
 from scenarios import ScenarioSet
 from scenarios.year import charge_path
-from vpp.assets import Hydro, Load, Thermal
+from vpp.assets import Load
 from vpp.assets.heat import Chp, Source
 from vpp.case import Case
 from vpp.series import Array
-from vpp.sizing.units import MEASURES, RUNNING_MW, generating_mw, size_mw
+from vpp.sizing.units import RUNNING_MW
 
 
 def audit_fleet(fleet: Fleet) -> None:
@@ -57,7 +57,7 @@ def audit_fleet(fleet: Fleet) -> None:
     size = fleet._basis.sizing.size
     limits = [
         ("size.budget", investment, size.budget),
-        ("size.max_fleet_mw", sum(map(generating_mw, case.assets.values())), size.max_fleet_mw),
+        ("size.max_fleet_mw", sum(asset.generating_mw for asset in case.assets.values()), size.max_fleet_mw),
         ("size.max_co2_t", co2_t, size.max_co2_t),
         *_unit_limits(fleet),
         *_margins(fleet, case, span),
@@ -71,7 +71,7 @@ def audit_fleet(fleet: Fleet) -> None:
 
 
 def _audit_day(case: Case, dispatch: pd.DataFrame, number: int) -> Books:
-    on = {name: dispatch[f"{name}.on"].to_numpy() for name, unit in case.assets.items() if isinstance(unit, Thermal)}
+    on = {name: dispatch[f"{name}.on"].to_numpy() for name, unit in case.assets.items() if unit.has_commitment}
     paths = ScenarioSet(case.time, np.ones(1), {}, np.array([number]))
     books = Books(case, paths, {"commitment": pd.DataFrame(on, index=range(len(dispatch)))}, dispatch)
     check_assets(books)
@@ -89,12 +89,12 @@ def _book_building(fleet: Fleet, case: Case, costs: dict[str, float]) -> float:
     (size, _), _, options, units = fleet._basis
     investment = 0.0
     for name, number in units.items():
-        terms, mw = options[name].terms, size_mw(case.assets[name])
+        terms, mw = options[name].terms, case.assets[name].size_mw
         paid = terms.capital_cost * number + terms.capital_cost_per_mw * mw + terms.fixed_charge * (number > 0)
         rate, years = size.interest if terms.interest is None else terms.interest, terms.life_years or 1
         costs["capital"] += paid * rate / (1 - (1 + rate) ** -years) if rate > 1e-9 else paid / years
         costs["upkeep"] += terms.upkeep_per_year * number + terms.upkeep_per_mw_year * mw
-        costs["standby"] += 12 * size.standby_fee_per_mw_month * generating_mw(case.assets[name])
+        costs["standby"] += 12 * size.standby_fee_per_mw_month * case.assets[name].generating_mw
         investment += paid
     costs["fees"] = 12 * size.monthly_fee
     return investment
@@ -141,15 +141,13 @@ def _unit_limits(fleet: Fleet) -> Limits:
 def _margins(fleet: Fleet, case: Case, span: dict[str, Array]) -> Limits:
     size, assets = fleet._basis.sizing.size, case.assets.values()
     if size.power_margin is not None:
-        demand = np.nansum([span[f"{load.path}.demand_mw"] for load in assets if isinstance(load, Load)], axis=0)
-        firm = sum(size_mw(unit) for unit in assets if isinstance(unit, Thermal | Hydro))
+        demand = np.nansum([span[f"{load.path}.demand_mw"] for load in assets if load.is_load], axis=0)
+        firm = sum(unit.size_mw for unit in assets if unit.measure.firm)
         yield "size.power_margin", (1 + size.power_margin) * np.max(demand), firm
     stand_ins = {unit.stand_in for unit in assets if isinstance(unit, Chp)}
     for name, margin in size.heat_margins.items():
         sources = [s for s in assets if isinstance(s, Source) and s.feeds == name and s.name not in stand_ins]
-        firm = sum(
-            source.heat_ratio * source.max_mw if isinstance(source, Chp) else size_mw(source) for source in sources
-        )
+        firm = sum(source.size_mw * getattr(source, "heat_ratio", 1) for source in sources)
         yield f"size.heat_margins.{name}", (1 + margin) * np.nanmax(span.get(f"heat.{name}.demand_mw", 0)), firm
 
 
@@ -167,11 +165,11 @@ def _running_limits(fleet: Fleet, case: Case) -> Limits:
     for name, asset in case.assets.items():
         if (limits := fleet._basis.options[name].unit.yearly) is None:
             continue
-        output = _column(fleet, f"{name}.{MEASURES[asset.kind].column}")
+        output = _column(fleet, f"{name}.{asset.measure.column}")
         running = output > 2 * RUNNING_MW
-        if isinstance(asset, Thermal) and f"{name}.reserve_mw" not in fleet.dispatch:
+        if asset.has_commitment and f"{name}.reserve_mw" not in fleet.dispatch:
             running = _column(fleet, f"{name}.on") > 0
         mean_mw = (hours * output).sum() / hours.sum()
         yield f"{asset.path}.yearly.max_hours", (hours * running).sum(), limits.max_hours
-        yield f"{asset.path}.yearly.min_capacity_factor", limits.min_capacity_factor * size_mw(asset), mean_mw
-        yield f"{asset.path}.yearly.max_capacity_factor", mean_mw, limits.max_capacity_factor * size_mw(asset)
+        yield f"{asset.path}.yearly.min_capacity_factor", limits.min_capacity_factor * asset.size_mw, mean_mw
+        yield f"{asset.path}.yearly.max_capacity_factor", mean_mw, limits.max_capacity_factor * asset.size_mw

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from bidding.audit.assets import check_asset, check_storage
+from bidding.audit.assets import check_asset, check_storage, commitment_faults
 from bidding.audit.books import Books
-from bidding.audit.thermal import check_thermal
+from bidding.audit.thermal import check_thermal, switching_faults
 from vpp.assets.heat import Boiler, Chiller, Chp, HeatNetwork, HeatPump, HeatStore, SolarHeat, Source
+from vpp.case import Case
 from vpp.schema import show
 from vpp.series import Array
 
@@ -58,14 +59,15 @@ def _check_warm_up(asset: Chp, books: Books) -> None:
     books.co2_t += asset.warm_up_co2_kg_per_h / 1000 * warming * books.step_h
 
 
-def warm_up_faults(asset: Chp, on: Array, step_h: float) -> list[str]:
-    """Name each start of a commitment that leaves no time to warm up."""
-    faults, was_on, off_h = [], asset.initial_on, asset.initial_warm_up_h
+@commitment_faults.register
+def _chp_commitment(asset: Chp, on: Array, case: Case) -> list[str]:
+    """Add each start that leaves no time to warm up."""
+    faults, was_on, off_h = switching_faults(asset, on, case), asset.initial_on, asset.initial_warm_up_h
     for period, now in enumerate((on > 0.5).tolist(), start=1):
         if now and not was_on and off_h < asset.warm_up_h - 1e-8:
             had = f"{off_h:.12g} h to warm up, but warm_up_h is {show(asset.warm_up_h)}"
             faults.append(f"{asset.path} starts in period {period} with {had}.")
-        was_on, off_h = now, 0 if now else off_h + step_h
+        was_on, off_h = now, 0 if now else off_h + case.time.step_h
     return faults
 
 
@@ -121,10 +123,8 @@ def _network(asset: HeatNetwork, books: Books) -> None:
 
 def _check_shares(network: str, books: Books) -> None:
     sources = [each for each in books.case.assets.values() if isinstance(each, Source) and each.feeds == network]
-    made = {
-        each.name: books.column(each.name, "cold_mw" if isinstance(each, Chiller) else "heat_mw") for each in sources
-    }
+    made = {each.name: books.column(each.name, each.column) for each in sources}
     total = sum(made.values(), np.zeros(books.shape))
     for each in sources:
-        own = made[each.name] + (made[each.stand_in] if isinstance(each, Chp) and each.stand_in else 0)
+        own = sum(made[name] for name in (each.name, *each.stand_ins))
         books.within(f"{each.path} share of the heat", own, each.min_heat_share * total, each.max_heat_share * total)

@@ -15,7 +15,7 @@ from vpp.series import Array
 def audit(plan: PlanData) -> None:
     """Raise an `AuditError` unless the plan keeps every limit and its figures follow from its tables."""
     books = Books(plan.case, plan.paths, plan.first_stage, plan.dispatch)
-    books.held_back = plan.held_back
+    books.slow_stores = plan.held_back
     _check_dispatch(books, np.asarray(plan.profits, np.float64))
     for rule, orders in products(books):
         rule.check(books, orders)

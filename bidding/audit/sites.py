@@ -30,8 +30,7 @@ def _site(site: Site, books: Books) -> None:
 
     ordinary, others = sold.copy(), np.zeros(books.shape)
     for asset in books.case.assets.values():
-        column = next((key for key in ("output_mw", "discharge_mw") if f"{asset.name}.{key}" in books.dispatch), None)
-        if asset.site != site.name or column is None:
+        if asset.site != site.name or (column := asset.export_column) is None:
             continue
         if asset.name in site.export_prices:
             share = books.column(site.name, f"export_from_{asset.name}_mw")
@@ -40,7 +39,8 @@ def _site(site: Site, books: Books) -> None:
             ordinary -= share
         else:
             others += books.column(asset.name, column)
-    books.within(f"{site.path} export at the ordinary price", ordinary, 0, others)
+    if site.export_prices:
+        books.within(f"{site.path} export at the ordinary price", ordinary, 0, others)
     books.money["export_tariff"] += books.series(f"{site.path}.export_price") * ordinary * books.step_h
     books.money["import_tariff"] -= books.series(f"{site.path}.import_price") * bought * books.step_h
     books.co2_t += books.series(f"{site.path}.co2_kg_per_mwh") / 1000 * bought * books.step_h
@@ -67,7 +67,7 @@ def _vehicle(car: Vehicle, books: Books) -> None:
         carried = first <= 0 and (time.skipped or not arrives_today)
         opening[:, periods.start] = car.initial_mwh if carried and car.initial_mwh is not None else visit.arrival_mwh
         if first <= 0:
-            regained = most_mwh * (car.path not in books.held_back) * np.arange(1, periods.stop + 1)
+            regained = most_mwh * (car.path not in books.slow_stores) * np.arange(1, periods.stop + 1)
             floor[periods] = np.minimum(floor[periods], opening[0, 0] + regained)
         due[periods.stop - 1] = visit.departure_mwh
         if end > time.size:

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from bidding.audit.assets import check_asset
+from bidding.audit.assets import check_asset, commitment_faults
 from bidding.audit.books import Books, before
 from vpp.assets import Asset, Reserve, Thermal
 from vpp.assets.thermal import Curve
@@ -31,7 +31,7 @@ def check_thermal(asset: Thermal, books: Books) -> None:
     initial_mw = float(np.clip(asset.initial_mw or 0, asset.min_mw, asset.max_mw)) * asset.initial_on
     previous, running = before(output, initial_mw), (on == 1) & (was_on == 1)
     available, out = _availability(asset, books.case)
-    spinning = any(asset.name in _holders(other, books.case) for other in books.case.assets.values())
+    spinning = any(asset.name in _units_of(other, books.case) for other in books.case.assets.values())
     reserve = books.column(asset.name, "reserve_mw") if spinning else np.zeros(books.shape)
     on_call = output + reserve
 
@@ -47,7 +47,7 @@ def check_thermal(asset: Thermal, books: Books) -> None:
     books.at_most(
         f"{asset.path} shut-down limit", before(on_call, initial_mw), limit(stops & ~out, asset.shutdown_limit_mw)
     )
-    books.faults += commitment_faults(asset, on, books.case)
+    books.faults += switching_faults(asset, on, books.case)
 
     cost, fuel_mw, co2_kg = (_hourly(curve, output, on) for curve in (asset.cost, asset.fuel_mw, asset.co2_kg))
     fuel_price = 0 if asset.fuel_price is None else books.series(f"{asset.path}.fuel_price")
@@ -63,12 +63,13 @@ def check_thermal(asset: Thermal, books: Books) -> None:
 
 @check_asset.register
 def _reserve(asset: Reserve, books: Books) -> None:
-    held = np.sum([books.column(name, "reserve_mw") for name in _holders(asset, books.case)], axis=0)
-    books.equal(f"{asset.path} sum of the units' shares", books.column(asset.name, "held_mw"), held)
-    books.at_most(f"{asset.path} requirement", books.series(f"{asset.path}.requirement_mw"), held)
+    reserved = np.sum([books.column(name, "reserve_mw") for name in _units_of(asset, books.case)], axis=0)
+    books.equal(f"{asset.path} sum of the units' shares", books.column(asset.name, "held_mw"), reserved)
+    books.at_most(f"{asset.path} requirement", books.series(f"{asset.path}.requirement_mw"), reserved)
 
 
-def commitment_faults(asset: Thermal, on: Array, case: Case) -> list[str]:
+@commitment_faults.register
+def switching_faults(asset: Thermal, on: Array, case: Case) -> list[str]:
     """Name each period in which a unit switches too early, runs in an outage, or rests although it must run."""
     step_h, (_, out) = case.time.step_minutes / 60, _availability(asset, case)
     was_on = before(on, asset.initial_on) > 0.5
@@ -114,10 +115,10 @@ def _availability(asset: Thermal, case: Case) -> tuple[Array, Mask]:
     return series.source.values * ~out, out
 
 
-def _holders(asset: Asset, case: Case) -> Collection[str]:
+def _units_of(asset: Asset, case: Case) -> Collection[str]:
     if not isinstance(asset, Reserve):
         return ()
-    return set(asset.units or (name for name, unit in case.assets.items() if isinstance(unit, Thermal)))
+    return set(asset.units or (name for name, unit in case.assets.items() if unit.keeps_reserve))
 
 
 def _hourly(curve: Curve, output: Array, on: Array) -> Array:

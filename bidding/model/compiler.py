@@ -51,8 +51,9 @@ def compile_model(model: Model, scenarios: int) -> Program:
 
     def elastics(limits: Sequence[Limit]) -> list[Elastic]:
         found = []
-        for component, side, owner, complaint, advice, penalty, target, recovery in limits:
-            terms = owner, complaint, advice, penalty, target, recovery, component.local_name
+        for limit in limits:
+            component, side, owner, complaint, advice, penalty, target, recovery, _ = limit
+            terms = owner, complaint, advice, penalty, target, recovery, limit.rules
             is_row = component.ctype is Constraint
             positions = rows if is_row else compiler.column
             members = (member for member in component.values() if id(member) in positions)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bidding.model.decisions import Decision
+from vpp.ledger import Rule
 from vpp.series import Array, Mask
 
 Index: TypeAlias = NDArray[np.intp]
@@ -129,8 +130,7 @@ class Elastic(NamedTuple):
     penalty: float
     target: bool
     recovery: bool
-    name: str = ""
-    """That of its variable or constraint."""
+    rules: tuple[Rule, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

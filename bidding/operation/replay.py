@@ -137,7 +137,7 @@ def settled(
     commitment = pd.concat([period_frame(time), pd.DataFrame(on)], axis=1)
     fallbacks = {each.case.time.skipped + 1: each.fallbacks for each, _ in steps if each.fallbacks}
     excused = [
-        Excuse(elastic.owner, elastic.name, elastic.side, each.case.time.skipped + elastic.period, amount)
+        Excuse(elastic.owner, elastic.rules, each.case.time.skipped + elastic.period, amount)
         for each, followed in steps
         for _, elastic, amount in each.breaches
         if elastic.period < followed

@@ -46,7 +46,7 @@ def dispatch_fixed(
     results = instance.results(outcome.points)
     books = Books(case, paths, first_stage, dispatch_table(instance, results))
     behind = delays(instance.program, search.program)
-    books.held_back = held_back(behind)
+    books.slow_stores = held_back(behind)
     audit_dispatch(books, outcome.profits)
     return Dispatched(outcome.profits, results, behind)
 

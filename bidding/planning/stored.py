@@ -9,12 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bidding.audit.heat import warm_up_faults
-from bidding.audit.thermal import commitment_faults
+from bidding.audit.assets import commitment_faults
 from bidding.output.formats import as_text
 from bidding.results.plan import PLAN_FORMAT, PlanData
-from vpp.assets import Thermal
-from vpp.assets.heat import Chp
 from vpp.case import Case
 from vpp.errors import InputError
 from vpp.files.columns import find_columns, read_table
@@ -43,7 +40,7 @@ def read_plan(source: PlanData | str | os.PathLike[str], case: Case, *, committe
 
     Unless the units stay `committed`, they need not be able to keep the commitment, as after a new outage.
     """
-    units = [name for name, asset in case.assets.items() if isinstance(asset, Thermal)]
+    units = [name for name, asset in case.assets.items() if asset.has_commitment]
     summary: dict[str, Any]
     if isinstance(source, PlanData):
         if missing := [name for name in units if name not in source.commitment]:
@@ -111,12 +108,9 @@ def _commitment_problems(commitment: pd.DataFrame, case: Case, committed: bool) 
         yield "commitment.csv has a period twice. Give one row for each."
         return
     for name, unit in case.assets.items():
-        if isinstance(unit, Thermal):
+        if unit.has_commitment:
             on = commitment[name].to_numpy(float)
             if (wrong := np.flatnonzero((on != 0) & (on != 1))).size:
                 yield f"commitment.csv: {name} is {show(on[wrong[0]])} in period {wrong[0] + 1}. Write 0 or 1."
             elif committed:
-                faults = commitment_faults(unit, on, case)
-                if isinstance(unit, Chp):
-                    faults += warm_up_faults(unit, on, case.time.step_h)
-                yield from (f"commitment.csv: {fault}" for fault in faults)
+                yield from (f"commitment.csv: {fault}" for fault in commitment_faults(unit, on, case))

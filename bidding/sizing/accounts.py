@@ -18,7 +18,6 @@ from vpp.case import Case
 from vpp.errors import InputError, suggest
 from vpp.series import Array
 from vpp.sizing.tables import PeakCharge, Sizing
-from vpp.sizing.units import MEASURES, generating_mw, is_switched, size_mw
 
 
 class Accounts:
@@ -91,7 +90,7 @@ class Accounts:
                 investment += Linear.of(built, terms.fixed_charge)
             self.costs["capital", name] = investment * terms.annuity(self.size.interest)
             self.costs["upkeep", name] = units * option.upkeep
-            self.costs["standby", name] = units * (12 * self.size.standby_fee_per_mw_month * generating_mw(option.unit))
+            self.costs["standby", name] = units * (12 * self.size.standby_fee_per_mw_month * option.unit.generating_mw)
             yield investment
         for (first, one), (second, other) in pairwise(operations.options.items()):
             if one.origin is other.origin:
@@ -141,7 +140,7 @@ class Accounts:
     def _limit_fleet(self) -> None:
         size, span = self.size, self.operations.year.span
         units = {name: option.unit for name, option in self.operations.options.items()}
-        generating = {name: generating_mw(unit) for name, unit in units.items()}
+        generating = {name: unit.generating_mw for name, unit in units.items()}
         self._limit(self.investment, size.budget, "size.budget: it is {} too small.")
         self._limit(self._capacity(generating), size.max_fleet_mw, "size.max_fleet_mw: it is {} MW too small.")
         self._limit(self.criteria["co2"], size.max_co2_t, "size.max_co2_t: it is {} t too small.")
@@ -154,19 +153,12 @@ class Accounts:
                 self._limit(need - self._capacity(firm), 0, f"size.{key}: the firm capacity lacks {{}} MW.")
 
         if size.power_margin is not None:
-            firm = {name: mw for name, mw in generating.items() if MEASURES[units[name].kind].firm}
-            require(
-                firm,
-                [name for name, unit in units.items() if isinstance(unit, Load)],
-                size.power_margin,
-                "power_margin",
-            )
+            firm = {name: mw for name, mw in generating.items() if units[name].measure.firm}
+            require(firm, [name for name, unit in units.items() if unit.is_load], size.power_margin, "power_margin")
         for name, margin in size.heat_margins.items():
             network = self.case.assets[name]
             assert isinstance(network, HeatNetwork)
-            sources = network.sources(units)
-            stand_ins = {boiler for source in sources for boiler in source.stand_ins}
-            firm = {s.name: size_mw(s) * getattr(s, "heat_ratio", 1) for s in sources if s.name not in stand_ins}
+            firm = {s.name: s.size_mw * getattr(s, "heat_ratio", 1) for s in network.counted_sources(units)}
             require(firm, [name], margin, f"heat_margins.{name}")
 
     def _peak_periods(self, needs: Array, columns: Index) -> list[int]:
@@ -193,8 +185,8 @@ class Accounts:
         for name, (unit, terms, _) in operations.options.items():
             if (limits := unit.yearly) is None:
                 continue
-            column, units = f"{name}.{MEASURES[unit.kind].column}", Linear.of(operations.units[name], 1)
-            energy, full_hour, key = operations.yearly(column, hours), units * size_mw(unit), f"{unit.path}.yearly"
+            column, units = f"{name}.{unit.measure.column}", Linear.of(operations.units[name], 1)
+            energy, full_hour, key = operations.yearly(column, hours), units * unit.size_mw, f"{unit.path}.yearly"
             if least := limits.min_capacity_factor:
                 complaint = f"{key}.min_capacity_factor: {{}} MWh of it have nowhere to go."
                 self._limit(full_hour * (least * hours.sum()) - energy, 0, complaint)
@@ -203,7 +195,7 @@ class Accounts:
                 self._limit(energy - full_hour * (most * hours.sum()), 0, complaint)
             if limits.max_hours is None or limits.max_hours >= hours.sum():
                 continue
-            if is_switched(unit):
+            if unit.is_switched():
                 running = operations.yearly(f"on.{name}", hours * terms.max_units)
                 self._limit(running - units * limits.max_hours, 0, f"{key}.max_hours: {{}} more are needed.")
             else:

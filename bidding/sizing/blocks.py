@@ -15,13 +15,12 @@ from bidding.model.program import Index, Program
 from bidding.sizing.offer import Option, plant
 from bidding.sizing.timing import check_time
 from scenarios.year import Year
-from vpp.assets import Asset, Thermal
+from vpp.assets import Asset
 from vpp.case import Case
 from vpp.checks import KnownKey
 from vpp.ledger import Ledger, Term
 from vpp.markets.settlement import add_connection
 from vpp.series import Array
-from vpp.sizing.units import is_switched
 from vpp.timegrid import TimeGrid
 
 MARKET = "market"
@@ -79,7 +78,7 @@ def compile_days(
 
 def _for_model(asset: Asset, option: Option) -> Asset:
     changes: dict[str, object] = {"candidate": option.unit.candidate}
-    if isinstance(asset, Thermal) and not is_switched(option.unit):
+    if asset.has_commitment and not option.unit.is_switched():
         changes |= {"must_run": True, "initial_on": True}
     return asset.model_copy(update=changes)
 

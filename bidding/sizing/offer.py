@@ -6,14 +6,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from vpp.assets import Asset
-from vpp.assets.heat import HeatNetwork, Source
 from vpp.assets.investment import Candidate
-from vpp.assets.reserve import Reserve
 from vpp.case import Case
 from vpp.series import Array, Known, Series
-from vpp.sizing.checks import has_separate_units, named_by, unit_name
+from vpp.sizing.checks import has_separate_units, unit_name
 from vpp.sizing.tables import Size
-from vpp.sizing.units import generating_mw, scaled, size_mw
+from vpp.sizing.units import scaled
 
 EXISTING = Candidate(min_units=1)
 
@@ -29,12 +27,12 @@ class Option(NamedTuple):
     @property
     def investment(self) -> float:
         """What a unit costs to build."""
-        return self.terms.capital_cost + self.terms.capital_cost_per_mw * size_mw(self.unit)
+        return self.terms.capital_cost + self.terms.capital_cost_per_mw * self.unit.size_mw
 
     @property
     def upkeep(self) -> float:
         """What a unit costs each year, whether it runs or not."""
-        return self.terms.upkeep_per_year + self.terms.upkeep_per_mw_year * size_mw(self.unit)
+        return self.terms.upkeep_per_year + self.terms.upkeep_per_mw_year * self.unit.size_mw
 
 
 def options_of(case: Case, size: Size) -> dict[str, Option]:
@@ -48,7 +46,7 @@ def options_of(case: Case, size: Size) -> dict[str, Option]:
 
 
 def _capped(option: Option, size: Size) -> Option:
-    terms, caps = option.terms, ((size.budget, option.investment), (size.max_fleet_mw, generating_mw(option.unit)))
+    terms, caps = option.terms, ((size.budget, option.investment), (size.max_fleet_mw, option.unit.generating_mw))
     most = min([terms.max_units, *(cap / each for cap, each in caps if cap is not None and each)])
     most = max(terms.min_units, math.floor(most + 1e-9) if terms.whole else most)
     return option._replace(terms=terms.model_copy(update={"max_units": most}))
@@ -71,29 +69,10 @@ def _separate(option: Option) -> Iterator[Option]:
 def needed(options: Mapping[str, Option], units: Mapping[str, float]) -> dict[str, float]:
     """Keep the assets that have units, and at no size those without which they would mean something else."""
     kept = {name for name in options if units[name] > 0}
-    while more := set(_implied(options, kept)) - kept:
+    assets = {name: option.unit for name, option in options.items()}
+    while more := {name for asset in assets.values() for name in asset.needs(assets, kept)} - kept:
         kept |= more
     return {name: units[name] for name in options if name in kept}
-
-
-def _implied(options: Mapping[str, Option], kept: set[str]) -> Iterator[str]:
-    assets = {name: option.unit for name, option in options.items()}
-    for name, asset in assets.items():
-        if name not in kept:
-            if isinstance(asset, Source) and (
-                kept & {*asset.stand_ins} or (asset.min_heat_share and asset.feeds in kept)
-            ):
-                yield name
-            continue
-        yield from named_by(asset)
-        if isinstance(asset, Reserve):
-            holders = [unit.name for unit in assets.values() if asset.counts(unit)]
-            yield from holders[:1] if kept.isdisjoint(holders) else ()
-        if isinstance(asset, HeatNetwork):
-            sources = asset.sources(assets)
-            counted = kept - {boiler for source in sources for boiler in source.stand_ins}
-            shares = [source.max_heat_share for source in sources if source.name in counted]
-            yield from (source.name for source in sources if shares and sum(shares) < 1 - 1e-9)
 
 
 def plant(

@@ -14,7 +14,7 @@ from bidding.sizing.objectives import Choice
 from bidding.sizing.offer import needed
 from bidding.sizing.operations import Operations
 from vpp.series import Array
-from vpp.sizing.units import MEASURES, RUNNING_MW, is_switched, size_mw
+from vpp.sizing.units import RUNNING_MW
 from vpp.tables import tidy
 
 
@@ -62,8 +62,11 @@ def _columns(operations: Operations, point: Array, units: Mapping[str, float]) -
             continue
         # In the problem, a switch that is on has the value of the share of the largest size that is built.
         half = 0.5 * number / option.terms.max_units if number else np.inf
-        in_use = columns[f"{name}.output_mw"] + columns.get(f"{name}.reserve_mw", 0) > RUNNING_MW
-        columns[f"{name}.on"] = (values[f"on.{name}"] > half if is_switched(option.unit) else in_use).astype(float)
+        if option.unit.is_switched():
+            on = values[f"on.{name}"] > half
+        else:
+            on = columns[f"{name}.{option.unit.measure.column}"] + columns.get(f"{name}.reserve_mw", 0) > RUNNING_MW
+        columns[f"{name}.on"] = on.astype(float)
         if f"{name}.warming" in columns:
             columns[f"{name}.warming"] = (columns[f"{name}.warming"] > half).astype(float)
     return columns
@@ -87,9 +90,9 @@ def _asset_table(
         row["co2_t"] = year.weights @ columns[f"{name}.co2_t"].sum(axis=1) if f"{name}.co2_t" in columns else 0.0
         if name in units:
             unit = operations.options[name].unit
-            mw = units[name] * size_mw(unit) or np.nan
+            mw = units[name] * unit.size_mw or np.nan
             row |= {"kind": unit.kind, "candidate": unit.candidate is not None, "units": units[name], "size_mw": mw}
-            if column := MEASURES[unit.kind].column:
+            if column := unit.measure.column:
                 output = columns[f"{name}.{column}"]
                 energy, running = (year.hours * output).sum(), columns.get(f"{name}.on", output > RUNNING_MW)
                 row |= {"energy_mwh": energy, "running_hours": (year.hours * running).sum()}

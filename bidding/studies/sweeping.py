@@ -20,8 +20,6 @@ from bidding.studies.study import BASE, Study, Variant, is_number, load_study, v
 from bidding.studies.workers import Record
 from scenarios import ScenarioSet
 from vpp import build_case
-from vpp.assets import Renewable
-from vpp.assets.heat import SolarHeat
 from vpp.errors import InputError
 from vpp.overrides import join_path
 
@@ -176,12 +174,12 @@ def _cell(value: Any) -> Any:
 def _doubts(study: Study) -> Iterator[str]:
     for asset in study.base.assets.values():
         has_output = f"{asset.path}.output_mw" in study.base.series
-        if has_output and isinstance(asset, Renewable | SolarHeat) and asset.output_basis_mw is None:
+        if has_output and getattr(asset, "output_basis_mw", 0) is None:
             size, *others = (
                 join_path(asset.kind, asset.name, key) for key in ("capacity_mw", "output_mw", "output_basis_mw")
             )
             if any(size in each.changes and not each.changes.keys() & others for each in study.variants):
                 yield (
                     f"{size} is varied, but the output stays as it is. To scale it along, set output_basis_mw = "
-                    f"{asset.capacity_mw:g} in the case."
+                    f"{asset.size_mw:g} in the case."
                 )

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from threadpoolctl import threadpool_limits
 
+from bidding.audit.registration import REGISTERED
 from bidding.runtime import ranks
 from vpp.errors import InfeasibleError, TimeLimitError, VppError
 
@@ -93,7 +94,7 @@ def _on_processes(take: Take, jobs: int) -> Iterator[tuple[Any, Record]]:
             while len(busy) < jobs and (task := take()):
                 if not idle:
                     ours, theirs = context.Pipe()
-                    processes[ours] = context.Process(target=_serve, args=(theirs,), daemon=True)
+                    processes[ours] = context.Process(target=_serve, args=(theirs, tuple(REGISTERED)), daemon=True)
                     processes[ours].start()
                     theirs.close()
                     idle.append(ours)
@@ -120,8 +121,10 @@ def _on_processes(take: Take, jobs: int) -> Iterator[tuple[Any, Record]]:
             pipe.close()
 
 
-def _serve(pipe: Connection) -> None:
+def _serve(pipe: Connection, registrations: tuple[Callable[[], None], ...]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    for register in registrations:
+        register()
     # Each model makes enough objects to set the collector off, which need not search all that was inherited.
     gc.freeze()
     threading.Thread(target=_follow_parent, daemon=True).start()

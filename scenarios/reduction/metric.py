@@ -7,8 +7,6 @@ import numpy as np
 from scenarios.history.information import POWER_ROLES
 from scenarios.paths import ScenarioSet
 from scenarios.probability import expectation
-from vpp.assets import Site, Wind
-from vpp.assets.heat import HeatPump
 from vpp.case import Case
 from vpp.series import Array, Known
 
@@ -72,12 +70,9 @@ def _equivalents(case: Case, given: Mapping[str, Array]) -> tuple[dict[str, Arra
                 continue
             if mark.power:
                 roles[path] = _DISPATCHABLE
-            elif isinstance(asset, Wind):
-                values[path], roles[path] = asset.available(given), "wind"
-            elif isinstance(asset, HeatPump):
-                values[path], roles[path] = _LOAD_FACTOR * asset.max_heat_mw / asset.cops(given), _DISPATCHABLE
-            elif isinstance(asset, Site):
-                values[path], roles[path] = given[path] * case.market.co2_price_per_t / 1000, "tariff"
+            elif equivalent := asset.equivalent(key, given, case.market.co2_price_per_t):
+                series, roles[path] = equivalent
+                values[path] = _LOAD_FACTOR * series if roles[path] == _DISPATCHABLE else series
     return values, roles
 
 

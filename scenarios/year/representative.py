@@ -10,8 +10,7 @@ import pandas as pd
 
 from scenarios.reduction.selection import Indices
 from scenarios.year.typical_days import pick_days
-from vpp.assets import Load
-from vpp.assets.storage import Storage
+from vpp.assets import Asset
 from vpp.case import Case
 from vpp.errors import InputError, count
 from vpp.series import Array, History, Series
@@ -71,7 +70,7 @@ def year_of(case: Case, sizing: Sizing) -> Year:
         f"{store.path} may end emptier than it starts, and so gets that energy for free "
         f"{year.weights.sum():,.0f} times a year. Remove its soc_final."
         for store in case.assets.values()
-        if isinstance(store, Storage) and store.soc_final is not None and store.soc_final < store.soc_initial
+        if store.may_end_emptier()
         if year.weights.sum() >= 2
     ]
     return replace(year, notes=(*year.notes, *drained))
@@ -183,18 +182,19 @@ def _typical(case: Case, sizing: Sizing, number: int, year: Year) -> Year:
 def _peak_days(case: Case, sizing: Sizing, series: Mapping[str, Array], groups: Indices) -> set[int]:
     """Find the days that decide capacity: of each network's peak, of the power's, and of each billed peak."""
 
-    def power(site: str | None, kinds: tuple[str, ...], key: str) -> Array:
-        assets = [each for each in case.assets.values() if each.kind in kinds and site in (None, each.site)]
+    def total(assets: list[Asset], key: str) -> Array:
         paths = [path for asset in assets if (path := f"{asset.path}.{key}") in series]
         return sum((series[path] for path in paths), np.zeros(series["market.price"].shape))
 
-    demand = power(None, (Load.kind,), "demand_mw")
-    profiles = [demand, demand - power(None, ("wind", "solar"), "output_mw") if demand.any() else demand]
-    profiles += [series[f"{asset.path}.demand_mw"] for asset in case.assets.values() if asset.kind == "heat"]
+    assets = case.assets.values()
+    loads = [asset for asset in assets if asset.is_load]
+    demand, weather = total(loads, "demand_mw"), total([asset for asset in assets if asset.export_column], "output_mw")
+    profiles = [demand, demand - weather if demand.any() else demand]
+    profiles += [series[path] for a in assets if not a.is_load and (path := f"{a.path}.demand_mw") in series]
     # Where there is a store, the day with the most energy decides instead.
     profiles += [profile.sum(axis=1, keepdims=True) for profile in profiles]
     for name, charge in sizing.peak_charges.items():
-        billed = series[charge_path(name)] * power(charge.site, (Load.kind,), "demand_mw")
+        billed = series[charge_path(name)] * total([a for a in loads if charge.site in (None, a.site)], "demand_mw")
         months = np.unique(groups) if charge.per == "month" else [None]
         profiles += [billed if month is None else billed * (groups == month)[:, None] for month in months]
     return {int(profile.max(axis=1).argmax()) for profile in profiles if np.ptp(profile.max(axis=1)) > 0}

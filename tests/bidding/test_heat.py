@@ -7,7 +7,7 @@ from pytest import approx
 import bidding
 import vpp
 from bidding.audit import audit
-from bidding.audit.heat import warm_up_faults
+from bidding.audit.assets import commitment_faults
 from bidding.output.report.heat_section import heat_charts
 from bidding.output.report.plan_page import plan_page
 from tests.plants import EXAMPLES, SMALL, case, column, given, solve, tables
@@ -196,7 +196,7 @@ def test_start_without_its_warm_up_is_found():
     plan = bidding.solve(warming([0, 0, 100]))
     with pytest.raises(vpp.AuditError, match="warm-up before a start: off by 1 in period 3"):
         audit(replace(plan, dispatch=plan.dispatch.assign(**{"engine.warming": [0, 1, 0]})))
-    assert warm_up_faults(plan.case.assets["engine"], np.array([0, 0, 1, 0, 1]), 1) == [
+    assert commitment_faults(plan.case.assets["engine"], np.array([0, 0, 1, 0, 1]), warming([0] * 5)) == [
         "chp.engine starts in period 5 with 1 h to warm up, but warm_up_h is 2."
     ]
 

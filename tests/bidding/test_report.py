@@ -12,7 +12,6 @@ import bidding
 import scenarios
 import vpp
 from bidding.output.report import Chart, Page, Section, charts
-from bidding.output.report.dispatch_charts import STACK
 from bidding.output.report.fans import quantiles
 from bidding.output.report.plan_page import plan_page
 from bidding.output.report.scenario_page import scenario_page
@@ -227,7 +226,8 @@ def test_page_does_not_grow_with_the_scenarios():
 
 def test_every_kind_of_asset_has_a_place_in_the_stack():
     without_power = {"heat", "boiler", "heat_store", "solar_heat", "chiller", "site", "charger", "reserve"}
-    assert set(STACK) == set(KINDS) - without_power
+    stacked = {name for name, kind in KINDS.items() if any(not flow.network for flow in kind.flows)}
+    assert stacked == set(KINDS) - without_power
 
 
 def test_quantiles_follow_the_probabilities():

@@ -16,7 +16,6 @@ from bidding.audit.fleet import audit_fleet
 from bidding.sizing import search
 from tests import plants
 from vpp.assets import KINDS
-from vpp.sizing.units import MEASURES
 
 
 def town(*mw):
@@ -33,7 +32,7 @@ ISLAND = {"export_limit_mw": 0, "import_limit_mw": 0}
 
 
 def test_every_kind_of_asset_has_a_measure():
-    assert set(MEASURES) == set(KINDS)
+    assert all(kind.measure.key in kind.model_fields or kind.measure.column for kind in KINDS.values())
 
 
 def test_capital_is_spread_as_an_annuity(size):

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 from pydantic import PrivateAttr
 
 from vpp.assets.investment import Candidate, Yearly
+from vpp.assets.traits import Flow, LevelChart, Measure
 from vpp.ledger import Block, Ledger
 from vpp.schema import Table, Text
 from vpp.series import Array
@@ -40,14 +41,38 @@ class Situation(NamedTuple):
     assets: Mapping[str, "Asset"]
 
 
+class Prices(NamedTuple):
+    """A day as it turned out, at whose mean prices stored energy is valued.
+
+    Attributes:
+        time: The day's periods.
+        values: Every series by its path, with one value a period.
+        co2_price_per_t: The price of CO2.
+        assets: All assets by name.
+    """
+
+    time: TimeGrid
+    values: Mapping[str, Array]
+    co2_price_per_t: float
+    assets: Mapping[str, Any]
+
+    def power(self, asset: "Asset") -> Array:
+        """Give each period's price of power at an asset's meter."""
+        return self.values["market.price"] if asset.site is None else self.assets[asset.site].price_for(asset, self)
+
+
 class Reaction(NamedTuple):
-    """What an asset would do differently at a price that no scenario foresaw."""
+    """What an asset would do differently at a price that no scenario foresaw.
+
+    Attributes:
+        price: Where it changes its mind.
+        less_mw: How much less it would deliver below `price`.
+        more_mw: How much more it would deliver above `price`.
+    """
 
     price: float | Array
     less_mw: float | Array = 0
-    """How much less it would deliver below `price`."""
     more_mw: float | Array = 0
-    """How much more it would deliver above `price`."""
 
 
 Range: TypeAlias = tuple[float | Array, float | Array]
@@ -56,9 +81,32 @@ State: TypeAlias = Mapping[str, Any]
 
 
 class Asset(Table):
-    """One asset: its validated keys, its equations and its result columns."""
+    """One asset: its validated keys, its equations and its result columns.
+
+    A kind is a subclass whose fields are its keys. It sets `kind`, and writes `trade_range` and `dispatch`.
+    All else has a default. The period is the last index of each of its variables and constraints.
+
+    Attributes:
+        kind: The name of its tables in a case, as in `[battery.NAME]`.
+        measure: What its size is, for sizing.
+        flows: Its result columns that feed or draw power or heat. A site can export the first that feeds power.
+        stack_order: Its place in a report's stack, from 1 at the axis to 9.
+        level_chart: Where reports show what it stores.
+        build_order: 0, or 1 if it reads other assets' columns and so is built after them. Sites are 2.
+        has_commitment: Whether `commit` puts an on/off variable into `ledger.commitments`.
+        keeps_reserve: Whether a reserve may count on it. It then reports its headroom as `reserve_mw`.
+        consumes: Whether it uses power up, so that energy stored at its site saves an import.
+    """
 
     kind: ClassVar[str]
+    measure: ClassVar[Measure] = Measure()
+    flows: ClassVar[tuple[Flow, ...]] = ()
+    stack_order: ClassVar[int] = 8
+    level_chart: ClassVar[LevelChart | None] = None
+    build_order: ClassVar[int] = 0
+    has_commitment: ClassVar[bool] = False
+    keeps_reserve: ClassVar[bool] = False
+    consumes: ClassVar[bool] = False
     site: Text | None = None
     candidate: Candidate | None = None
     yearly: Yearly | None = None
@@ -73,6 +121,26 @@ class Asset(Table):
     def path(self) -> str:
         """Where the asset stands in the case, such as `battery.bess`."""
         return f"{self.kind}.{self.name}"
+
+    @property
+    def size_mw(self) -> float:
+        """Its size, or 0 if its kind has none."""
+        return float((self.measure.key and getattr(self, self.measure.key)) or 0)
+
+    @property
+    def generating_mw(self) -> float:
+        """Its electric capacity."""
+        return self.size_mw * self.measure.generates
+
+    @property
+    def export_column(self) -> str | None:
+        """The result column of the power that it can have exported."""
+        return next((flow.column for flow in self.flows if flow.sign > 0 and flow.network is None), None)
+
+    @property
+    def is_load(self) -> bool:
+        """Whether its series `demand_mw` is a demand for power, and so adds to the plant's peak."""
+        return self.consumes and "demand_mw" in self.series_keys()
 
     def named(self, name: str) -> Self:
         """Give a copy that bears this name."""
@@ -105,13 +173,24 @@ class Asset(Table):
         """Pick one of the asset's own series."""
         return values[f"{self.path}.{key}"]
 
-    @abstractmethod
+    def equivalent(self, key: str, values: Mapping[str, Array], co2_price_per_t: float) -> tuple[Array, str] | None:
+        """Give the power or tariff that a series such as a temperature stands for, and its role in reduction."""
+        return None
+
     def describe(self) -> str:
         """Sum the asset up in a line."""
+        return f"{self.size_mw:g} MW" if self.measure.key else ""
 
     @abstractmethod
     def trade_range(self, values: Mapping[str, Array]) -> Range:
-        """Give the most that the asset lets the plant buy and sell, both as positive MW."""
+        """Bound the bids.
+
+        Args:
+            values: Every series by its path, with a row a scenario. `series` picks the asset's own.
+
+        Returns:
+            The most that the asset lets the plant buy and sell, both as positive MW: a number, or one a period.
+        """
 
     def market_range(self, assets: Mapping[str, "Asset"], values: Mapping[str, Array]) -> Range:
         """Give what the asset adds to the bids' range, where it sits behind no meter."""
@@ -122,7 +201,17 @@ class Asset(Table):
 
     @abstractmethod
     def dispatch(self, block: Block, plan: Block, ledger: Ledger) -> None:
-        """Add the decisions that wait for the scenario."""
+        """Add the decisions that wait for the scenario.
+
+        Args:
+            block: The Pyomo block for its variables and constraints.
+            plan: The block that `commit` filled.
+            ledger: Where it declares its flows, money, limits and result columns.
+        """
+
+    def withdrawal_prices(self) -> list[float]:
+        """List the prices below which it withdraws all its output, and at which curves therefore step."""
+        return []
 
     def reactions(self, situation: Situation) -> list[Reaction]:
         """List the changes that are safe within one period, for the ends of a curve."""
@@ -147,3 +236,40 @@ class Asset(Table):
     def stored_mwh(self) -> float:
         """Give the electric energy that the asset starts with in hand."""
         return 0
+
+    def stored_value(self, prices: Prices) -> float:
+        """Give the worth of what the asset starts with. A backtest counts its change over each day."""
+        return self.stored_mwh() * float(prices.power(self).mean())
+
+    def scaled(self, keys: Mapping[str, Any], units: float) -> dict[str, Any]:
+        """Give the keys of one asset that does what several units do when they run alike.
+
+        Args:
+            keys: Those of one unit, as written, without its series.
+            units: How many there are, which may be 0 or a fraction.
+
+        Returns:
+            The same keys, grown as `measure` says.
+        """
+        sizes = [key for key in keys if key.endswith(("_mw", "_mwh", "_mw_per_h")) and "_per_mw" not in key]
+        return {key: value * units if key in (*sizes, *self.measure.grows) else value for key, value in keys.items()}
+
+    def is_switched(self) -> bool:
+        """Say whether it matters when a unit is on. Sizing sets `must_run` and `initial_on` where it does not."""
+        return self.has_commitment
+
+    def may_end_emptier(self) -> bool:
+        """Say whether a day may use up stored energy, which sizing would get anew each day."""
+        return False
+
+    def sizing_conflicts(self) -> Iterator[str]:
+        """Name keys that only sizing cannot work with, each as `key: problem`."""
+        return iter(())
+
+    def mentions(self) -> set[str]:
+        """Give the names of all assets that its keys mention."""
+        return {link.name for link in self.links()}
+
+    def needs(self, assets: Mapping[str, "Asset"], fleet: set[str]) -> set[str]:
+        """Name the assets that a fleet must keep for this one's sake, if only at no size."""
+        return self.mentions() if self.name in fleet else set()

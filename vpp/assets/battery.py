@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from vpp.assets.base import Reaction, Situation
 from vpp.assets.storage import Storage
+from vpp.assets.traits import Flow, Measure
 from vpp.series import Array
 
 
@@ -11,6 +12,8 @@ class Battery(Storage):
     """A store of electric energy."""
 
     kind = "battery"
+    measure = Measure("discharge_mw", "discharge_mw", generates=True)
+    flows = Flow("discharge_mw", +1, "#7d68b5", " out", from_store=True), Flow("charge_mw", -1, "#b3a5dc", " in")
 
     def trade_range(self, values: Mapping[str, Array]) -> tuple[float, float]:
         """Trade up to the converter's power."""

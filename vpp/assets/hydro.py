@@ -8,6 +8,7 @@ from pyomo.core import Var
 
 from vpp.assets.base import Reaction, Situation
 from vpp.assets.battery import Battery
+from vpp.assets.traits import Flow, Measure
 from vpp.ledger import Block, ByPeriod, Ledger
 from vpp.schema import Amount, SeriesKey
 from vpp.series import Array
@@ -17,6 +18,9 @@ class Hydro(Battery):
     """A store of electric energy that a river fills too. Water is measured by the energy that it adds to the level."""
 
     kind = "hydro"
+    measure = Measure("discharge_mw", "discharge_mw", generates=True, firm=True)
+    flows = Flow("discharge_mw", +1, "#2f6fa7"), Flow("charge_mw", -1, "#9dbcd9", " pumping")
+    stack_order = 5
     charge_mw: Amount = 0
     inflow_mw: Annotated[Any, SeriesKey("other", power=True, lower=0)] = 0
     spill_cost: Amount = 0

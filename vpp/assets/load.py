@@ -1,21 +1,30 @@
 """Loads that may be shifted within the day or shed."""
 
 from collections.abc import Iterator, Mapping
-from typing import Self
+from typing import Literal, Self
 
 from pyomo.core import Var, quicksum
 
 from vpp.assets.base import Asset, Reaction, Situation, State
-from vpp.ledger import POWER, Block, Ledger, Limit, Relation, Term
+from vpp.assets.traits import Flow, Measure
+from vpp.ledger import POWER, Block, Ledger, Limit, Relation, Rule, Term
 from vpp.schema import Amount, Number, Power, Share, Tariff
 from vpp.series import Array
 from vpp.timegrid import TimeGrid
+
+_UNRETURNED: tuple[tuple[Literal["lower", "upper"], str, str], ...] = (
+    ("lower", "{} MWh taken out cannot be made up", "flex_up"),
+    ("upper", "{} MWh served early cannot be taken out", "flex_down"),
+)
 
 
 class Load(Asset):
     """Demand that the plant serves."""
 
     kind = "load"
+    measure = Measure(column="demand_mw")
+    flows = (Flow("demand_mw", -1, "#a3b0bb"),)
+    consumes = True
     demand_mw: Power
     retail_price: Tariff = 0
     flex_up: Share = 0
@@ -57,28 +66,10 @@ class Load(Asset):
             def shifted_energy_returns(b: Block, _: int) -> Relation:
                 return step_h * quicksum(b.up[t] - b.down[t] for t in periods) + self.initial_shifted_mwh == 0
 
-            returns = block.shifted_energy_returns
-            check = f"Check {self.path}.initial_shifted_mwh, or raise its"
-            ledger.limits += [
-                Limit(
-                    returns,
-                    "lower",
-                    self.path,
-                    "{} MWh taken out cannot be made up",
-                    f"{check} flex_up.",
-                    100,
-                    target=True,
-                ),
-                Limit(
-                    returns,
-                    "upper",
-                    self.path,
-                    "{} MWh served early cannot be taken out",
-                    f"{check} flex_down.",
-                    100,
-                    target=True,
-                ),
-            ]
+            for side, complaint, key in _UNRETURNED:
+                advice = f"Check {self.path}.initial_shifted_mwh, or raise its {key}."
+                limit = Limit(block.shifted_energy_returns, side, self.path, complaint, advice, 100, target=True)
+                ledger.limits.append(limit._replace(excuses=(Rule("shifted energy over the day", side, None),)))
 
         if (lost_load_cost := self.lost_load_cost) is not None:
             block.shed = Var(periods, bounds=(0, None))
@@ -105,7 +96,8 @@ class Load(Asset):
         )
         complaint = "{} MW of its demand cannot be served"
         advice = f"Add supply, or allow shedding with {self.path}.lost_load_cost."
-        ledger.limits.append(Limit(block.demand_is_served, "lower", self.path, complaint, advice, penalty=1))
+        rules = (Rule("shedding"),)
+        ledger.limits.append(Limit(block.demand_is_served, "lower", self.path, complaint, advice, 1, excuses=rules))
 
     def reactions(self, situation: Situation) -> list[Reaction]:
         """Shed where buying costs more than shedding."""

@@ -3,7 +3,7 @@
 import numpy as np
 from pyomo.core import Constraint
 
-from vpp.ledger import Block, Ledger, Limit
+from vpp.ledger import Block, Ledger, Limit, Rule
 from vpp.series import Array
 
 NOISE_MWH = 1e-6
@@ -21,7 +21,7 @@ def levels(start_mwh: float, added_mwh: Array, retention: float = 1) -> Array:
 def bring_back(
     block: Block, ledger: Ledger, owner: str, start_mwh: float, limit_mwh: float, most_mwh: Array, retention: float = 1
 ) -> None:
-    """Hold `block.energy` to the levels that adding `most_mwh` gives, until those meet the limit.
+    """Bind `block.energy` to the levels that adding `most_mwh` gives, until those meet the limit.
 
     `most_mwh` has a row a scenario, and a column for each period up to the last that the rule holds in.
     """
@@ -30,4 +30,7 @@ def bring_back(
     periods = range(most_mwh.shape[1])
     block.level_returns = Constraint(periods, rule=lambda b, t: sign * (b.energy[t] - due[t]) >= 0)
     complaint, advice = "its level returns to its limits {} MWh behind full power", "Check the measured level."
-    ledger.limits.append(Limit(block.level_returns, "lower", owner, complaint, advice, 0.1, target=True, recovery=True))
+    # What a store loses on its way back to either limit, it does not make up.
+    rules = Rule("level", "lower", None), Rule("level", "upper", None)
+    limit = Limit(block.level_returns, "lower", owner, complaint, advice, 0.1, target=True, recovery=True)
+    ledger.limits.append(limit._replace(excuses=rules))

@@ -8,7 +8,8 @@ from pyomo.core import Var
 
 from vpp.assets.base import Asset, Rating, Reaction, Situation
 from vpp.assets.points import Points, pairs_of
-from vpp.ledger import POWER, Block, Ledger, Limit
+from vpp.assets.traits import Flow, Measure
+from vpp.ledger import POWER, Block, Ledger, Limit, Rule
 from vpp.schema import Amount, Flag, Number, Positive, SeriesKey, Share, show
 from vpp.series import Array
 
@@ -16,6 +17,7 @@ from vpp.series import Array
 class Renewable(Asset):
     """Output that the weather sets and that can at most be curtailed."""
 
+    measure = Measure("capacity_mw", "output_mw", generates=True)
     capacity_mw: Amount
     output_basis_mw: Positive | None = None
     curtailable: Flag = True
@@ -57,18 +59,25 @@ class Renewable(Asset):
         if not self.curtailable:
             complaint = "{} MW of its output can be neither used, exported nor curtailed"
             advice = f"Allow curtailment with {self.path}.curtailable = true."
-            ledger.limits.append(Limit(block.output, "lower", self.path, complaint, advice, penalty=1))
+            rules = (Rule("output", "lower"),)
+            ledger.limits.append(Limit(block.output, "lower", self.path, complaint, advice, 1, excuses=rules))
+
+    def withdrawal_prices(self) -> list[float]:
+        """Curtail where selling costs more than curtailing."""
+        return [-self.curtail_cost] if self.curtailable else []
 
     def reactions(self, situation: Situation) -> list[Reaction]:
-        """Curtail where selling costs more than curtailing."""
+        """Deliver all or nothing."""
         output, curtailed = (situation.columns[f"{self.name}.{key}"] for key in ("output_mw", "curtailed_mw"))
-        return [Reaction(-self.curtail_cost, output, curtailed)] if self.curtailable else []
+        return [Reaction(price, output, curtailed) for price in self.withdrawal_prices()]
 
 
 class Wind(Renewable):
     """A wind farm, with a series of its output or of the wind's speed."""
 
     kind = "wind"
+    flows = (Flow("output_mw", +1, "#2a9384"),)
+    stack_order = 1
     output_mw: Annotated[Any, SeriesKey("wind", power=True, lower=0)] = None
     # The role "wind" would have scenarios take the speeds for megawatts.
     speed_m_per_s: Annotated[Any, SeriesKey("other", lower=0)] = None
@@ -102,9 +111,15 @@ class Wind(Renewable):
         speed, (speeds, shares) = self.series(values, "speed_m_per_s"), np.transpose(self.power_curve)
         return np.where(speed < self.cut_out_m_per_s, self.capacity_mw * np.interp(speed, speeds, shares, left=0), 0)
 
+    def equivalent(self, key: str, values: Mapping[str, Array], co2_price_per_t: float) -> tuple[Array, str]:
+        """Take speeds for the output that they give."""
+        return self.available(values), "wind"
+
 
 class Solar(Renewable):
     """A solar park."""
 
     kind = "solar"
+    flows = (Flow("output_mw", +1, "#e0a52e"),)
+    stack_order = 2
     output_mw: Annotated[Any, SeriesKey("solar", power=True, lower=0)]

@@ -6,28 +6,31 @@ from typing import Annotated, Any
 from pyomo.core import quicksum
 
 from vpp.assets.base import Asset, Link
+from vpp.assets.kinds import KINDS
+from vpp.assets.traits import Measure
 from vpp.ledger import Block, Ledger, Limit, Relation
 from vpp.schema import SeriesKey, Texts
 from vpp.series import Array
 from vpp.timegrid import TimeGrid
-
-_UNIT_KINDS = ("thermal", "chp")
 
 
 class Reserve(Asset):
     """A requirement on the power that units could add within a period. Each unit limits its own share."""
 
     kind = "reserve"
+    measure = Measure(column="held_mw")
+    build_order = 1
     requirement_mw: Annotated[Any, SeriesKey("other", power=True, lower=0)]
     units: Texts | None = None
 
     def counts(self, asset: Asset) -> bool:
         """Say whether an asset's headroom counts."""
-        return asset.kind in _UNIT_KINDS and (self.units is None or asset.name in self.units)
+        return asset.keeps_reserve and (self.units is None or asset.name in self.units)
 
     def links(self) -> Iterator[Link]:
         """List the units."""
-        return (Link("units", name, _UNIT_KINDS) for name in self.units or ())
+        kinds = tuple(name for name, kind in KINDS.items() if kind.keeps_reserve)
+        return (Link("units", name, kinds) for name in self.units or ())
 
     def conflicts(self) -> Iterator[str]:
         """Refuse a meter."""
@@ -59,19 +62,24 @@ class Reserve(Asset):
         required = ledger.parameter(block, "required", self.series(ledger.values, "requirement_mw"))
         shares = [ledger.columns[f"{name}.reserve_mw"] for name, asset in ledger.assets.items() if self.counts(asset)]
 
-        def held(t: int) -> Any:
+        def reserved(t: int) -> Any:
             return quicksum(share[t] for share in shares)
 
         @block.Constraint(periods)
-        def reserve_is_held(_: Block, t: int) -> Relation:
-            return held(t) - required[t] == 0
+        def requirement(_: Block, t: int) -> Relation:
+            return reserved(t) - required[t] == 0
 
-        ledger.report(self.name, held_mw=held)
+        ledger.report(self.name, held_mw=reserved)
         complaint = "{} MW of it cannot be held"
         advice = f"Lower {self.path}.requirement_mw, or let more units hold it."
-        ledger.limits.append(Limit(block.reserve_is_held, "lower", self.path, complaint, advice, penalty=0.5))
+        ledger.limits.append(Limit(block.requirement, "lower", self.path, complaint, advice, penalty=0.5))
+
+    def needs(self, assets: Mapping[str, Asset], fleet: set[str]) -> set[str]:
+        """Keep a unit to count on."""
+        units = [name for name, asset in assets.items() if self.counts(asset)]
+        return super().needs(assets, fleet) | set(units[:1] if self.name in fleet and fleet.isdisjoint(units) else ())
 
 
-def holds_reserve(unit: Asset, assets: Mapping[str, Asset]) -> bool:
+def is_counted_on(unit: Asset, assets: Mapping[str, Asset]) -> bool:
     """Say whether some reserve counts on a unit."""
     return any(isinstance(asset, Reserve) and asset.counts(unit) for asset in assets.values())

@@ -6,25 +6,21 @@ from typing import Annotated, Any
 import numpy as np
 from pyomo.core import Var, quicksum
 
-from vpp.assets.base import Asset, Range, Reaction, Situation
-from vpp.assets.renewable import Renewable
+from vpp.assets.base import Asset, Prices, Range, Reaction, Situation
+from vpp.assets.traits import Measure
 from vpp.errors import suggest
 from vpp.ledger import POWER, Block, ByPeriod, Ledger, Relation, Term
 from vpp.schema import Amount, Flag, Number, SeriesKey, Tariff
 from vpp.series import Array
 from vpp.timegrid import TimeGrid
 
-_SOURCE_COLUMNS = {
-    **dict.fromkeys(("wind", "solar", "thermal", "chp"), "output_mw"),
-    **dict.fromkeys(("battery", "hydro", "vehicle"), "discharge_mw"),
-}
-"""The power that each kind of asset can have exported."""
-
 
 class Site(Asset):
     """A meter that either imports or exports, with tariffs on top of the market price or instead of it."""
 
     kind = "site"
+    measure = Measure("import_limit_mw", "import_mw")
+    build_order = 2
     market: Flag = True
     import_limit_mw: Amount | None = None
     export_limit_mw: Amount | None = None
@@ -75,9 +71,7 @@ class Site(Asset):
         return [asset for asset in assets.values() if asset.site == self.name]
 
     def _sources(self, assets: Mapping[str, Asset]) -> dict[str, str]:
-        return {
-            a.name: f"{a.name}.{_SOURCE_COLUMNS[a.kind]}" for a in self._members(assets) if a.kind in _SOURCE_COLUMNS
-        }
+        return {a.name: f"{a.name}.{a.export_column}" for a in self._members(assets) if a.export_column}
 
     def dispatch(self, block: Block, plan: Block, ledger: Ledger) -> None:
         """Balance the site at its meter, and bill what passes."""
@@ -146,10 +140,32 @@ class Site(Asset):
 
     def reactions(self, situation: Situation) -> list[Reaction]:
         """Stop exporting what can be curtailed where no tariff makes up for the price. Its assets do no more."""
-        farms = [a for a in self._members(situation.assets) if isinstance(a, Renewable) and a.curtailable]
+        farms = [a for a in self._members(situation.assets) if a.withdrawal_prices()]
         if not self.market or not farms:
             return []
-        output = np.sum([situation.columns[f"{farm.name}.output_mw"] for farm in farms], axis=0)
+        output = np.sum([situation.columns[f"{farm.name}.{farm.export_column}"] for farm in farms], axis=0)
         tariff = max([self.series(situation.values, "export_price").max(), *self.export_prices.values()])
-        worth = tariff + max(farm.curtail_cost for farm in farms)
+        worth = tariff - min(price for farm in farms for price in farm.withdrawal_prices())
         return [Reaction(-worth, less_mw=np.minimum(output, situation.columns[f"{self.name}.export_mw"]))]
+
+    def price_for(self, member: Asset, prices: Prices) -> Array:
+        """Give the price of power for a member: that of an import if the site has a demand, else that of an export."""
+        if any(asset.consumes for asset in self._members(prices.assets)):
+            co2, _ = self.equivalent("co2_kg_per_mwh", prices.values, prices.co2_price_per_t)
+            tariff: float | Array = self.series(prices.values, "import_price") + co2
+        else:
+            tariff = self.export_prices.get(member.name, self.series(prices.values, "export_price"))
+        return prices.values["market.price"] * self.market + tariff
+
+    def equivalent(self, key: str, values: Mapping[str, Array], co2_price_per_t: float) -> tuple[Array, str]:
+        """Take the CO2 of imports for what it costs."""
+        return self.series(values, key) * co2_price_per_t / 1000, "tariff"
+
+    def sizing_conflicts(self) -> Iterator[str]:
+        """Ask for the size of a unit."""
+        if self.candidate and None in (self.import_limit_mw, self.export_limit_mw):
+            yield "candidate: a unit of a site is its connection. Give import_limit_mw and export_limit_mw."
+
+    def mentions(self) -> set[str]:
+        """Name the sources that have a price of their own."""
+        return set(self.export_prices)

@@ -8,7 +8,8 @@ from pyomo.core import Var
 
 from vpp.assets.base import Asset, State
 from vpp.assets.recovery import NOISE_MWH, bring_back, levels
-from vpp.ledger import POWER, Block, ByPeriod, Ledger, Limit, Relation, Term
+from vpp.assets.traits import LevelChart
+from vpp.ledger import POWER, Block, ByPeriod, Ledger, Limit, Relation, Rule, Term
 from vpp.schema import Amount, Efficiency, Share, show
 from vpp.series import Array
 from vpp.timegrid import TimeGrid
@@ -17,6 +18,8 @@ from vpp.timegrid import TimeGrid
 class Storage(Asset):
     """Storage that never charges and discharges at once. Powers are measured at the grid side."""
 
+    stack_order = 9
+    level_chart = LevelChart()
     capacity_mwh: Amount
     charge_mw: Amount
     discharge_mw: Amount
@@ -129,11 +132,10 @@ class Storage(Asset):
         )
         refill = f"or let it fill faster (charge_mw){' or lose less (loss_per_h)' * bool(self.loss_per_h)}."
         low, short = (f"Lower {self.path}.{key}, {refill}" for key in ("soc_min", "soc_final"))
+        below = "its level stays {} MWh below"
         ledger.limits += [
-            Limit(block.energy, "lower", self.path, "its level stays {} MWh below soc_min", low, 100),
-            Limit(
-                block.final_level, "lower", self.path, "its level stays {} MWh below soc_final", short, 100, target=True
-            ),
+            Limit(block.energy, "lower", self.path, f"{below} soc_min", low, 100, excuses=(Rule("level", "lower"),)),
+            Limit(block.final_level, "lower", self.path, f"{below} soc_final", short, 100, target=True),
         ]
 
     def _bring_back(self, block: Block, ledger: Ledger, start_mwh: float, retention: float) -> None:
@@ -184,3 +186,15 @@ class Storage(Asset):
     def state_after(self, setpoints: Mapping[str, float], time: TimeGrid) -> State:
         """Give the level at the period's end."""
         return {"energy_mwh": setpoints["energy_mwh"]}
+
+    def may_end_emptier(self) -> bool:
+        """Compare the target with the start."""
+        return self.soc_final is not None and self.soc_final < self.soc_initial
+
+    def sizing_conflicts(self) -> Iterator[str]:
+        """Refuse a start outside the limits."""
+        if self.starts_outside:
+            yield (
+                f"soc_initial: {show(self.soc_initial)} is not between soc_min and soc_max, "
+                "and sizing would start every day there. Set it within them."
+            )

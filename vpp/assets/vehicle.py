@@ -10,9 +10,10 @@ import numpy as np
 from pydantic import BeforeValidator
 from pyomo.core import Var, quicksum
 
-from vpp.assets.base import Asset, Link, State
+from vpp.assets.base import Asset, Link, Prices, State
 from vpp.assets.recovery import NOISE_MWH, bring_back
-from vpp.ledger import POWER, Block, Ledger, Limit, Relation, Term
+from vpp.assets.traits import Flow, LevelChart, Measure
+from vpp.ledger import POWER, Block, Ledger, Limit, Relation, Rule, Term
 from vpp.schema import Amount, ClockTime, Efficiency, Table, Text, show
 from vpp.series import Array
 from vpp.timegrid import TimeGrid, instant
@@ -61,6 +62,11 @@ class Vehicle(Asset):
     """A battery that comes and goes. It is plugged in for the periods that lie wholly within a visit."""
 
     kind = "vehicle"
+    measure = Measure("charge_mw", "charge_mw")
+    flows = Flow("discharge_mw", +1, "#5f8f3e", " out", from_store=True), Flow("charge_mw", -1, "#b2d09c", " in")
+    stack_order = 7
+    level_chart = LevelChart("Vehicles' level while plugged in", flows[0].colour)
+    consumes = True
     capacity_mwh: Amount
     min_mwh: Amount = 0
     charge_mw: Amount
@@ -200,14 +206,20 @@ class Vehicle(Asset):
         )
         low = f"Lower {self.path}.min_mwh."
         short = f"Give {self.path} a longer visit or more charge_mw, or lower its departure_mwh or final_mwh."
+        rules = (Rule("level", "lower"),)
         ledger.limits += [
-            Limit(block.energy, "lower", self.path, "its level stays {} MWh below min_mwh", low, 100),
+            Limit(block.energy, "lower", self.path, "its level stays {} MWh below min_mwh", low, 100, excuses=rules),
             Limit(block.energy_due, "lower", self.path, "it lacks {} MWh of what is due", short, 50, target=True),
         ]
 
-    def is_plugged_in(self, time: TimeGrid) -> bool:
-        """Say whether the vehicle is there in the first period."""
-        return 0 in self._stays(time)
+    def stored_value(self, prices: Prices) -> float:
+        """Its energy is for driving, so it is worth the charging that it saves, if it is plugged in."""
+        saved_mwh = self._initial_mwh / self.charge_efficiency * (0 in self._stays(prices.time))
+        return saved_mwh * float(prices.power(self).mean())
+
+    def scaled(self, keys: Mapping[str, Any], units: float) -> dict[str, Any]:
+        """Grow the visits' energies too."""
+        return super().scaled(keys, units) | {"visits": [Asset.scaled(self, each, units) for each in keys["visits"]]}
 
     def state(self) -> State:
         """Give the level at the start, which counts only if the vehicle is then plugged in."""
@@ -233,6 +245,8 @@ class Charger(Asset):
     """A connection that several vehicles share."""
 
     kind = "charger"
+    measure = Measure("limit_mw")
+    build_order = 1
     limit_mw: Amount
 
     def describe(self) -> str:

@@ -5,22 +5,28 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
+from pydantic import AfterValidator
+
 from vpp import limits
-from vpp.assets import KINDS
+from vpp.assets.kinds import KINDS, find_kinds
 from vpp.errors import InputError
 from vpp.files.columns import find_columns, read_table
 from vpp.files.tables.cells import MISSING, CellTable
 from vpp.files.tables.numbers import read_numbers
 from vpp.schema import Table, Text, Texts, one_of
 
-_NAMING_KEYS = ("name", "site", "heat", "cold", "stand_in", "charger")
 _FLAGS = {"true": True, "false": False}
+
+
+def _known_kind(name: str) -> object:
+    find_kinds([name])
+    return one_of(*KINDS).func(name)  # type: ignore[call-arg]
 
 
 class Catalogue(Table):
     """Where a table of candidates is, and the keys that all its rows share."""
 
-    kind: Annotated[str, one_of(*KINDS)]
+    kind: Annotated[Text, AfterValidator(_known_kind)]
     file: Text
     sheet: Text | None = None
     decimal: Annotated[str, one_of(".", ",")] | None = None
@@ -59,9 +65,10 @@ class Catalogue(Table):
             if places.setdefault(key := cells.label(place).lower().replace(" ", "_"), place) != place:
                 raise InputError(f"{cells.name} has two columns {key}. Remove one.")
         columns: dict[str, list[Any]] = {}
+        naming = [key for key, field in KINDS[self.kind].model_fields.items() if field.annotation in (str, Text | None)]
         for key, place in places.items():
             texts = cells.texts(place)
-            if key in _NAMING_KEYS:
+            if key in ("name", *naming):
                 columns[key] = [text.replace("\N{NO-BREAK SPACE}", " ") or None for text in texts]
             elif unknown := [row for row, text in enumerate(texts) if text and text.lower() in MISSING]:
                 # The default of a cost is 0, so a price that is not known would make the candidate free.

@@ -5,13 +5,11 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from vpp import limits
-from vpp.assets import Asset, Site
-from vpp.assets.storage import Storage
+from vpp.assets import Asset
 from vpp.errors import suggest
 from vpp.schema import show
 from vpp.series import Array, Given, History, Known, Series
 from vpp.sizing.tables import Sizing
-from vpp.sizing.units import MEASURES, is_switched, size_mw
 from vpp.timegrid import TimeGrid
 
 _YEAR_DAYS = (360, 366)
@@ -20,7 +18,7 @@ _YEAR_DAYS = (360, 366)
 def has_separate_units(asset: Asset) -> bool:
     """Say whether a candidate's units start and stop one by one, and so are assets of their own."""
     candidate = asset.candidate
-    return candidate is not None and candidate.whole and candidate.max_units > 1 and is_switched(asset)
+    return candidate is not None and candidate.whole and candidate.max_units > 1 and asset.is_switched()
 
 
 def unit_name(asset: Asset, number: int) -> str:
@@ -28,21 +26,11 @@ def unit_name(asset: Asset, number: int) -> str:
     return f"{asset.name} #{number}"
 
 
-def named_by(asset: Asset) -> set[str]:
-    """List the assets that an asset's keys name."""
-    return {link.name for link in asset.links()} | set(asset.export_prices if isinstance(asset, Site) else ())
-
-
 def asset_conflicts(sizing: Sizing, assets: Mapping[str, Asset]) -> Iterator[str]:
     """Name keys that ask of an asset what it does not have."""
-    named = {name for asset in assets.values() for name in named_by(asset)}
+    named = {name for asset in assets.values() for name in asset.mentions()}
     for asset in assets.values():
         yield from (f"{asset.path}.{problem}" for problem in _size_conflicts(asset))
-        if isinstance(asset, Storage) and asset.starts_outside:
-            yield (
-                f"{asset.path}.soc_initial: {show(asset.soc_initial)} is not between soc_min and soc_max, "
-                "and sizing would start every day there. Set it within them."
-            )
         if has_separate_units(asset):
             yield from (f"{asset.path}.candidate.max_units: {why}" for why in _unit_conflicts(asset, assets, named))
     links: list[tuple[str, str, str | None]] = []
@@ -56,11 +44,11 @@ def asset_conflicts(sizing: Sizing, assets: Mapping[str, Asset]) -> Iterator[str
 
 def _size_conflicts(asset: Asset) -> Iterator[str]:
     candidate, yearly = asset.candidate, asset.yearly
-    if candidate and isinstance(asset, Site) and None in (asset.import_limit_mw, asset.export_limit_mw):
-        yield "candidate: a unit of a site is its connection. Give import_limit_mw and export_limit_mw."
-    elif candidate and not size_mw(asset) and (candidate.capital_cost_per_mw or candidate.upkeep_per_mw_year):
+    if own := list(asset.sizing_conflicts()):
+        yield from own
+    elif candidate and not asset.size_mw and (candidate.capital_cost_per_mw or candidate.upkeep_per_mw_year):
         yield "candidate: this asset has no size in MW. Give capital_cost and upkeep_per_year instead."
-    if yearly and not (size_mw(asset) and MEASURES[asset.kind].column):
+    if yearly and not (asset.size_mw and asset.measure.column):
         yield "yearly: this asset has no output and size in MW to limit. Remove the table."
 
 

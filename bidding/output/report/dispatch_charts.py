@@ -1,60 +1,27 @@
 """Charts of one dispatch: the price, the stacked power, the meters, the storage, the loads and the heat."""
 
-from collections import Counter
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from bidding.output.report import charts
 from bidding.output.report.charts import Chart
 from bidding.output.report.heat_section import heat_charts
+from bidding.output.report.layers import View, layers_of
 from bidding.output.report.page import Block, Columns
 from bidding.output.report.words import clock, power_unit
-from vpp.assets import Battery, Load, Site, Vehicle
+from vpp.assets import Load, Site
 from vpp.assets.heat import HeatNetwork
+from vpp.assets.traits import Flow, LevelChart
 from vpp.case import Case
-from vpp.series import Array
 
-View = Callable[[str], Array]
-"""Gives a column of the dispatch, by period, for one scenario or for their mean."""
-
-
-class Layer(NamedTuple):
-    """A column of an asset's dispatch in the stack of power: +1 feeds the grid connection, −1 draws from it."""
-
-    column: str
-    sign: int
-    colour: str
-    suffix: str = ""
+_METER = [Flow("import_mw", +1, "#55636f", " import"), Flow("export_mw", -1, "#7fb0d8", " export")]
+"""What balances a site that is off the market. With it, the layers add up to `market.export_mw`."""
 
 
-STACK = {
-    "wind": [Layer("output_mw", +1, charts.TEAL)],
-    "solar": [Layer("output_mw", +1, charts.AMBER)],
-    "thermal": [Layer("output_mw", +1, charts.RUST)],
-    "chp": [Layer("output_mw", +1, "#8c4a2f")],
-    "hydro": [Layer("discharge_mw", +1, charts.BLUE), Layer("charge_mw", -1, "#9dbcd9", " pumping")],
-    "heat_pump": [Layer("demand_mw", -1, "#d9a3a3")],
-    "vehicle": [Layer("discharge_mw", +1, "#5f8f3e", " out"), Layer("charge_mw", -1, "#b2d09c", " in")],
-    "load": [Layer("demand_mw", -1, "#a3b0bb")],
-    "battery": [Layer("discharge_mw", +1, charts.VIOLET, " out"), Layer("charge_mw", -1, "#b3a5dc", " in")],
-}
-"""By kind of asset, from the axis outwards. With `_METER`, the layers add up to `market.export_mw`."""
-_METER = [Layer("import_mw", +1, "#55636f", " import"), Layer("export_mw", -1, "#7fb0d8", " export")]
-"""What balances a site that is off the market."""
-
-
-def _layers(case: Case) -> list[tuple[str, Layer]]:
-    """Give the plant's own layers with their names. Assets of one kind share a hue."""
-    assets = case.assets.values()
-    sizes, layers = Counter(asset.kind for asset in assets), []
-    for kind in (kind for kind in STACK if kind in sizes):
-        for rank, asset in enumerate(asset for asset in assets if asset.kind == kind):
-            for part in STACK[kind]:
-                colour = charts.tint(part.colour, 1 - 0.8 * rank / sizes[kind])
-                layer = part._replace(column=f"{asset.name}.{part.column}", colour=colour)
-                layers.append((asset.name + part.suffix, layer))
+def _layers(case: Case) -> list[tuple[str, Flow]]:
+    """Give the plant's own layers with their names."""
+    layers = [(asset.name + flow.suffix, flow) for asset, flow in layers_of(case)]
     for site in (site for site in _sites(case) if not site.market):
         layers += [(site.name + part.suffix, part._replace(column=f"{site.name}.{part.column}")) for part in _METER]
     return layers
@@ -75,7 +42,7 @@ def dispatch_charts(case: Case, views: list[View], *, bids: bool = True) -> list
     price_layout = {"xaxis": axis, "yaxis": {"range": charts.padded(prices.min(), prices.max(), 0.1), "nticks": 5}}
     power_layout = {"xaxis": axis, "yaxis": {"range": charts.padded(extent.min(), extent.max())}}
     off_market = {site.name for site in _sites(case) if not site.market}
-    trades = any(asset.kind in STACK and asset.site not in off_market for asset in case.assets.values())
+    trades = any(asset.site not in off_market for asset, _ in layers_of(case))
 
     drawn = []
     for view, stack, price, position in zip(views, stacks, prices, positions, strict=True):
@@ -111,7 +78,7 @@ def _meters(case: Case, view: View, unit: str) -> list[Block]:
     traces = []
     for meter, source in ((site.name, source) for site in sites for source in site.export_prices):
         if (part := view(f"{meter}.export_from_{source}_mw")).max() > 1e-6:
-            column = f"{source}.{STACK[case.assets[source].kind][0].column}"
+            column = f"{source}.{case.assets[source].export_column}"
             traces.append(charts.bars(f"Export from {source}", x, part, colours[column]))
             sold = sold - part
     if not traces or sold.max() > 1e-6:
@@ -124,17 +91,16 @@ def _meters(case: Case, view: View, unit: str) -> list[Block]:
 def _storage(case: Case, view: View, unit: str, factor: float) -> list[Block]:
     x, layout = clock(case.time), {"xaxis": charts.time_axis(case.time)}
     blocks: list[Block] = []
-    every = [asset for asset in case.assets.values() if isinstance(asset, Battery | Vehicle)]
-    for kind, title, colour in (
-        (Battery, "Storage level at each period's end", charts.VIOLET),
-        (Vehicle, "Vehicles' level while plugged in", STACK["vehicle"][0].colour),
-    ):
-        if stores := [store for store in every if isinstance(store, kind)]:
-            shades = (charts.tint(colour, 0.8 - 0.6 * rank / len(stores)) for rank in range(len(stores)))
-            traces = [charts.bars(s.name, x, view(f"{s.name}.energy_mwh"), next(shades)) for s in stores]
-            capacity = np.full(len(x), factor * sum(store.capacity_mwh for store in stores))
-            traces.append(charts.line("Capacity", x, capacity, charts.GREY, dash="dot", width=1.5))
-            blocks.append(Chart(title, traces, f"{unit}h", layout, height=220))
+    groups: dict[LevelChart, list[Any]] = {}
+    for asset in case.assets.values():
+        if asset.level_chart and not any(flow.network for flow in asset.flows):
+            groups.setdefault(asset.level_chart, []).append(asset)
+    for (title, colour), stores in groups.items():
+        shades = (charts.tint(colour, 0.8 - 0.6 * rank / len(stores)) for rank in range(len(stores)))
+        traces = [charts.bars(s.name, x, view(f"{s.name}.energy_mwh"), next(shades)) for s in stores]
+        capacity = np.full(len(x), factor * sum(store.capacity_mwh for store in stores))
+        traces.append(charts.line("Capacity", x, capacity, charts.GREY, dash="dot", width=1.5))
+        blocks.append(Chart(title, traces, f"{unit}h", layout, height=220))
     return blocks
 
 
@@ -152,7 +118,7 @@ def _loads(case: Case, view: View, unit: str) -> list[Block]:
         np.sum([view(f"{name}.{column}") for name in loads], axis=0)
         for column in ("baseline_mw", "demand_mw", "shed_mw")
     )
-    traces = [charts.bars("Served, after shifting", x, served, STACK["load"][0].colour)]
+    traces = [charts.bars("Served, after shifting", x, served, Load.flows[0].colour)]
     if shed.max() > 1e-6:
         traces.append(charts.bars("Shed", x, shed, charts.RUST))
     traces.append(charts.line("Before shifting", x, before, shape="hvh"))

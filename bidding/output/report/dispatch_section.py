@@ -4,8 +4,9 @@ import numpy as np
 
 from bidding.output.report import charts
 from bidding.output.report.charts import Chart
-from bidding.output.report.dispatch_charts import View, dispatch_charts
+from bidding.output.report.dispatch_charts import dispatch_charts
 from bidding.output.report.fans import quantiles
+from bidding.output.report.layers import View
 from bidding.output.report.outcomes import by_scenario, imbalance_mwh, scenario_profits
 from bidding.output.report.page import Note, Picker, Section
 from bidding.output.report.words import clock, number, percent

@@ -3,18 +3,18 @@
 import calendar
 import math
 from dataclasses import replace
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 
 from bidding.output.report import Block, Chart, Columns, Headline, Note, Page, Picker, Section, Table, charts
-from bidding.output.report.dispatch_charts import View, dispatch_charts
+from bidding.output.report.dispatch_charts import dispatch_charts
+from bidding.output.report.layers import View
 from bidding.output.report.words import item_name, number, percent
 from bidding.sizing.fleet import Fleet
 from bidding.sizing.offer import plant
 from bidding.words import describe_built, describe_objective, describe_year
-from vpp.assets import Renewable, Thermal
-from vpp.assets.heat import Chiller, SolarHeat, Source
 from vpp.series import Array
 from vpp.timegrid import TimeGrid
 
@@ -90,15 +90,11 @@ def _months(fleet: Fleet) -> list[Block]:
     sources: dict[str, dict[str, Array]] = {"Power": {}}
     for name in units:
         unit = options[name].unit
-        if isinstance(unit, Renewable | Thermal):
-            sources["Power"][name] = _column(fleet, f"{name}.output_mw")
-        if unit.kind == "hydro":
-            sources["Power"][name] = _column(fleet, f"{name}.discharge_mw")
+        for flow in (flow for flow in unit.flows if flow.sign > 0 and not flow.from_store):
+            title = f"Network: {getattr(unit, flow.network)}" if flow.network else "Power"
+            sources.setdefault(title, {})[name] = _column(fleet, f"{name}.{flow.column}")
         if unit.kind == "site" and not getattr(unit, "market", True):
             sources["Power"][f"{name} import"] = _column(fleet, f"{name}.import_mw")
-        if isinstance(unit, Source | SolarHeat):
-            network, column = (unit.cold, "cold_mw") if isinstance(unit, Chiller) else (unit.heat, "heat_mw")
-            sources.setdefault(f"Network: {network}", {})[name] = _column(fleet, f"{name}.{column}")
         if unit.kind == "heat":
             sources.setdefault(f"Network: {name}", {})["dumped"] = -_column(fleet, f"{name}.dumped_mw")
     imported = -_column(fleet, "market.export_mw")
@@ -179,12 +175,13 @@ def _days(fleet: Fleet) -> list[Block]:
 
 
 def _telling_days(fleet: Fleet, size: int) -> dict[str, int]:
-    starts, assets = fleet.case.time.starts, fleet.assets
+    starts, (_, _, options, units) = fleet.case.time.starts, fleet._basis
     _, midnights = np.unique(starts.date, return_index=True)
     midnights = midnights[midnights + size <= len(starts)]
     reasons = {first: "" for first in midnights.tolist() if starts[first].day == 15 or len(midnights) < 15}
-    for kind, column in (("load", "demand_mw"), ("heat", "served_mw")):
-        for name in assets["asset"][assets["kind"] == kind][:4]:
-            peak = _column(fleet, f"{name}.{column}").argmax()
-            reasons[int(midnights[midnights <= peak][-1])] = f", the peak of {name}"
+    demands = [unit for name in units if "demand_mw" in (unit := options[name].unit).series_keys()]
+    for _, alike in groupby((unit for unit in demands if unit.measure.column), lambda unit: unit.kind):
+        for unit in list(alike)[:4]:
+            peak = _column(fleet, f"{unit.name}.{unit.measure.column}").argmax()
+            reasons[int(midnights[midnights <= peak][-1])] = f", the peak of {unit.name}"
     return {f"{starts[first]:%Y-%m-%d}{reasons[first]}": first for first in sorted(reasons)}

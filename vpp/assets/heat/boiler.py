@@ -2,9 +2,13 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 from pyomo.core import Var
 
+from vpp.assets.base import Prices, Situation
+from vpp.assets.heat.leeway import Room
 from vpp.assets.heat.member import Source, balance_of
+from vpp.assets.traits import Flow, Measure
 from vpp.ledger import Block, Ledger, Term
 from vpp.schema import Amount, Efficiency, Tariff
 from vpp.series import Array
@@ -14,6 +18,8 @@ class Boiler(Source):
     """Burns fuel for heat, at any output up to its maximum."""
 
     kind = "boiler"
+    measure = Measure("max_heat_mw", "heat_mw")
+    flows = (Flow("heat_mw", +1, "#c8613c", network="heat"),)
     max_heat_mw: Amount
     efficiency: Efficiency
     fuel_price: Tariff
@@ -26,6 +32,16 @@ class Boiler(Source):
     def heat_cost(self, values: Mapping[str, Array], co2_price_per_t: float) -> Array:
         """Give the cost of a MWh of heat."""
         return (self.series(values, "fuel_price") + co2_price_per_t * self.co2_kg_per_mwh / 1000) / self.efficiency
+
+    def offer(self, prices: Prices) -> tuple[Array, float]:
+        """Cost its fuel."""
+        return self.heat_cost(prices.values, prices.co2_price_per_t), self.max_heat_mw
+
+    def rooms(self, situation: Situation) -> list[tuple[Room, Room]]:
+        """Go down to nothing, or up to the maximum."""
+        heat = situation.columns[f"{self.name}.heat_mw"]
+        cost = np.zeros(heat.shape) + self.heat_cost(situation.values, situation.co2_price_per_t)
+        return [(Room(cost, heat), Room(cost, self.max_heat_mw - heat))]
 
     def dispatch(self, block: Block, plan: Block, ledger: Ledger) -> None:
         """Make heat, and pay for the fuel."""

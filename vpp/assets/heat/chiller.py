@@ -5,11 +5,13 @@ from typing import Annotated, Any
 
 from pyomo.core import Var
 
-from vpp.assets.base import Asset, Link, Rating
+from vpp.assets.base import Asset, Link, Prices, Rating
 from vpp.assets.heat.member import Source, balance_of
 from vpp.assets.heat.pump import COP, COP_RATING
+from vpp.assets.traits import Flow, Measure
 from vpp.ledger import Block, Ledger, Term
 from vpp.schema import Amount, Text
+from vpp.series import Array
 from vpp.timegrid import TimeGrid
 
 
@@ -17,6 +19,9 @@ class Chiller(Source):
     """Draws heat from one network to make cold for another."""
 
     kind = "chiller"
+    measure = Measure("max_cold_mw", "cold_mw")
+    flows = Flow("cold_mw", +1, "#2f6fa7", network="cold"), Flow("drawn_mw", -1, "#2f6fa7", network="heat")
+    stack_order = 7
     column = "cold_mw"
     cold: Text
     max_cold_mw: Amount
@@ -45,6 +50,10 @@ class Chiller(Source):
     def feeds(self) -> str:
         """The cold network."""
         return self.cold
+
+    def offer(self, prices: Prices) -> tuple[Array, float]:
+        """Cost the heat that drives it."""
+        return prices.assets[self.heat].marginal_cost(prices) / self.series(prices.values, "cop"), self.max_cold_mw
 
     def dispatch(self, block: Block, plan: Block, ledger: Ledger) -> None:
         """Make cold, and draw the heat for it."""

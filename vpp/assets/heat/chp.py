@@ -5,11 +5,14 @@ from typing import Self
 
 from pyomo.core import Binary, Var, quicksum
 
-from vpp.assets.base import Asset, Link, Reaction, Situation, State
+from vpp.assets.base import Asset, Link, Prices, Reaction, Situation, State
+from vpp.assets.heat.leeway import Room, take
 from vpp.assets.heat.member import Source, balance_of
 from vpp.assets.thermal import Thermal
+from vpp.assets.traits import Flow
 from vpp.ledger import Block, Ledger, Relation, Term
 from vpp.schema import Amount, Positive, Share, Text, show
+from vpp.series import Array
 from vpp.timegrid import TimeGrid
 
 _WARM_UP_KEYS = ("warm_up_cost_per_h", "warm_up_co2_kg_per_h", "initial_warm_up_h")
@@ -19,6 +22,9 @@ class Chp(Thermal, Source):
     """A thermal unit whose heat is a fixed multiple of its power."""
 
     kind = "chp"
+    measure = Thermal.measure._replace(grows=(*Thermal.measure.grows, "warm_up_cost_per_h", "warm_up_co2_kg_per_h"))
+    flows = Flow("output_mw", +1, "#8c4a2f"), Flow("heat_mw", +1, "#8c4a2f", network="heat")
+    stack_order = 4
     heat_ratio: Positive
     warm_up_h: Amount = 0
     warm_up_cost_per_h: Amount = 0
@@ -121,9 +127,28 @@ class Chp(Thermal, Source):
         """Leave it to the network, which knows how much heat it can take or spare."""
         return []
 
-    def reactions_without_heat(self, situation: Situation) -> list[Reaction]:
-        """Give what the unit would do if its heat had no worth and no limit."""
-        return super().reactions(situation)
+    def reactions_within(self, absorb: list[Room], replace: list[Room], situation: Situation) -> list[Reaction]:
+        """React as a thermal unit whose heat has a worth."""
+        ratio, reactions = self.heat_ratio, []
+        for price, less_mw, more_mw in super().reactions(situation):
+            # Its stand-in may already use the capacity that more output would need.
+            for worth, mw in take(absorb, 0 if self.stand_ins else ratio * more_mw):
+                reactions.append(Reaction((price - ratio * worth).max(axis=0), more_mw=mw / ratio))
+            for worth, mw in take(replace, ratio * less_mw):
+                reactions.append(Reaction((price - ratio * worth).min(axis=0), less_mw=mw / ratio))
+        return reactions
+
+    def offer(self, prices: Prices) -> tuple[float | Array, float]:
+        """Cost its fuel, less what its power earns."""
+        money, fuel_mw, co2_kg = (shape.at(self.max_mw) for shape in self._shapes)
+        fuel_price = 0 if self.fuel_price is None else self.series(prices.values, "fuel_price")
+        hourly = money + fuel_price * fuel_mw + prices.co2_price_per_t * co2_kg / 1000
+        mw = self.heat_ratio * self.max_mw
+        return (hourly - prices.power(self) * self.max_mw) / mw if mw else 0, mw
+
+    def is_switched(self) -> bool:
+        """A warm-up makes it so."""
+        return super().is_switched() or self.warm_up_h > 0
 
     def state(self) -> State:
         """Add for how long the unit has been warming up."""

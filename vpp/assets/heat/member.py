@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import ClassVar
 
-from vpp.assets.base import Asset, Link
+from vpp.assets.base import Asset, Link, Prices, Reaction, Situation
+from vpp.assets.heat.leeway import Room
 from vpp.schema import Share, Text, show
 from vpp.series import Array
 
@@ -18,6 +19,11 @@ class Member(Asset):
 
     heat: Text
 
+    @property
+    def feeds(self) -> str:
+        """The name of the network that takes what it makes."""
+        return self.heat
+
     def links(self) -> Iterator[Link]:
         """Name the network."""
         yield from super().links()
@@ -25,6 +31,10 @@ class Member(Asset):
 
     def trade_range(self, values: Mapping[str, Array]) -> tuple[float | Array, float | Array]:
         """Trade no power."""
+        return 0, 0
+
+    def offer(self, prices: Prices) -> tuple[float | Array, float]:
+        """Give the cost of the heat that it can make at full output, and that output."""
         return 0, 0
 
 
@@ -43,11 +53,6 @@ class Source(Member):
             yield f"min_heat_share: {show(least)} is above max_heat_share ({show(self.max_heat_share)}). Lower it."
 
     @property
-    def feeds(self) -> str:
-        """The name of the network that takes what it makes."""
-        return self.heat
-
-    @property
     def has_share(self) -> bool:
         """Whether its share is bounded."""
         return self.min_heat_share > 0 or self.max_heat_share < 1
@@ -56,3 +61,16 @@ class Source(Member):
     def stand_ins(self) -> tuple[str, ...]:
         """The names of the sources whose heat counts as its own."""
         return ()
+
+    def rooms(self, situation: Situation) -> list[tuple[Room, Room]]:
+        """Give how far it can make up for other sources: by making less, and by making more."""
+        return []
+
+    def reactions_within(self, absorb: list[Room], replace: list[Room], situation: Situation) -> list[Reaction]:
+        """Give the reactions that the network's room allows, priced with their heat, and use that room up."""
+        return []
+
+    def needs(self, assets: Mapping[str, Asset], fleet: set[str]) -> set[str]:
+        """Stay where its stand-in or its least share would else be lost."""
+        stays = fleet & {*self.stand_ins} or (self.min_heat_share and self.feeds in fleet)
+        return super().needs(assets, fleet) | ({self.name} if stays else set())

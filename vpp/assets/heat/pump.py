@@ -6,8 +6,10 @@ from typing import Annotated, Any
 import numpy as np
 from pyomo.core import Var
 
-from vpp.assets.base import Rating
+from vpp.assets.base import Prices, Rating, Reaction, Situation
+from vpp.assets.heat.leeway import Room, take
 from vpp.assets.heat.member import Source, balance_of
+from vpp.assets.traits import Flow, Measure
 from vpp.ledger import POWER, Block, Ledger, Term
 from vpp.schema import Amount, Number, SeriesKey, Table, show
 from vpp.series import Array
@@ -24,7 +26,7 @@ class CopCurve(Table):
     constant: Number = 7.3775
 
     def at(self, lift: Array) -> Array:
-        """Hold the COP where the parabola would rise again, and at that of an electric heater."""
+        """Level the COP off where the parabola would rise again, and at that of an electric heater."""
         if self.quadratic:
             lift = np.minimum(lift, -self.linear / (2 * self.quadratic))
         return np.maximum(1, self.quadratic * lift**2 + self.linear * lift + self.constant)
@@ -34,6 +36,10 @@ class HeatPump(Source):
     """Turns power into heat, or into cold on a network that carries it."""
 
     kind = "heat_pump"
+    measure = Measure("max_heat_mw", "heat_mw")
+    flows = Flow("demand_mw", -1, "#d9a3a3"), Flow("heat_mw", +1, "#d9a3a3", network="heat")
+    stack_order = 6
+    consumes = True
     max_heat_mw: Amount
     cop: Annotated[Any, COP] = None
     outside_temperature_c: Annotated[Any, SeriesKey("other", lower=-90)] = None
@@ -85,3 +91,18 @@ class HeatPump(Source):
         ledger.flow(balance_of(self.heat), lambda t: block.heat[t])
         ledger.flow(POWER, lambda t: -demand(t))
         ledger.report(self.name, heat_mw=lambda t: block.heat[t], demand_mw=demand)
+
+    def reactions_within(self, absorb: list[Room], replace: list[Room], situation: Situation) -> list[Reaction]:
+        """Stop where power costs more than the heat is worth, and run where it costs less."""
+        cop, heat = self.cops(situation.values), situation.columns[f"{self.name}.heat_mw"]
+        stops, runs = take(replace, heat), take(absorb, self.max_heat_mw - heat)
+        reactions = [Reaction((cop * worth).max(axis=0), more_mw=mw / cop) for worth, mw in stops]
+        return reactions + [Reaction((cop * worth).min(axis=0), less_mw=mw / cop) for worth, mw in runs]
+
+    def offer(self, prices: Prices) -> tuple[Array, float]:
+        """Cost its power."""
+        return prices.power(self) / self.cops(prices.values), self.max_heat_mw
+
+    def equivalent(self, key: str, values: Mapping[str, Array], co2_price_per_t: float) -> tuple[Array, str]:
+        """Take a COP or a temperature for the power that full output draws."""
+        return self.max_heat_mw / self.cops(values), "dispatchable"

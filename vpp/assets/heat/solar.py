@@ -4,8 +4,9 @@ from typing import Annotated, Any
 
 from pyomo.core import Var
 
-from vpp.assets.base import Rating
+from vpp.assets.base import Prices, Rating
 from vpp.assets.heat.member import Member, balance_of
+from vpp.assets.traits import Flow, Measure
 from vpp.ledger import Block, Ledger
 from vpp.schema import Amount, Positive, SeriesKey
 
@@ -14,6 +15,9 @@ class SolarHeat(Member):
     """Heat that the sun sets. What the network cannot take is left uncollected, at no cost."""
 
     kind = "solar_heat"
+    measure = Measure("capacity_mw", "heat_mw")
+    flows = (Flow("heat_mw", +1, "#e0a52e", network="heat"),)
+    stack_order = 2
     capacity_mw: Amount
     output_mw: Annotated[Any, SeriesKey("solar", power=True, lower=0)]
     output_basis_mw: Positive | None = None
@@ -28,6 +32,10 @@ class SolarHeat(Member):
     def describe(self) -> str:
         """Sum the asset up in a line."""
         return f"{self.capacity_mw:g} MW of heat for {self.heat}"
+
+    def offer(self, prices: Prices) -> tuple[float, float]:
+        """Give the day's mean output for nothing."""
+        return 0, float(self.series(prices.values, "output_mw").mean())
 
     def dispatch(self, block: Block, plan: Block, ledger: Ledger) -> None:
         """Collect up to what is available."""

@@ -22,6 +22,7 @@ _METER_SHARE = 0.1
 class Committed(Asset):
     """A unit whose hours are fixed before the gate."""
 
+    has_commitment = True
     max_mw: Amount
     min_mw: Amount = 0
     available_mw: Annotated[Any, KnownKey("other", power=True, lower=0)] = None

@@ -1,8 +1,8 @@
 """Hourly amounts, such as money, fuel and CO2, as convex functions of output."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import pairwise
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 from vpp.assets.points import Points, pairs_of
 from vpp.schema import Amount, Number, Table, show
@@ -61,3 +61,15 @@ class Curve(Table):
         knees = zip(self.points[1:], pairwise(slopes), strict=False)
         bends = {knee: above - below for (knee, _), (below, above) in knees if min_mw < knee < max_mw and above > below}
         return Shape(self.quadratic, self.linear + slopes[first], self.no_load + amount - slopes[first] * mw, bends)
+
+
+def scaled_curve(curve: Mapping[str, Any], units: float) -> dict[str, Any]:
+    """Give units × curve(output / units)."""
+    if not units:
+        # Without output a slope costs nothing, and it keeps a fuel price in use.
+        return {"linear": 1}
+    factors = {"quadratic": 1 / units, "linear": 1, "no_load": units}
+    return {
+        key: value * factors[key] if key in factors else [(mw * units, amount * units) for mw, amount in value]
+        for key, value in curve.items()
+    }

@@ -1,28 +1,33 @@
 """What a thermal unit delivers while it runs, and what that costs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import pairwise
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pyomo.core import Constraint, Var
 
 from vpp.assets.base import Reaction, Situation
-from vpp.assets.reserve import holds_reserve
+from vpp.assets.reserve import is_counted_on
 from vpp.assets.thermal.commitment import Committed
-from vpp.assets.thermal.curve import Curve, Shape
-from vpp.ledger import POWER, Block, ByPeriod, Ledger, Limit, Relation, Square, Term
+from vpp.assets.thermal.curve import Curve, Shape, scaled_curve
+from vpp.assets.traits import Flow, Measure
+from vpp.ledger import POWER, Block, ByPeriod, Ledger, Limit, Relation, Rule, Square, Term
 from vpp.schema import Amount, SeriesKey
 from vpp.series import Array
 from vpp.timegrid import TimeGrid
 
-CURVES = ("cost", "fuel_mw", "co2_kg")
+_CURVES = ("cost", "fuel_mw", "co2_kg")
 
 
 class Thermal(Committed):
     """A unit whose hours are fixed before the gate, and whose output follows the scenario."""
 
     kind = "thermal"
+    measure = Measure("max_mw", "output_mw", generates=True, firm=True, grows=("start_cost", "stop_cost"))
+    flows: ClassVar[tuple[Flow, ...]] = (Flow("output_mw", +1, "#c8613c"),)
+    stack_order = 3
+    keeps_reserve = True
     cost: Curve = Curve.model_construct()
     co2_kg: Curve = Curve.model_construct()
     fuel_mw: Curve = Curve.model_construct()
@@ -34,7 +39,7 @@ class Thermal(Committed):
     def conflicts(self) -> Iterator[str]:
         """Check the curves, and that fuel has both an amount and a price."""
         yield from super().conflicts()
-        for key in CURVES:
+        for key in _CURVES:
             yield from (f"{key}.{problem}" for problem in getattr(self, key).problems(self.min_mw, self.max_mw))
         burns = any(self._shapes[1])
         if burns and self.fuel_price is None:
@@ -49,7 +54,7 @@ class Thermal(Committed):
 
     @property
     def _shapes(self) -> list[Shape]:
-        return [getattr(self, key).shape(self.min_mw, self.max_mw) for key in CURVES]
+        return [getattr(self, key).shape(self.min_mw, self.max_mw) for key in _CURVES]
 
     @property
     def _knees(self) -> list[float]:
@@ -59,7 +64,7 @@ class Thermal(Committed):
         """Set the output and the reserve within the limits and ramps, and pay for the output."""
         time = ledger.time
         available, out = self._available(ledger.values, time.size).tolist(), self._outages(ledger.values, time.size)
-        spinning = holds_reserve(self, ledger.assets)
+        spinning = is_counted_on(self, ledger.assets)
         block.output = Var(time.periods, bounds=(0, self.max_mw))
         ledger.flow(POWER, lambda t: block.output[t])
         ledger.report(self.name, output_mw=lambda t: block.output[t])
@@ -80,10 +85,29 @@ class Thermal(Committed):
         self._pay_for_output(block, plan, ledger)
         lower = f"Lower {self.path}.min_mw, or check what keeps it on: must_run, min_up_h and its initial state."
         faster = f"Raise {self.path}.ramp_down_mw_per_h, or check its initial_mw."
+        surplus, steep = "it must run, and {} MW have nowhere to go", "it would have to ramp down {} MW faster"
+        # A unit that ran below its minimum ramps on from that minimum.
+        low = Rule("output", "lower"), Rule("ramp up", delay=1)
+        # One row limits the fall both of a unit that runs on and of one that stops.
+        fall = Rule("ramp down"), Rule("shut-down limit")
         ledger.limits += [
-            Limit(block.minimum_output, "lower", self.path, "it must run, and {} MW have nowhere to go", lower, 10),
-            Limit(block.ramp_down, "upper", self.path, "it would have to ramp down {} MW faster", faster, 20),
+            Limit(block.minimum_output, "lower", self.path, surplus, lower, 10, excuses=low),
+            Limit(block.ramp_down, "upper", self.path, steep, faster, 20, excuses=fall),
         ]
+
+    def is_switched(self) -> bool:
+        """A unit with no cost or limit of running or switching loses nothing by being on throughout."""
+        costs = self.min_mw, self.start_cost, self.stop_cost, self.cold_start_costs, *(s.no_load for s in self._shapes)
+        limits = self.ramp_up_mw_per_h, self.ramp_down_mw_per_h, self.startup_limit_mw, self.shutdown_limit_mw
+        return any((*costs, self.min_up_h, self.min_down_h, self.must_run, *(limit is not None for limit in limits)))
+
+    def scaled(self, keys: Mapping[str, Any], units: float) -> dict[str, Any]:
+        """Grow the curves and the cold starts too. No units cannot be on."""
+        curves = {key: scaled_curve(keys[key], units) for key in _CURVES if key in keys}
+        table = {**keys, **curves, **super().scaled({key: keys[key] for key in keys if key not in curves}, units)}
+        if "cold_start_costs" in keys:
+            table["cold_start_costs"] = [(hours, cost * units) for hours, cost in self.cold_start_costs]
+        return {key: table[key] for key in table if units or key not in ("must_run", "initial_on", "initial_hours")}
 
     def reactions(self, situation: Situation) -> list[Reaction]:
         """Follow the marginal cost, in a few blocks, as far as the commitment, the ramps and the reserve allow."""
@@ -124,7 +148,7 @@ class Thermal(Committed):
         return lowest[1:], highest[1:]
 
     def _cuts(self, mw: float, time: TimeGrid) -> list[tuple[float, float]]:
-        """Give how far below `mw` a start, and a stop in the next period, hold the output."""
+        """Give how far below `mw` a start, and a stop in the next period, keep the output."""
         at_start, at_stop = max(0, mw - self._startup_mw), max(0, mw - self._shutdown_mw)
         # A unit that may run for a single period starts and stops around it, and loses only the larger cut.
         if time.periods_in(self.min_up_h) >= 2 or not (at_start and at_stop):

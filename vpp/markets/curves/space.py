@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from vpp.assets import Renewable
 from vpp.case import Case
 from vpp.series import Array
 
@@ -81,8 +80,8 @@ def _steps(case: Case, prices: Array, probabilities: Array) -> Array:
 
 
 def _at_withdrawals(case: Case, steps: Array, prices: Array) -> Array:
-    """Move the nearest step to each price below which wind or sun is withdrawn: no quantity suits both sides of it."""
-    costs = [asset.curtail_cost for asset in case.assets.values() if isinstance(asset, Renewable) and asset.curtailable]
+    """Move the nearest step to each price below which output is withdrawn: no quantity suits both sides of it."""
+    costs = [-price for asset in case.assets.values() for price in asset.withdrawal_prices()]
     steps = steps.copy()
     for price in np.unique(0.0 - tick_at_or_below(np.array(costs, float), case.bids.price_tick)):
         if prices.min() < price <= prices.max():

@@ -1,0 +1,148 @@
+"""A kind from another package works in every command."""
+
+import json
+import multiprocessing
+import os
+from importlib import import_module
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from pytest import approx
+
+import bidding
+import vpp
+from bidding.audit.registration import REGISTERED
+from tests.bidding.test_operation import hand_made
+from tests.plants import case, given
+from vpp.assets import KINDS
+from vpp.modelling import Asset, Measure
+
+HERE = Path(__file__).parent
+CASE = f"""
+[time]
+day = 2026-06-15
+zone = "UTC"
+[market]
+price = {[10] * 12 + [50] * 12}
+"""
+STACK = "[electrolyser.stack]\nmax_mw = 2\nmin_mw = 0.5\nhydrogen_price = 30\n"
+KEYS = {"max_mw": 2, "min_mw": 0.5, "hydrogen_price": 30}
+# Hydrogen pays 20 more than power costs for half of the day, and 20 less for the other half.
+PROFIT = 12 * 2 * 20 - 12 * 0.5 * 20
+
+
+def install(folder, entry):
+    (info := folder / "hydrogen-1.dist-info").mkdir(exist_ok=True)
+    (info / "METADATA").write_text("Name: hydrogen\nVersion: 1\n")
+    (info / "entry_points.txt").write_text(f"[vpp.assets]\n{entry}\n")
+
+
+@pytest.fixture
+def installed(tmp_path, monkeypatch):
+    install(tmp_path, "electrolyser = electrolyser")
+    monkeypatch.setenv("PYTHONPATH", os.pathsep.join(map(str, (HERE, tmp_path, HERE.parents[1]))))
+    (tmp_path / "case.toml").write_text(CASE + STACK)
+    return lambda folder: json.loads((tmp_path / folder / "summary.json").read_text())
+
+
+@pytest.fixture
+def outside(monkeypatch):
+    monkeypatch.syspath_prepend(HERE)
+    module = import_module("electrolyser")
+    bidding.register_asset(module.Electrolyser, module.check)
+    yield module
+    del KINDS["electrolyser"]
+    REGISTERED.clear()
+
+
+def test_it_is_checked_bid_evaluated_operated_and_drawn(installed, run, tmp_path):
+    assert "electrolyser.stack" in run("check", "case.toml").stdout
+    run("bid", "case.toml", "--out", "plan")
+    assert installed("plan")["expected_profit"] == approx(PROFIT)
+    page = (tmp_path / "plan" / "report.html").read_text("utf-8")
+    assert "Hydrogen" in page
+    assert "#b5689b" in page
+    assert f"{PROFIT:.2f}" in run("evaluate", "case.toml", "--bids", "plan", "--out", "worth").stdout
+    run("operate", "case.toml", "--bids", "plan", "--out", "day")
+    assert installed("day")["profit"] == approx(PROFIT)
+
+
+def test_workers_sweep_and_backtest_it(installed, run, tmp_path):
+    study = 'case = "case.toml"\n[[sweep]]\nname = "size"\nscale = { "electrolyser.*.max_mw" = [2] }'
+    (tmp_path / "study.toml").write_text(study)
+    run("sweep", "study.toml", "--jobs", 2, "--out", "sweep")
+    profits = pd.read_csv(tmp_path / "sweep" / "runs.csv")["expected_profit"]
+    assert profits.tolist() == approx([PROFIT, PROFIT + 12 * 2 * 20])
+    run("backtest", "case.toml", "--from", "2026-06-15", "--to", "2026-06-16", "--jobs", 2, "--out", "past")
+    assert pd.read_csv(tmp_path / "past" / "days.csv")["profit"].tolist() == approx([PROFIT] * 6)
+
+
+def test_it_is_sized_from_a_catalogue_and_the_fleet_bids(installed, run, tmp_path):
+    (tmp_path / "offers.csv").write_text("name,maker,candidate.upkeep_per_mw_year\ncheap,A,1000\ndear,B,70000\n")
+    common = "max_mw = 2, min_mw = 0.5, hydrogen_price = 30, candidate.max_units = 3"
+    catalogue = f'[catalogue.h2]\nkind = "electrolyser"\nfile = "offers.csv"\ncommon = {{ {common} }}\n'
+    (tmp_path / "case.toml").write_text(f"{CASE}{catalogue}[size]\ntypical_days = 12\n")
+    run("size", "case.toml", "--out", "fleet")
+    assert installed("fleet")["annual_cost"] == approx(3 * (2 * 1000 - 365 * PROFIT))
+    run("bid", "fleet/fleet.toml", "--out", "plan")
+    assert installed("plan")["expected_profit"] == approx(3 * PROFIT)
+
+
+@pytest.mark.parametrize(("module", "message"), [("no_such_module", "failed to load"), ("json", "must call")])
+def test_broken_entry_point_is_named_only_where_a_case_needs_it(installed, run, tmp_path, module, message):
+    install(tmp_path, f"electrolyser = {module}")
+    assert f"{module} {message}" in run("check", "case.toml", status=2).stderr
+    (tmp_path / "case.toml").write_text(CASE)
+    run("check", "case.toml")
+
+
+def test_workers_that_inherit_nothing_are_told_of_it(outside, monkeypatch):
+    spawn = multiprocessing.get_context("spawn")
+    monkeypatch.setattr(multiprocessing, "get_context", lambda _: spawn)
+    plant = case([10] * 12 + [50] * 12, electrolyser={"stack": KEYS})
+    assert bidding.backtest(plant, "2026-06-15", "2026-06-15", jobs=1).days.profit.tolist() == approx([PROFIT] * 3)
+
+
+@pytest.mark.parametrize("method", ["ef", "benders", "ph"])
+def test_it_bids_from_behind_a_meter(outside, method):
+    site = {"works": {"import_price": 5}}
+    plant = case(given([5, 50], [15, 50]), site=site, electrolyser={"stack": KEYS | {"site": "works"}})
+    assert bidding.solve(plant, method=method).expected_profit == approx(2 * (30 - 10 - 5) - 0.5 * (50 + 5 - 30))
+
+
+def test_its_limit_is_blamed_in_a_bid_and_excused_in_operation(outside, tmp_path):
+    plant = case([10, 10], grid={"import_limit_mw": 0.2}, electrolyser={"stack": KEYS})
+    with pytest.raises(vpp.InfeasibleError, match=r"it lacks 0\.3 MW"):
+        bidding.solve(plant)
+    day = bidding.operate(plant, hand_made(tmp_path, 0, 0))
+    assert "electrolyser.stack least load: off by 0.3" in " ".join(day.warnings)
+
+
+def test_its_rule_can_refuse_a_plan(outside):
+    bidding.register_asset(outside.Electrolyser, lambda asset, books: None)
+    with pytest.raises(vpp.AuditError):
+        bidding.solve(case([10], electrolyser={"stack": KEYS}))
+
+
+@pytest.mark.parametrize(
+    ("traits", "message"),
+    [
+        ({"kind": "battery"}, "battery is taken by .*Battery"),
+        ({"kind": "market"}, "market is taken by a key"),
+        ({}, "electrolyser is taken"),
+        ({"kind": "fuel.cell"}, "cannot head a table"),
+        ({"kind": "cell", "measure": Measure("size")}, "has no key size"),
+    ],
+)
+def test_bad_kind_is_refused(outside, traits, message):
+    before = dict(KINDS)
+    with pytest.raises(vpp.InputError, match=message):
+        bidding.register_asset(type("Other", (outside.Electrolyser,), {"__module__": __name__, **traits}), print)
+    assert before == KINDS
+
+
+@pytest.mark.parametrize(("kind", "message"), [(dict, "not a kind of asset"), (Asset, "lacks dispatch and trade_r")])
+def test_what_is_no_whole_asset_is_refused(kind, message):
+    with pytest.raises(vpp.InputError, match=message):
+        bidding.register_asset(kind, print)
