@@ -16,7 +16,29 @@ from vpp.timegrid import TimeGrid
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """Made by `load_case` or `build_case`, which check it whole."""
+    """Made by `load_case` or `build_case`, which check it whole.
+
+    Attributes:
+        name: Its title in results.
+        currency: That of all prices and costs.
+        time: The periods of the delivery day, or of the year in a sizing case.
+        market: The `[market]` table.
+        imbalance: The `[imbalance]` table.
+        bids: The `[bids]` table.
+        nordpool: The `[nordpool]` table.
+        risk: The `[risk]` table.
+        grid: The `[grid]` table.
+        scenarios: The `[scenarios]` table.
+        assets: By name, in the order of building.
+        series: By path, such as `market.price`.
+        notes: What was inferred while reading each series, by its path.
+        hashes: The SHA-256 of each input file.
+        tables: What the user wrote, with the overrides applied.
+        folder: Where its files are looked for.
+        overrides: The changes that it was loaded with.
+        sizing: What to build, if the case asks that.
+        order_ids: What `nordpool` comes to on this day.
+    """
 
     name: str
     currency: str
@@ -29,24 +51,21 @@ class Case:
     grid: Grid
     scenarios: Scenarios
     assets: Mapping[str, Asset] = field(repr=False)
-    """By name."""
     series: Mapping[str, Series] = field(repr=False)
-    """By path, such as `market.price`."""
     notes: Mapping[str, tuple[str, ...]] = field(repr=False)
-    """What was inferred while reading each series, by its path."""
     hashes: Mapping[str, str] = field(repr=False)
-    """The SHA-256 of each input file."""
     tables: Mapping[str, Any] = field(repr=False)
-    """What the user wrote, with the overrides applied."""
     folder: Path = field(repr=False)
     overrides: Mapping[str, Any] = field(repr=False)
     sizing: Sizing | None = field(default=None, repr=False)
-    """What to build, if the case asks that. Its `time` then spans the year."""
     order_ids: OrderIds = field(default=OrderIds(), repr=False)
-    """What `nordpool` comes to on this day."""
 
     def limit_problems(self) -> list[str]:
-        """Ask for the price limits that have no default in the case's currency."""
+        """Ask for the price limits that have no default in the case's currency.
+
+        Returns:
+            A message that names the missing keys, or none.
+        """
         if not (keys := self.bids.unknown_limits(self.currency)):
             return []
         return [
@@ -55,7 +74,11 @@ class Case:
         ]
 
     def refuse_unlimited_curves(self) -> None:
-        """Keep curves, which run from the floor to the cap, from being drawn between another currency's limits."""
+        """Keep curves, which run from the floor to the cap, from being drawn between another currency's limits.
+
+        Raises:
+            InputError: The bids are curves, and a price limit is not known.
+        """
         if self.bids.kind == "curve" and (problems := self.limit_problems()):
             raise InputError(*problems)
 
@@ -68,7 +91,11 @@ class Case:
         )
 
     def refuse_sizing(self) -> None:
-        """Keep a case that asks what to build from being taken for a plant."""
+        """Keep a case that asks what to build from being taken for a plant.
+
+        Raises:
+            InputError: It is a sizing case.
+        """
         if self.sizing is not None:
             raise InputError(
                 f"{self.name} asks what to build, and has no fleet to run yet. "

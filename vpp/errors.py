@@ -5,13 +5,22 @@ from difflib import get_close_matches
 
 
 class VppError(Exception):
-    """An expected failure: its message is complete without a traceback."""
+    """An expected failure: its message is complete without a traceback.
+
+    Attributes:
+        exit_status: What the `vpp` command exits with.
+    """
 
     exit_status = 5
 
 
 class InputError(VppError, ValueError):
-    """Bad input. Each of `problems` says where, what, and what to do."""
+    """Bad input.
+
+    Attributes:
+        problems: Each says where, what, and what to do.
+        source: The file or object that has them, if that is known.
+    """
 
     exit_status = 2
 

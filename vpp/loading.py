@@ -47,7 +47,18 @@ _COLUMN_NAMES = ("market", "period", "start")
 
 
 def load_case(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Case:
-    """Read and check a case file. `overrides` maps dotted paths to new values; `None` removes a key."""
+    """Read and check a case file.
+
+    Args:
+        path: A TOML file, or a folder that holds `case.toml`.
+        overrides: New values by dotted path, such as `battery.bess.capacity_mwh`. None removes a key or an asset.
+
+    Returns:
+        The case, with its series read.
+
+    Raises:
+        InputError: The file, its data or an override is wrong. It lists all problems that were found.
+    """
     file = Path(path)
     if file.is_dir() and (file / "case.toml").is_file():
         file /= "case.toml"
@@ -62,7 +73,19 @@ def build_case(
     *,
     folder: str | os.PathLike[str] = ".",
 ) -> Case:
-    """Check a case written as nested dictionaries. Series may be pandas objects, or files in `folder`."""
+    """Check a case written as nested dictionaries.
+
+    Args:
+        tables: The tables of a case file. Series may also be pandas objects.
+        overrides: New values by dotted path, as for `load_case`.
+        folder: Where the files are that the tables name.
+
+    Returns:
+        The case, with its series read.
+
+    Raises:
+        InputError: A table, its data or an override is wrong. It lists all problems that were found.
+    """
     with _blamed_on("The case"):
         return _Loader({"name": "case", **tables}, overrides or {}, Path(folder).resolve()).case()
 

@@ -131,7 +131,15 @@ Shares = Annotated[tuple[float, ...], _list_of(_share)]
 
 @dataclass(frozen=True)
 class SeriesKey:
-    """Marks a key that takes a series. The table keeps what was written, `Case.series` what it means."""
+    """Marks a key that takes a series. The table keeps what was written, `Case.series` what it means.
+
+    Write such a key as `Annotated[Any, SeriesKey("other", lower=0)]`.
+
+    Attributes:
+        role: How scenarios treat it: `wind`, `solar`, `demand`, `tariff` or `other`.
+        power: Whether it is in MW, so that other units are converted and it grows in sizing.
+        lower: The least that it may be.
+    """
 
     role: Role
     power: bool = False

@@ -174,7 +174,7 @@ class Asset(Table):
         return values[f"{self.path}.{key}"]
 
     def equivalent(self, key: str, values: Mapping[str, Array], co2_price_per_t: float) -> tuple[Array, str] | None:
-        """Give the power or tariff that a series such as a temperature stands for, and its role in reduction."""
+        """Give the power or tariff that a series such as a speed stands for, and its role, or `dispatchable`."""
         return None
 
     def describe(self) -> str:
@@ -222,7 +222,17 @@ class Asset(Table):
         return {}
 
     def resumed(self, state: State) -> Self:
-        """Give a copy that starts in a state. Raises `ValueError` for one that the asset cannot be in."""
+        """Start from another state.
+
+        Args:
+            state: With the keys that the method `state` gives.
+
+        Returns:
+            A copy of the asset that starts in it.
+
+        Raises:
+            ValueError: The asset cannot be in that state.
+        """
         return self
 
     def state_after(self, setpoints: Mapping[str, float], time: TimeGrid) -> State:

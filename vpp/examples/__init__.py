@@ -10,13 +10,28 @@ _HERE = Path(__file__).parent
 
 
 def list_examples() -> dict[str, str]:
-    """Give each example's name and what it shows."""
+    """List the shipped examples.
+
+    Returns:
+        What each shows, by its name.
+    """
     cases = sorted(_HERE.glob("*/case.toml"))
     return {case.parent.name: case.read_text("utf-8").partition("\n")[0].removeprefix("# ") for case in cases}
 
 
 def copy_example(name: str, folder: str | os.PathLike[str]) -> Path:
-    """Copy an example into a folder, and give the path of its case. No file is overwritten."""
+    """Copy an example into a folder. No file is overwritten.
+
+    Args:
+        name: One of `list_examples`.
+        folder: Where to put its files. It is made if need be.
+
+    Returns:
+        The path of the copy's case file.
+
+    Raises:
+        InputError: There is no such example, a different file is in the way, or the folder cannot be written to.
+    """
     if name not in (names := list_examples()):
         raise InputError(f"There is no example {name}. {suggest(name, names)}")
     target = Path(folder)
