@@ -15,7 +15,7 @@ from bidding.sizing.offer import plant, with_known
 from scenarios import ScenarioSet
 from scenarios.year import charge_path
 from vpp.assets import Load
-from vpp.assets.heat import Chp, Source
+from vpp.assets.heat import Source
 from vpp.case import Case
 from vpp.series import Array
 from vpp.sizing.units import RUNNING_MW
@@ -144,7 +144,7 @@ def _margins(fleet: Fleet, case: Case, span: dict[str, Array]) -> Limits:
         demand = np.nansum([span[f"{load.path}.demand_mw"] for load in assets if load.is_load], axis=0)
         firm = sum(unit.size_mw for unit in assets if unit.measure.firm)
         yield "size.power_margin", (1 + size.power_margin) * np.max(demand), firm
-    stand_ins = {unit.stand_in for unit in assets if isinstance(unit, Chp)}
+    stand_ins = {name for unit in assets if isinstance(unit, Source) for name in unit.stand_ins}
     for name, margin in size.heat_margins.items():
         sources = [s for s in assets if isinstance(s, Source) and s.feeds == name and s.name not in stand_ins]
         firm = sum(source.size_mw * getattr(source, "heat_ratio", 1) for source in sources)

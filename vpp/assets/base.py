@@ -283,3 +283,13 @@ class Asset(Table):
     def needs(self, assets: Mapping[str, "Asset"], fleet: set[str]) -> set[str]:
         """Name the assets that a fleet must keep for this one's sake, if only at no size."""
         return self.mentions() if self.name in fleet else set()
+
+
+class Hub(Asset):
+    """An asset that joins others, such as a network or a meter. It trades nothing of its own."""
+
+    build_order = 1
+
+    def trade_range(self, values: Mapping[str, Array]) -> Range:
+        """Its members count for themselves."""
+        return 0, 0

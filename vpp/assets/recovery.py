@@ -4,10 +4,18 @@ import numpy as np
 from pyomo.core import Constraint
 
 from vpp.ledger import Block, Ledger, Limit, Rule
+from vpp.schema import show
 from vpp.series import Array
 
 NOISE_MWH = 1e-6
 """A level this near to a limit is on it, as far as a solver can tell."""
+
+
+def measured_mwh(energy: float, capacity_mwh: float) -> float:
+    """Give a measured level without the meter's noise, or raise `ValueError` for one that cannot be."""
+    if not -NOISE_MWH <= energy <= capacity_mwh + NOISE_MWH:
+        raise ValueError(f"energy_mwh: {show(energy)} is not between 0 and the capacity of {show(capacity_mwh)}.")
+    return min(max(energy, 0), capacity_mwh)
 
 
 def levels(start_mwh: float, added_mwh: Array, retention: float = 1) -> Array:

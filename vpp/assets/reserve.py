@@ -5,21 +5,19 @@ from typing import Annotated, Any
 
 from pyomo.core import quicksum
 
-from vpp.assets.base import Asset, Link
+from vpp.assets.base import Asset, Hub, Link
 from vpp.assets.kinds import KINDS
 from vpp.assets.traits import Measure
 from vpp.ledger import Block, Ledger, Limit, Relation
 from vpp.schema import SeriesKey, Texts
-from vpp.series import Array
 from vpp.timegrid import TimeGrid
 
 
-class Reserve(Asset):
+class Reserve(Hub):
     """A requirement on the power that units could add within a period. Each unit limits its own share."""
 
     kind = "reserve"
     measure = Measure(column="held_mw")
-    build_order = 1
     requirement_mw: Annotated[Any, SeriesKey("other", power=True, lower=0)]
     units: Texts | None = None
 
@@ -51,10 +49,6 @@ class Reserve(Asset):
     def describe(self) -> str:
         """Sum the asset up in a line."""
         return f"spinning, held by {', '.join(self.units or ['all units'])}"
-
-    def trade_range(self, values: Mapping[str, Array]) -> tuple[float, float]:
-        """Trade nothing."""
-        return 0, 0
 
     def dispatch(self, block: Block, plan: Block, ledger: Ledger) -> None:
         """Share the requirement out among the units."""

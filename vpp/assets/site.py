@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 from pyomo.core import Var, quicksum
 
-from vpp.assets.base import Asset, Prices, Range, Reaction, Situation
+from vpp.assets.base import Asset, Hub, Prices, Range, Reaction, Situation
 from vpp.assets.traits import Measure
 from vpp.errors import suggest
 from vpp.ledger import POWER, Block, ByPeriod, Ledger, Relation, Term
@@ -15,7 +15,7 @@ from vpp.series import Array
 from vpp.timegrid import TimeGrid
 
 
-class Site(Asset):
+class Site(Hub):
     """A meter that either imports or exports, with tariffs on top of the market price or instead of it."""
 
     kind = "site"
@@ -44,10 +44,6 @@ class Site(Asset):
     def describe(self) -> str:
         """Sum the asset up in a line."""
         return "tariffs on top of the market price" if self.market else "tariffs instead of the market"
-
-    def trade_range(self, values: Mapping[str, Array]) -> tuple[float, float]:
-        """A meter adds nothing of its own."""
-        return 0, 0
 
     def market_range(self, assets: Mapping[str, Asset], values: Mapping[str, Array]) -> Range:
         """Bid with what can pass the meter, if the site is in the market."""

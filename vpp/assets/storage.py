@@ -7,7 +7,7 @@ import numpy as np
 from pyomo.core import Var
 
 from vpp.assets.base import Asset, State
-from vpp.assets.recovery import NOISE_MWH, bring_back, levels
+from vpp.assets.recovery import NOISE_MWH, bring_back, levels, measured_mwh
 from vpp.assets.traits import LevelChart
 from vpp.ledger import POWER, Block, ByPeriod, Ledger, Limit, Relation, Rule, Term
 from vpp.schema import Amount, Efficiency, Share, show
@@ -174,11 +174,8 @@ class Storage(Asset):
 
     def resumed(self, state: State) -> Self:
         """Start at another level, with the same target."""
-        if not -1e-6 <= (energy := state["energy_mwh"]) <= self.capacity_mwh + 1e-6:
-            raise ValueError(
-                f"energy_mwh: {show(energy)} is not between 0 and the capacity of {show(self.capacity_mwh)}."
-            )
-        soc = min(max(energy / self.capacity_mwh, 0), 1) if self.capacity_mwh else self.soc_initial
+        energy = measured_mwh(state["energy_mwh"], self.capacity_mwh)
+        soc = energy / self.capacity_mwh if self.capacity_mwh else self.soc_initial
         if abs((within := min(max(soc, self.soc_min), self.soc_max)) - soc) * self.capacity_mwh < 1e-8:
             soc = within
         return self.model_copy(update={"soc_initial": soc, "soc_final": self._soc_final})

@@ -10,8 +10,8 @@ import numpy as np
 from pydantic import BeforeValidator
 from pyomo.core import Var, quicksum
 
-from vpp.assets.base import Asset, Link, Prices, State
-from vpp.assets.recovery import NOISE_MWH, bring_back
+from vpp.assets.base import Asset, Hub, Link, Prices, State
+from vpp.assets.recovery import NOISE_MWH, bring_back, measured_mwh
 from vpp.assets.traits import Flow, LevelChart, Measure
 from vpp.ledger import POWER, Block, Ledger, Limit, Relation, Rule, Term
 from vpp.schema import Amount, ClockTime, Efficiency, Table, Text, show
@@ -227,11 +227,7 @@ class Vehicle(Asset):
 
     def resumed(self, state: State) -> Self:
         """Start at another level, with the same targets."""
-        if not -1e-6 <= (energy := state["energy_mwh"]) <= self.capacity_mwh + 1e-6:
-            raise ValueError(
-                f"energy_mwh: {show(energy)} is not between 0 and the capacity of {show(self.capacity_mwh)}."
-            )
-        return self.model_copy(update={"initial_mwh": min(max(energy, 0), self.capacity_mwh)})
+        return self.model_copy(update={"initial_mwh": measured_mwh(state["energy_mwh"], self.capacity_mwh)})
 
     def state_after(self, setpoints: Mapping[str, float], time: TimeGrid) -> State:
         """Give the level at the period's end, or that of an arrival that follows it."""
@@ -241,21 +237,16 @@ class Vehicle(Asset):
         return {"energy_mwh": setpoints["energy_mwh"]}
 
 
-class Charger(Asset):
+class Charger(Hub):
     """A connection that several vehicles share."""
 
     kind = "charger"
     measure = Measure("limit_mw")
-    build_order = 1
     limit_mw: Amount
 
     def describe(self) -> str:
         """Sum the asset up in a line."""
         return f"{self.limit_mw:g} MW shared"
-
-    def trade_range(self, values: Mapping[str, Array]) -> tuple[float, float]:
-        """The vehicles count for themselves."""
-        return 0, 0
 
     def dispatch(self, block: Block, plan: Block, ledger: Ledger) -> None:
         """Limit what all its vehicles charge and feed back together."""

@@ -5,24 +5,22 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from pyomo.core import Constraint, Var, quicksum
 
-from vpp.assets.base import Asset, Prices, Reaction, Situation
+from vpp.assets.base import Asset, Hub, Prices, Reaction, Situation
 from vpp.assets.heat.leeway import Room
 from vpp.assets.heat.member import Member, Source, balance_of
 from vpp.assets.traits import Measure
 from vpp.ledger import Block, Ledger, Limit, Relation, Rule, Term
 from vpp.schema import Amount, Power, Tariff
-from vpp.series import Array
 from vpp.timegrid import TimeGrid
 
 _TOO_LITTLE, _TOO_MUCH = Rule("share of the heat", "lower"), Rule("share of the heat")
 
 
-class HeatNetwork(Asset):
+class HeatNetwork(Hub):
     """A balance of heat, or of cold, that must close in every period."""
 
     kind = "heat"
     measure = Measure(column="served_mw")
-    build_order = 1
     demand_mw: Power
     dump_mw: Amount = 0
     retail_price: Tariff = None
@@ -51,10 +49,6 @@ class HeatNetwork(Asset):
         """Sum the asset up in a line."""
         dump = f"dumps up to {self.dump_mw:g} MW" if self.dump_mw else "has no dump"
         return f"{dump}, {'must be served' if self.lost_load_cost is None else 'may be shed'}"
-
-    def trade_range(self, values: Mapping[str, Array]) -> tuple[float, float]:
-        """Trade no power."""
-        return 0, 0
 
     def dispatch(self, block: Block, plan: Block, ledger: Ledger) -> None:
         """Serve the demand, and dump what is left over."""
