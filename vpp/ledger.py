@@ -131,7 +131,16 @@ class Ledger:
     """Limits of wires, which never give way, but may be why another limit cannot be met."""
 
     def parameter(self, block: Block, name: str, values: Array) -> Any:
-        """Give data, indexed by period, to write equations with: numbers if all scenarios agree."""
+        """Give data, indexed by period, to write equations with: numbers if all scenarios agree.
+
+        Args:
+            block: The asset's block.
+            name: A name that is new in that block.
+            values: A row a scenario, or one row for all, and a column a period.
+
+        Returns:
+            What to index by period in an equation. Do not compare it or branch on it.
+        """
         if (values == values[0]).all():
             return values[0].tolist()
         parameter = Param(self.time.periods, initialize=dict(enumerate(values[0].tolist())), mutable=True)
@@ -140,7 +149,12 @@ class Ledger:
         return parameter
 
     def flow(self, balance: str, mw: ByPeriod) -> None:
-        """Feed a balance; a negative flow draws from it."""
+        """Feed a balance; a negative flow draws from it.
+
+        Args:
+            balance: `POWER`, or `heat.NAME` for a network.
+            mw: Gives the flow of a period.
+        """
         self.flows[self.meter if balance == POWER else balance].append(self._each(mw))
 
     def sell(self, quantity: str, amount: ByPeriod) -> None:
@@ -152,11 +166,16 @@ class Ledger:
         return self._each(lambda t: quicksum(each[t] for each in self.sold[quantity])).__getitem__
 
     def earn(self, item: str, amount: ByPeriod) -> None:
-        """Add each period's income to an item of the profit."""
+        """Add each period's income to an item of the profit.
+
+        Args:
+            item: Its name in the breakdown, under which the audit rule must book it too.
+            amount: Gives the money of a period, not of an hour.
+        """
         self.money[item].append(self._each(amount))
 
     def pay(self, item: str, amount: ByPeriod) -> None:
-        """Take each period's cost off an item of the profit."""
+        """Take each period's cost off an item of the profit, with the arguments of `earn`."""
         self.earn(item, lambda t: -amount(t))
 
     def emit(self, tonnes: ByPeriod) -> None:
@@ -164,7 +183,12 @@ class Ledger:
         self.co2_t.append(self._each(tonnes))
 
     def report(self, owner: str, **columns: ByPeriod) -> None:
-        """Add columns to the dispatch table, as `owner.column`."""
+        """Add columns to the dispatch table, as `owner.column`.
+
+        Args:
+            owner: The asset's name.
+            **columns: Each gives the value of a period. The name of a power ends in `_mw`.
+        """
         self.columns.update({f"{owner}.{name}": self._each(term) for name, term in columns.items()})
 
     def never_both(

@@ -19,7 +19,20 @@ _LEAST_TOLERANCE = 1e-6
 
 
 class Books:
-    """Every array has a row a scenario and a column a period."""
+    """What an audit rule reads, and adds to. Arrays have a row a scenario and a column a period.
+
+    Attributes:
+        case: The case that is audited.
+        commitment: Each unit's 0 or 1, with a column a unit and a row a period.
+        step_h: The length of a period in hours.
+        power: Add the MW that the asset delivers, and subtract what it draws.
+        balances: The same for each heat network, by its name.
+        money: Add the asset's income to the item of that name, and subtract its costs.
+        co2_t: Add the tonnes that it emits.
+        most_bought: Add the most MW that it could buy, as a number or one a period.
+        most_sold: The same for selling.
+        faults: What has been found, in sentences.
+    """
 
     def __init__(
         self, case: Case, paths: ScenarioSet, first_stage: Mapping[str, pd.DataFrame], dispatch: pd.DataFrame
@@ -38,7 +51,6 @@ class Books:
         self.excused: list[str] = []
         self.position, self.power = np.zeros((2, *self.shape))
         self.balances: dict[str, Array] = defaultdict(lambda: np.zeros(self.shape))
-        """Of heat networks, by name."""
         self.meters: dict[str, Array] = defaultdict(lambda: np.zeros((3, *self.shape)))
         """Each site's net power, and the most that its assets could buy and sell."""
         self.co2_t = np.zeros(self.shape)
@@ -48,12 +60,12 @@ class Books:
             self.refuse(["The tables do not have a row for each scenario and period."])
 
     def series(self, path: str) -> Array:
-        """Give an input."""
+        """Give an input by its path, such as `wind.farm.output_mw`."""
         source = self.case.series[path].source
         return np.broadcast_to(source.values if isinstance(source, Known) else self.paths.values[path], self.shape)
 
     def column(self, owner: str, name: str) -> Array:
-        """Give a column of the dispatch."""
+        """Give a column of the dispatch, by the name of its asset and its own."""
         return self.dispatch[f"{owner}.{name}"].to_numpy(float).reshape(self.shape)
 
     def decision(self, owner: str, name: str) -> Array:
@@ -67,7 +79,15 @@ class Books:
     def at_most(
         self, what: str, value: ArrayLike, limit: ArrayLike, tolerance: float | None = None, side: str = "upper"
     ) -> None:
-        """Record the worst place where `value` exceeds `limit`, or is not a number."""
+        """Record the worst place where `value` exceeds `limit`, or is not a number.
+
+        Args:
+            what: The rule's name in a fault: the asset's path, a space, and some words.
+            value: What the tables give.
+            limit: The most that it may be.
+            tolerance: By default that for MW and MWh.
+            side: Which bound of the rule this is, for a `Limit` that excuses it.
+        """
         tolerance = self.tolerance if tolerance is None else tolerance
         excess = np.broadcast_to(np.subtract(value, limit, dtype=float), self.shape)
         noise = tolerance + 1e-9 * np.abs(value)
