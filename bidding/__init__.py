@@ -11,12 +11,14 @@ if TYPE_CHECKING:
     from bidding.operation.replay import Operation, operate
     from bidding.planning.plan import Plan
     from bidding.planning.solving import solve
+    from bidding.results.backtest import Backtest
     from bidding.results.progress import Progress
+    from bidding.results.sweep import SweepResult
     from bidding.sizing.choosing import size
     from bidding.sizing.fleet import Fleet
-    from bidding.studies.backtesting import Backtest, backtest
+    from bidding.studies.backtesting import backtest
     from bidding.studies.evaluation import Evaluation, evaluate
-    from bidding.studies.sweeping import SweepResult, sweep
+    from bidding.studies.sweeping import sweep
 
 __all__ = [
     "Backtest",
@@ -44,17 +46,19 @@ __all__ = [
 _HOMES = {
     "audit.books": ("Books",),
     "audit.registration": ("register_asset",),
-    "results.progress": ("Progress",),
     "model.export": ("extensive_form", "scenario_creator"),
     "operation.live": ("Step", "operate_step"),
     "operation.replay": ("Operation", "operate"),
     "planning.plan": ("Plan",),
+    "planning.solving": ("solve",),
+    "results.backtest": ("Backtest",),
+    "results.progress": ("Progress",),
+    "results.sweep": ("SweepResult",),
     "sizing.choosing": ("size",),
     "sizing.fleet": ("Fleet",),
-    "planning.solving": ("solve",),
-    "studies.backtesting": ("Backtest", "backtest"),
+    "studies.backtesting": ("backtest",),
     "studies.evaluation": ("Evaluation", "evaluate"),
-    "studies.sweeping": ("SweepResult", "sweep"),
+    "studies.sweeping": ("sweep",),
 }
 
 

@@ -10,18 +10,18 @@ import pandas as pd
 from bidding.audit.assets import check_assets
 from bidding.audit.books import TOLERANCE, Books
 from bidding.audit.market import check_connection
-from bidding.sizing.fleet import Fleet
-from bidding.sizing.offer import plant, with_known
+from bidding.results.fleet import FleetData
 from scenarios import ScenarioSet
 from scenarios.year import charge_path
 from vpp.assets import Load
 from vpp.assets.heat import Source
+from vpp.candidates import plant, with_known
 from vpp.case import Case
 from vpp.series import Array
 from vpp.sizing.units import RUNNING_MW
 
 
-def audit_fleet(fleet: Fleet) -> None:
+def audit_fleet(fleet: FleetData) -> None:
     """Raise an `AuditError` unless the fleet keeps every limit, and its figures follow from its dispatch."""
     _, year, options, units = fleet._basis
     case, span = plant(fleet.case, options, units, year.span)
@@ -80,11 +80,11 @@ def _audit_day(case: Case, dispatch: pd.DataFrame, number: int) -> Books:
     return books
 
 
-def _column(fleet: Fleet, name: str) -> Array:
+def _column(fleet: FleetData, name: str) -> Array:
     return fleet.dispatch[name].to_numpy(float).reshape(fleet._basis.year.hours.shape)
 
 
-def _book_building(fleet: Fleet, case: Case, costs: dict[str, float]) -> float:
+def _book_building(fleet: FleetData, case: Case, costs: dict[str, float]) -> float:
     """Book the capital and the fees, and give the investment."""
     (size, _), _, options, units = fleet._basis
     investment = 0.0
@@ -100,7 +100,7 @@ def _book_building(fleet: Fleet, case: Case, costs: dict[str, float]) -> float:
     return investment
 
 
-def _peak_charges(fleet: Fleet) -> Iterator[float]:
+def _peak_charges(fleet: FleetData) -> Iterator[float]:
     sizing, year, _, units = fleet._basis
     for name, charge in sizing.peak_charges.items():
         if charge.site is not None and charge.site not in units:
@@ -113,7 +113,7 @@ def _peak_charges(fleet: Fleet) -> Iterator[float]:
             yield from (times * bills[year.months == month].max() for month, times in year.billing_months().items())
 
 
-def _environmental_costs(fleet: Fleet) -> Iterator[float]:
+def _environmental_costs(fleet: FleetData) -> Iterator[float]:
     (size, _), year, options, units = fleet._basis
     for name in units:
         for column, cost in size.environmental_cost.get(options[name].origin.name, {}).items():
@@ -124,7 +124,7 @@ Limits = Iterator[tuple[str, float, float | None]]
 """Each is a name, a value, and the most that it may be."""
 
 
-def _unit_limits(fleet: Fleet) -> Limits:
+def _unit_limits(fleet: FleetData) -> Limits:
     _, _, options, units = fleet._basis
     for asset in fleet.case.assets.values():
         number = sum(units[name] for name in units if options[name].origin is asset)
@@ -138,7 +138,7 @@ def _unit_limits(fleet: Fleet) -> Limits:
         yield f"The units of {asset.path}", abs(number - fleet.built.get(asset.name, 0)), 0
 
 
-def _margins(fleet: Fleet, case: Case, span: dict[str, Array]) -> Limits:
+def _margins(fleet: FleetData, case: Case, span: dict[str, Array]) -> Limits:
     size, assets = fleet._basis.sizing.size, case.assets.values()
     if size.power_margin is not None:
         demand = np.nansum([span[f"{load.path}.demand_mw"] for load in assets if load.is_load], axis=0)
@@ -151,7 +151,7 @@ def _margins(fleet: Fleet, case: Case, span: dict[str, Array]) -> Limits:
         yield f"size.heat_margins.{name}", (1 + margin) * np.nanmax(span.get(f"heat.{name}.demand_mw", 0)), firm
 
 
-def _shifts(fleet: Fleet, case: Case) -> Limits:
+def _shifts(fleet: FleetData, case: Case) -> Limits:
     time = fleet._basis.year.time
     for load in case.assets.values():
         if isinstance(load, Load):
@@ -160,7 +160,7 @@ def _shifts(fleet: Fleet, case: Case) -> Limits:
             yield f"{load.path}, shifted past the end of a day", abs(owed).max(), 0
 
 
-def _running_limits(fleet: Fleet, case: Case) -> Limits:
+def _running_limits(fleet: FleetData, case: Case) -> Limits:
     hours = fleet._basis.year.hours
     for name, asset in case.assets.items():
         if (limits := fleet._basis.options[name].unit.yearly) is None:

@@ -1,20 +1,16 @@
 """What the batch commands print."""
 
-from typing import TYPE_CHECKING
-
 import pandas as pd
 
 from bidding.cli.text import aligned, money, notes
+from bidding.results.backtest import Backtest
+from bidding.results.sweep import SweepResult
 from vpp.errors import count
-
-if TYPE_CHECKING:
-    from bidding.studies.backtesting import Backtest
-    from bidding.studies.sweeping import SweepResult
 
 _MOST_ROWS = 60
 
 
-def sweep_lines(result: "SweepResult") -> list[str]:
+def sweep_lines(result: SweepResult) -> list[str]:
     """List the runs, each with its difference from the base."""
     runs, case = result.runs, result.study.base
     rows = [("sweep", "profit", "change", "", "variant")]
@@ -34,7 +30,7 @@ def sweep_lines(result: "SweepResult") -> list[str]:
     return [heading, "", *aligned(rows, right=(1, 2)), *notes(remarks)]
 
 
-def backtest_lines(result: "Backtest") -> list[str]:
+def backtest_lines(result: Backtest) -> list[str]:
     """Compare the strategies."""
     case = result.case
     rows = [("strategy", "profit", "of perfect", "promised", "imbalance, MWh", "its cost")]

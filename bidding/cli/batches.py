@@ -26,7 +26,7 @@ def sweep(
     """Solve every variant of a study. Run it again to resume."""
     import bidding
     from bidding.cli import batch_text, progress
-    from bidding.output.sweep_files import sweep_folder
+    from bidding.output.folder import batch_folder
 
     with progress.progress_bar(quiet, "runs") as advance:
         result = bidding.sweep(
@@ -41,7 +41,7 @@ def sweep(
             report=not no_report,
             progress=advance,
         )
-    print(*batch_text.sweep_lines(result), "", f"The results are in {sweep_folder(out)}.", sep="\n")
+    print(*batch_text.sweep_lines(result), "", f"The results are in {batch_folder(out, 'sweep')}.", sep="\n")
     if result.failed:
         raise Exit(SOME_FAILED)
 
@@ -65,7 +65,7 @@ def backtest(
     """Bid, operate and settle day after day. Run it again to resume."""
     import bidding
     from bidding.cli import batch_text, progress
-    from bidding.output.backtest_files import backtest_folder
+    from bidding.output.folder import batch_folder
 
     with progress.progress_bar(quiet, "runs") as advance:
         result = bidding.backtest(
@@ -83,6 +83,6 @@ def backtest(
             report=not no_report,
             progress=advance,
         )
-    print(*batch_text.backtest_lines(result), "", f"The results are in {backtest_folder(out)}.", sep="\n")
+    print(*batch_text.backtest_lines(result), "", f"The results are in {batch_folder(out, 'backtest')}.", sep="\n")
     if result.failed:
         raise Exit(SOME_FAILED)

@@ -21,8 +21,9 @@ def scenarios(
     """Generate, reduce and plot the scenarios, or score them on history."""
     import scenarios as generator
     from bidding.cli import path_text, progress, text
+    from bidding.output import contents
     from bidding.output.folder import check_folder
-    from bidding.output.scenario_files import write_scenarios, write_scores
+    from bidding.output.writer import write
     from vpp.errors import InputError
 
     if score and day is not None:
@@ -34,8 +35,8 @@ def scenarios(
     if score:
         with progress.progress_bar(quiet, "days") as advance:
             scores = generator.score(case, first, last, progress=advance)
-        lines, files = path_text.score_lines(scores), write_scores(scores, out, report=not no_report)
+        lines, result = path_text.score_lines(scores), contents.of_scores(scores)
     else:
         paths = generator.build(case)
-        lines, files = path_text.path_lines(case, paths), write_scenarios(case, paths, out, report=not no_report)
-    print(*lines, *text.written(files), sep="\n")
+        lines, result = path_text.path_lines(case, paths), contents.of_scenarios(case, paths)
+    print(*lines, *text.written(write(result, out, report=not no_report)), sep="\n")

@@ -3,8 +3,8 @@
 import math
 
 from bidding.cli.text import aligned, money, notes, profit_rows, series_lines
+from bidding.results.fleet import FleetData
 from bidding.sizing.choosing import formulate
-from bidding.sizing.fleet import Fleet
 from bidding.words import describe_built, describe_objective, describe_year
 from vpp.assets import Asset
 from vpp.case import Case
@@ -26,7 +26,7 @@ def _terms(asset: Asset) -> str:
     return f"{terms.min_units:g} to {terms.max_units:g} {'whole units' if terms.whole else 'times'} of"
 
 
-def fleet_lines(fleet: Fleet) -> list[str]:
+def fleet_lines(fleet: FleetData) -> list[str]:
     """Sum a fleet up."""
     case, (sizing, year, _, _) = fleet.case, fleet._basis
     rows = profit_rows("Annual cost", fleet.annual_cost, fleet.breakdown, case.currency)

@@ -2,18 +2,15 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bidding.results.evaluation import EvaluationData
+from bidding.results.plan import PlanData
 from scenarios import ScenarioSet
 from vpp.case import Case
 from vpp.errors import count
 from vpp.series import History, Series
-
-if TYPE_CHECKING:
-    from bidding.planning.plan import Plan
-    from bidding.studies.evaluation import Evaluation
 
 
 def aligned(rows: Iterable[Sequence[str]], right: Sequence[int] = (), indent: str = "  ") -> list[str]:
@@ -94,7 +91,7 @@ def profit_rows(name: str, total: float, breakdown: Mapping[str, float], currenc
     return [(name, money(total), currency), *items]
 
 
-def plan_lines(plan: "Plan") -> list[str]:
+def plan_lines(plan: PlanData) -> list[str]:
     """Sum a plan up."""
     case, currency = plan.case, plan.case.currency
     position = plan.dispatch["market.position_mw"] * plan.dispatch["probability"] * case.time.step_h
@@ -119,7 +116,7 @@ def plan_lines(plan: "Plan") -> list[str]:
     ]
 
 
-def evaluation_lines(result: "Evaluation") -> list[str]:
+def evaluation_lines(result: EvaluationData) -> list[str]:
     """Sum an evaluation up."""
 
     def row(name: str, amount: float | None, interval: tuple[float, float] | None = None) -> tuple[str, ...]:

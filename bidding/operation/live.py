@@ -4,7 +4,7 @@ import json
 import math
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -16,8 +16,11 @@ from bidding.operation.control import States, states_of
 from bidding.operation.outcome import recorded
 from bidding.operation.outlook import PRICE, Outlook, is_measured
 from bidding.operation.replay import make_controller
+from bidding.output import contents
+from bidding.output.writer import write
 from bidding.planning.plan import Plan
 from bidding.planning.stored import read_plan
+from bidding.results.operation import STATE_FORMAT, StepData, state_file
 from vpp.case import Case
 from vpp.errors import InputError, suggest
 from vpp.files import read_text
@@ -25,8 +28,6 @@ from vpp.limits import MAX_CASE_BYTES, MAX_MAGNITUDE, MAX_PERIODS
 from vpp.schema import Number, Numbers, Table, show, validate, whole
 from vpp.series import Array, Known
 from vpp.settings import parse_day
-
-STATE_FORMAT = 1
 
 
 class _StateFile(Table):
@@ -40,24 +41,31 @@ class _StateFile(Table):
 
 
 @dataclass(frozen=True, eq=False)
-class Step:
-    """What to do in one period."""
+class Step(StepData):
+    """What to do in one period.
 
-    period: int
-    start: str
-    setpoints: Mapping[str, float]
-    """The dispatch's columns, and `NAME.on` for each unit."""
-    fallbacks: tuple[str, ...]
-    """What gave way, if no solution kept every limit."""
-    state: Mapping[str, Any] = field(repr=False)
-    """The content of the state file for the next period, which still lacks its measured values."""
-    warnings: tuple[str, ...] = field(default=(), repr=False)
+    Attributes:
+        period: Its number, from 1.
+        start: Its start, in ISO 8601 with the offset.
+        setpoints: The dispatch's columns, and `NAME.on` for each unit.
+        fallbacks: What gave way, if no solution kept every limit.
+        state: The content of the state file for the next period, which still lacks its measured values.
+        warnings: What is valid but doubtful.
+    """
 
     def write(self, folder: str | os.PathLike[str]) -> list[Path]:
-        """Write `setpoints.csv` and `state.json`; into a subfolder `operation` where a plan lies."""
-        from bidding.output.operation_files import write_step
+        """Write `setpoints.csv` and `state.json`.
 
-        return write_step(self, Path(folder))
+        Args:
+            folder: Where to write; if it holds a plan, its subfolder `operation`.
+
+        Returns:
+            The files written.
+
+        Raises:
+            InputError: The folder cannot be written to.
+        """
+        return write(contents.of_step(self), folder)
 
 
 def operate_step(
@@ -69,7 +77,22 @@ def operate_step(
     recommit: bool = False,
     gap: float = 1e-4,
 ) -> Step:
-    """Plan the period that a state, or a state file, is at. The other arguments are those of `operate`."""
+    """Plan one period of a day that is under way.
+
+    Args:
+        case: The plant and its history.
+        bids: A plan, or the folder of one.
+        state: A state file, or its content: the period, the assets' states and the measured values.
+        window: The periods for which forecasts are updated and commitments are whole; by default all that are left.
+        recommit: Whether units may leave the plan's commitment.
+        gap: For the step's commitment.
+
+    Returns:
+        The period's set-points, and the state for the next.
+
+    Raises:
+        InputError: The plan or the state does not fit the case, or an argument is wrong.
+    """
     stored, sample = read_plan(bids, case, committed=not recommit), scenarios.draw(case)
     try:
         given = validate(_StateFile, state if isinstance(state, Mapping) else _read(Path(state)), "")
@@ -91,11 +114,6 @@ def operate_step(
     setpoints = {name: float(values[0]) for name, values in schedule.columns.items()}
     warnings = (*schedule.case.warnings, *stored.warnings())
     return Step(given.period, case.time.labels[period], setpoints, schedule.fallbacks, following, warnings)
-
-
-def state_file(case: Case, done: int, states: States) -> dict[str, Any]:
-    """Give the state after some periods of a day."""
-    return {"format": STATE_FORMAT, "day": case.time.day.isoformat(), "period": done + 1, "assets": states}
 
 
 def _read(path: Path) -> Any:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -11,12 +11,15 @@ import pandas as pd
 import scenarios
 from bidding.audit import Books, Excuse, audit_settlement
 from bidding.methods.core.search import Options
-from bidding.operation.control import Controller, Schedule, States, states_of, with_values
+from bidding.operation.control import Controller, Schedule, states_of, with_values
 from bidding.operation.outcome import outcome
 from bidding.operation.outlook import PRICE, Outlook, is_measured
+from bidding.output import contents
+from bidding.output.writer import write
 from bidding.planning.plan import Plan
 from bidding.planning.solving import check_arguments
 from bidding.planning.stored import read_plan
+from bidding.results.operation import OperationData
 from vpp.case import Case
 from vpp.errors import InputError, count
 from vpp.markets import FirstStage, cleared
@@ -26,31 +29,38 @@ from vpp.tables import period_frame, tidy
 
 
 @dataclass(frozen=True, eq=False)
-class Operation:
-    """A day as it was run, with its audited settlement."""
+class Operation(OperationData):
+    """A day as it was run, with its audited settlement. Money is in the case's currency.
 
-    profit: float
-    imbalance_mwh: float
-    imbalance_cost: float
-    """What deviating cost, against trading the same energy at the day-ahead price."""
-    co2_t: float
-    breakdown: Mapping[str, float] = field(repr=False)
-    dispatch: pd.DataFrame = field(repr=False)
-    commitment: pd.DataFrame = field(repr=False)
-    settlement: pd.DataFrame = field(repr=False)
-    """Each item of each period."""
-    fallbacks: Mapping[int, tuple[str, ...]] = field(repr=False)
-    """What gave way in each period, counted from 1, that had no solution."""
-    states: States = field(repr=False)
-    """At the day's end."""
-    warnings: tuple[str, ...] = field(repr=False)
-    case: Case = field(repr=False)
+    Attributes:
+        profit: What the day earned.
+        imbalance_mwh: The shortfalls and surpluses, added up without their signs.
+        imbalance_cost: What deviating cost, against trading the same energy at the day-ahead price.
+        co2_t: The day's emissions.
+        breakdown: Signed items that add up to `profit`.
+        dispatch: As in `dispatch.csv`.
+        commitment: As in `commitment.csv`.
+        settlement: Each item of each period, as in `settlement.csv`.
+        fallbacks: What gave way in each period, counted from 1, that had no solution.
+        states: Each asset's state at the day's end.
+        warnings: What is valid but doubtful.
+        case: The plant and its market.
+    """
 
     def write(self, folder: str | os.PathLike[str], *, report: bool = True) -> list[Path]:
-        """Write the day's files; into a subfolder `operation` where a plan lies."""
-        from bidding.output.operation_files import write_operation
+        """Write the day's files.
 
-        return write_operation(self, Path(folder), report=report)
+        Args:
+            folder: Where to write; if it holds a plan, its subfolder `operation`.
+            report: Whether to add the workbook and the page to the files for programs.
+
+        Returns:
+            The files written.
+
+        Raises:
+            InputError: The folder cannot be written to, or an input would be overwritten.
+        """
+        return write(contents.of_operation(self), folder, report=report)
 
 
 def operate(
@@ -73,6 +83,13 @@ def operate(
         scenario: Which of the given scenarios came true, from 1.
         gap: For each step's commitment.
         progress: Called with the periods done, and all.
+
+    Returns:
+        The day as it was run and settled.
+
+    Raises:
+        InputError: The plan does not fit the case, the day's actual values are missing, or an argument is wrong.
+        AuditError: The settlement failed its independent check.
     """
     stored, (actual, notes) = read_plan(bids, case, committed=not recommit), outcome(case, scenario)
     controller = make_controller(case, stored.first_stage, actual[PRICE], window, recommit, gap)

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import tomli_w
 
-from bidding.sizing.fleet import Fleet
-from bidding.sizing.offer import plant
+from bidding.results.fleet import FleetData
+from vpp.candidates import plant
 from vpp.loading import SETTINGS
 from vpp.schema import Table
 from vpp.series import Array
@@ -25,7 +25,7 @@ _HEADING = f"""\
 """
 
 
-def fleet_case(fleet: Fleet) -> tuple[str, pd.DataFrame]:
+def fleet_case(fleet: FleetData) -> tuple[str, pd.DataFrame]:
     """Give the case's text, and the table of its series."""
     case, (sizing, year, options, units), time = fleet.case, fleet._basis, fleet.case.time
     built, span = plant(case, options, units, year.span)

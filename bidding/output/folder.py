@@ -25,20 +25,17 @@ def beside_plan(folder: Path, name: str) -> Path:
     return folder / name if (folder / "bids.csv").exists() else folder
 
 
-def write_files(
-    folder: Path,
-    writers: Mapping[str, Writer],
-    case: Case | None = None,
-    after: str | None = None,
-    optional: Iterable[str] = (),
-) -> list[Path]:
-    """Write all files aside, and only then move them in, in order.
+def batch_folder(out: str | os.PathLike[str], name: str) -> Path:
+    """Give the folder that a batch writes to, once it is known to be writable."""
+    check_folder(Path(out))
+    return beside_plan(Path(out), name)
 
-    If the file `after` shows an earlier run of the same kind, that run's workbook, report and `optional` files do not
-    stay beside the new results. The inputs of `case` are safe.
-    """
+
+def write_files(
+    folder: Path, writers: Mapping[str, Writer], case: Case | None = None, outdated: Iterable[str] = ()
+) -> list[Path]:
+    """Write all files aside, move them in, in order, and remove `outdated` ones. The inputs of `case` are safe."""
     check_folder(folder)
-    outdated = {"results.xlsx", "report.html", *optional} if after and (folder / after).exists() else set()
     inputs = {(case.folder / name).resolve() for name in case.hashes} if case else set()
     for name in writers:
         if (folder / name).resolve() in inputs or (folder / name).is_dir():
@@ -50,7 +47,7 @@ def write_files(
                 write(Path(aside, name))
             for name in writers:
                 Path(aside, name).replace(folder / name)
-        for name in outdated - set(writers):
+        for name in set(outdated) - set(writers):
             if (folder / name).resolve() not in inputs:
                 (folder / name).unlink(missing_ok=True)
     except OSError as error:

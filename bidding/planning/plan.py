@@ -4,7 +4,9 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from bidding.output.plan_files import write_plan
+from bidding.audit import audit
+from bidding.output import contents
+from bidding.output.writer import write
 from bidding.results.plan import PlanData
 from bidding.runtime import ranks
 
@@ -55,4 +57,6 @@ class Plan(PlanData):
         """
         if self.shared and ranks.launch().rank > 0:
             return []
-        return write_plan(self, Path(folder), report=report)
+        # Its tables can be edited in Python.
+        audit(self)
+        return write(contents.of_plan(self), folder, report=report)

@@ -12,10 +12,10 @@ from pyomo.core import Constraint, Var, quicksum
 from bidding.model.build import Model
 from bidding.model.compiler import compile_model, owners
 from bidding.model.program import Index, Program
-from bidding.sizing.offer import Option, plant
 from bidding.sizing.timing import check_time
 from scenarios.year import Year
 from vpp.assets import Asset
+from vpp.candidates import Option, plant
 from vpp.case import Case
 from vpp.checks import KnownKey
 from vpp.ledger import Ledger, Term

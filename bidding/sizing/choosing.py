@@ -15,7 +15,6 @@ from bidding.sizing.accounts import Accounts
 from bidding.sizing.diagnosis import diagnose
 from bidding.sizing.fleet import Fleet
 from bidding.sizing.objectives import Choice, Chooser
-from bidding.sizing.offer import options_of
 from bidding.sizing.operations import Operations
 from bidding.sizing.reading import read_fleet
 from bidding.sizing.rehearsal import rehearse
@@ -23,6 +22,7 @@ from bidding.sizing.search import NoFleetError
 from bidding.sizing.timing import TimeBudget
 from bidding.words import describe_search
 from scenarios.year import year_of
+from vpp.candidates import options_of
 from vpp.case import Case
 from vpp.errors import InputError, TimeLimitError
 
@@ -46,6 +46,9 @@ def size(
         time_limit: Seconds within which the best fleet so far is returned, with time left to write its files.
         solver: Any mixed-integer solver that Pyomo has installed.
         progress: Called with a line on how the search stands.
+
+    Returns:
+        The best fleet found, audited.
 
     Raises:
         InputError: The case asks nothing about building, or an argument is wrong.

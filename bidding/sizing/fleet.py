@@ -1,60 +1,50 @@
 """The result of sizing."""
 
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal, NamedTuple
 
-import pandas as pd
-
-from bidding.sizing.offer import Option
-from scenarios.year import Year
-from vpp.case import Case
-from vpp.sizing.tables import Sizing
-
-
-class Basis(NamedTuple):
-    """What a fleet's audit and files need besides its figures."""
-
-    sizing: Sizing
-    year: Year
-    options: Mapping[str, Option]
-    units: Mapping[str, float]
-    """Of every asset in the fleet, the existing ones too."""
+from bidding.output import contents
+from bidding.output.writer import write
+from bidding.results.fleet import FleetData
 
 
 @dataclass(frozen=True, eq=False)
-class Fleet:
-    """What to build, and how it runs, audited. Money is a year's, in the case's currency, and costs are positive."""
+class Fleet(FleetData):
+    """What to build, and how it runs, audited. Money is a year's, in the case's currency, and costs are positive.
 
-    annual_cost: float
-    built: Mapping[str, float]
-    """The units of each candidate that has any."""
-    co2_t: float
-    environmental_cost: float
-    investment: float
-    """What must be paid at the outset."""
-    status: Literal["optimal", "feasible"]
-    objective: float
-    bound: float
-    gap: float
-    breakdown: Mapping[str, float] = field(repr=False)
-    """Signed items that add up to `annual_cost`."""
-    assets: pd.DataFrame = field(repr=False)
-    """Each asset's size, cost and running hours."""
-    dispatch: pd.DataFrame = field(repr=False)
-    case: Case = field(repr=False)
-    _basis: Basis = field(repr=False)
-    goals: Mapping[str, float] = field(repr=False, default_factory=dict)
-    frontier: "tuple[Fleet, ...]" = field(repr=False, default=())
-    """From the cheapest fleet to the cleanest. Each has the annual cost as its objective."""
-    warnings: tuple[str, ...] = field(repr=False, default=())
-    settings: Mapping[str, object] = field(repr=False, default_factory=dict)
-    seconds: float = field(repr=False, default=0)
+    Attributes:
+        annual_cost: That of building, keeping and running the fleet, less what it earns.
+        built: The units of each candidate that has any.
+        co2_t: A year's emissions.
+        environmental_cost: What the case's `size.environmental_cost` charges. It is no part of the annual cost.
+        investment: What must be paid at the outset.
+        status: "optimal" if the gap that was asked for is proven, else "feasible".
+        objective: The value of what the case's `size.objective` minimises.
+        bound: An objective that no fleet can go below.
+        gap: The most that a better fleet could save, as a share of the objective.
+        breakdown: Signed items that add up to `annual_cost`.
+        assets: Each asset's size, cost and running hours, as in `assets.csv`.
+        dispatch: As in `dispatch.csv`.
+        case: The sizing case.
+        goals: Each criterion's goal, where the objective is an excess over goals.
+        frontier: From the cheapest fleet to the cleanest. Each has the annual cost as its objective.
+        warnings: What is valid but doubtful.
+        settings: The arguments of `size`, for a rerun.
+        seconds: How long the search took.
+    """
 
     def write(self, folder: str | os.PathLike[str], *, report: bool = True) -> list[Path]:
-        """Write the figures, and the fleet as a case to bid with; without `report`, only the files for programs."""
-        from bidding.output.fleet_files import write_fleet
+        """Write the figures, and the fleet as a case to bid with.
 
-        return write_fleet(self, Path(folder), report=report)
+        Args:
+            folder: Where to write; if it holds a plan, its subfolder `size`.
+            report: Whether to add the workbook and the page to the files for programs.
+
+        Returns:
+            The files written, with the fleet's case last.
+
+        Raises:
+            InputError: The folder cannot be written to, or an input would be overwritten.
+        """
+        return write(contents.of_fleet(self), folder, report=report)

@@ -10,11 +10,11 @@ from scipy import sparse
 from bidding.model.program import Index, Pairs, Squares
 from bidding.sizing.blocks import compile_days
 from bidding.sizing.linear import Linear
-from bidding.sizing.offer import Option, needed
 from bidding.sizing.stack import Matrix, Stack, stack_days, tightened
 from bidding.sizing.timing import check_time
 from bidding.solvers.problem import Problem
 from scenarios.year import Year
+from vpp.candidates import Option, needed
 from vpp.case import Case
 from vpp.series import Array, Mask
 

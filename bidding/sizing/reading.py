@@ -6,13 +6,14 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from bidding.results.fleet import Basis
 from bidding.results.progress import relative_gap
 from bidding.sizing.accounts import Accounts
 from bidding.sizing.blocks import MARKET
-from bidding.sizing.fleet import Basis, Fleet
+from bidding.sizing.fleet import Fleet
 from bidding.sizing.objectives import Choice
-from bidding.sizing.offer import needed
 from bidding.sizing.operations import Operations
+from vpp.candidates import needed
 from vpp.series import Array
 from vpp.sizing.units import RUNNING_MW
 from vpp.tables import tidy

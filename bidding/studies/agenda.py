@@ -12,8 +12,9 @@ from itertools import groupby, pairwise
 from operator import itemgetter
 from typing import Any
 
+from bidding.results.backtest import STRATEGIES
 from bidding.studies.batch import Journal, as_named, name_of
-from bidding.studies.strategies import STRATEGIES, Day, Drawn, draw_day, run_strategy
+from bidding.studies.strategies import Day, Drawn, draw_day, run_strategy
 from bidding.studies.workers import Record, Task
 
 _HEAD_START = {"draw": 3, "stochastic": 2, "point": 0, "perfect": 0}

@@ -1,8 +1,8 @@
 """What a plan is worth on scenarios that it was not made on."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -18,11 +18,14 @@ from bidding.model.instance import Instance
 from bidding.model.own_constraints import OwnConstraints
 from bidding.model.program import Program
 from bidding.model.risk import Objective
+from bidding.output import contents
+from bidding.output.writer import write
 from bidding.planning import tables
 from bidding.planning.fixing import dispatch_fixed, mean_scenario
 from bidding.planning.plan import Plan
 from bidding.planning.solving import check_arguments, solve_instance
 from bidding.planning.stored import read_plan
+from bidding.results.evaluation import EvaluationData, Interval
 from scenarios import ScenarioSet
 from vpp.case import Case
 from vpp.errors import InfeasibleError
@@ -30,41 +33,47 @@ from vpp.markets import FirstStage, Product, offered
 from vpp.series import Array, History
 from vpp.settings import Risk
 
-Interval = tuple[float, float]
 FORESIGHT = "Each scenario is dispatched knowing its whole day, so real operation earns somewhat less."
 
 
 @dataclass(frozen=True, eq=False)
-class Evaluation:
-    """Expected profits, with 95% confidence intervals that treat the scenarios as a random sample."""
+class Evaluation(EvaluationData):
+    """Expected profits, with 95% confidence intervals that treat the scenarios as a random sample.
 
-    expected_profit: float
-    interval: Interval
-    cvar: float
-    objective: float
-    mean_value_profit: float | None
-    """That of the plan made for the mean scenario alone; None where it fails in some scenario."""
-    vss: float | None
-    """The value of the stochastic solution: `expected_profit` − `mean_value_profit`."""
-    vss_interval: Interval | None
-    perfect_information_profit: float
-    evpi: float
-    """The value of perfect information: `perfect_information_profit` − `expected_profit`."""
-    evpi_interval: Interval
-    co2_t: float
-    fresh: bool
-    breakdown: Mapping[str, float] = field(repr=False)
-    profits: pd.DataFrame = field(repr=False)
-    """`scenario,probability,plan,mean_value,perfect_information`."""
-    warnings: tuple[str, ...] = field(repr=False)
-    case: Case = field(repr=False)
-    paths: ScenarioSet = field(repr=False)
+    Attributes:
+        expected_profit: That of the plan, in the case's currency.
+        interval: The confidence interval of `expected_profit`.
+        cvar: The mean profit of the worst scenarios, beyond the case's `risk.cvar_level`.
+        objective: The expected profit, blended with the CVaR by the case's `risk.cvar_weight`.
+        mean_value_profit: That of the plan made for the mean scenario alone; None where it fails in some scenario.
+        vss: The value of the stochastic solution: `expected_profit` − `mean_value_profit`, or None.
+        vss_interval: The confidence interval of `vss`, or None.
+        perfect_information_profit: That of a plan made for each scenario alone.
+        evpi: The value of perfect information: `perfect_information_profit` − `expected_profit`.
+        evpi_interval: The confidence interval of `evpi`.
+        co2_t: The expected emissions.
+        fresh: Whether the scenarios were drawn anew from history.
+        breakdown: Signed items that add up to `expected_profit`.
+        profits: The columns `scenario,probability,plan,mean_value,perfect_information`.
+        warnings: What is valid but doubtful.
+        case: The plant and its market.
+        paths: The scenarios that the plan was priced on.
+    """
 
     def write(self, folder: str | os.PathLike[str], *, report: bool = True) -> list[Path]:
-        """Write `summary.json` and `profits.csv`; into a subfolder `evaluation` where a plan lies."""
-        from bidding.output.evaluation_files import write_evaluation
+        """Write `summary.json` and `profits.csv`.
 
-        return write_evaluation(self, Path(folder), report=report)
+        Args:
+            folder: Where to write; if it holds a plan, its subfolder `evaluation`.
+            report: Whether to add the workbook.
+
+        Returns:
+            The files written.
+
+        Raises:
+            InputError: The folder cannot be written to, or an input would be overwritten.
+        """
+        return write(contents.of_evaluation(self), folder, report=report)
 
 
 def evaluate(

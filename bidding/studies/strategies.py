@@ -28,7 +28,6 @@ from vpp.series import Array
 from vpp.settings import Bids, Imbalance
 from vpp.timegrid import TimeGrid
 
-STRATEGIES = ("stochastic", "point", "perfect")
 _NO_BETS = Imbalance(deviation_cost=10_000)
 
 

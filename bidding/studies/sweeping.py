@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,35 +11,24 @@ import pandas as pd
 
 import scenarios
 from bidding.methods.recourse.dispatcher import available_cores
+from bidding.output import contents
+from bidding.output.folder import batch_folder
+from bidding.output.writer import write
 from bidding.planning.plan import Plan
 from bidding.planning.solving import check_arguments, solve
+from bidding.results.sweep import SweepResult
 from bidding.runtime import ranks
 from bidding.studies.batch import BatchProgress, as_named, fingerprint, run_batch
 from bidding.studies.common_paths import scaled_paths
-from bidding.studies.study import BASE, Study, Variant, is_number, load_study, value_at
 from bidding.studies.workers import Record
 from scenarios import ScenarioSet
 from vpp import build_case
 from vpp.errors import InputError
 from vpp.overrides import join_path
+from vpp.study import BASE, Study, Variant, is_number, load_study, value_at
 
-SOLVED = ("optimal", "feasible")
 _FIRST = ["sweep", "variant", "status", "expected_profit", "co2_t", "gap", "finished_at"]
 _SHOWN_PROBLEMS = 20
-
-
-@dataclass(frozen=True, eq=False)
-class SweepResult:
-    """The runs of a study, a row each as in `runs.csv`, in the order of the study's variants."""
-
-    runs: pd.DataFrame = field(repr=False)
-    study: Study = field(repr=False)
-    warnings: tuple[str, ...] = ()
-
-    @property
-    def failed(self) -> int:
-        """The number of runs without a plan."""
-        return int((~self.runs["status"].isin(SOLVED)).sum())
 
 
 class _Task(NamedTuple):
@@ -68,22 +57,35 @@ def sweep(
 ) -> SweepResult:
     """Run a study file on local processes, or on the ranks that the program was started on.
 
-    With `out`, each run is saved there as it ends, runs already there are not repeated, and the results are
-    written. `overrides` change the base case. The other arguments are those of `solve`, for each run.
+    Args:
+        study: The study's file, or a folder with a `study.toml`.
+        out: A folder for the results. Each run is saved there as it ends, and runs already there are not repeated.
+        overrides: Changes to the base case, by the path of each key.
+        method: As for `solve`, in each run.
+        gap: As for `solve`, in each run.
+        time_limit: Seconds for each solve.
+        solver: As for `solve`, in each run.
+        jobs: Local processes; by default one a core.
+        report: Whether to add the workbook and the page to the files in `out`.
+        progress: Called with the runs done, and all.
+
+    Returns:
+        Every run. One that fails is listed with its reason, and stops no other.
+
+    Raises:
+        InputError: The study, a variant or an argument is wrong, or `out` cannot be written to.
     """
 
     def run() -> SweepResult:
-        from bidding.output.sweep_files import sweep_folder, write_sweep
-
         check_arguments(method, gap, time_limit, solver, jobs)
-        folder = None if out is None else sweep_folder(Path(out))
+        folder = None if out is None else batch_folder(out, "sweep")
         loaded = load_study(study, overrides)
         tasks = _tasks(loaded, {"method": method, "gap": gap, "time_limit": time_limit, "solver": solver})
         distinct, cores = {task.key: task for task in tasks}, jobs or available_cores()
         records = run_batch(_run, distinct, folder, cores, progress, named_gap=gap is not None)
         result = SweepResult(_table(loaded, [records[task.key] for task in tasks]), loaded, tuple(_doubts(loaded)))
         if folder is not None:
-            write_sweep(result, folder, report=report)
+            write(contents.of_sweep(result), folder, report=report)
         return result
 
     return ranks.lead(run)

@@ -11,8 +11,8 @@ import bidding
 import vpp
 from bidding.cli.batch_text import backtest_lines
 from bidding.output.report.backtest_page import backtest_page
+from bidding.results.backtest import bootstrap_interval
 from bidding.studies import strategies
-from bidding.studies.backtesting import bootstrap_interval
 from tests import browser
 from tests.plants import EXAMPLES, SMALL, case, wind
 

@@ -14,9 +14,9 @@ from pytest import approx
 
 import bidding
 import vpp
-from bidding.studies import sweeping
+from bidding.results.margins import marginal_values
+from bidding.results.sweep import SOLVED
 from bidding.studies.batch import run_batch
-from bidding.studies.margins import marginal_values
 from tests import browser
 from tests.plants import EXAMPLES
 
@@ -189,7 +189,7 @@ def thesis(tmp_path_factory):
 
 def test_study_of_the_thesis_gives_every_exact_profit(thesis):
     runs = thesis[0].runs.set_index("sweep")
-    assert set(runs.status) <= set(sweeping.SOLVED)
+    assert set(runs.status) <= set(SOLVED)
     names = {
         "base": lambda run: "base",
         "wind": lambda run: f"wind {run['wind.farm.capacity_mw']:g} MW",

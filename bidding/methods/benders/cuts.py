@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bidding.methods.core.master import Master
+from bidding.methods.core.master import Master, without_tiny_slopes
 from bidding.methods.recourse.subproblem import Outcome
 from bidding.model.program import Index
 from bidding.solvers.problem import Solution
@@ -85,12 +85,6 @@ class Cuts:
         self.groups[scenarios] = -1
         self.master.include(scenarios)
         self.add(plan)
-
-
-def without_tiny_slopes(master: Master, heights: Array, slopes: Array) -> tuple[Array, Array]:
-    """Move into the heights the most that tiny slopes could add. A solver drops those, which could spoil a cut."""
-    tiny = np.abs(slopes) < 1e-8
-    return heights + np.abs(slopes * tiny) @ np.maximum(abs(master.lower), abs(master.upper)), slopes * ~tiny
 
 
 def _alike(slopes: Array, members: Index, groups: int) -> list[Index]:

@@ -107,3 +107,9 @@ class Master(Relaxation):
         rows = len(body) * np.arange(len(scenarios))[:, None] + body.rows
         bounds = constraints.lower.at(scenarios), constraints.upper.at(scenarios)
         return self.problem.add_sparse_rows(*bounds, rows, columns[:, body.columns], body.coefficients.at(scenarios))
+
+
+def without_tiny_slopes(master: Master, heights: Array, slopes: Array) -> tuple[Array, Array]:
+    """Move into the heights the most that tiny slopes could add. A solver drops those, which could spoil a cut."""
+    tiny = np.abs(slopes) < 1e-8
+    return heights + np.abs(slopes * tiny) @ np.maximum(abs(master.lower), abs(master.upper)), slopes * ~tiny

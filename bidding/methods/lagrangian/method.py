@@ -11,8 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bidding.methods.benders.cuts import without_tiny_slopes
-from bidding.methods.core.master import Master
+from bidding.methods.core.master import Master, without_tiny_slopes
 from bidding.methods.core.search import Search
 from bidding.methods.core.starting import mean_plan
 from bidding.methods.lagrangian.ascent import Ascent

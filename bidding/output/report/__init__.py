@@ -10,6 +10,6 @@ Every string is taken as text, never as markup, so callers escape nothing.
 """
 
 from bidding.output.report.charts import Chart
-from bidding.output.report.page import Block, Columns, Headline, Note, Page, Picker, Section, Table
+from bidding.output.report.page import Block, Columns, Headline, Note, Page, PageTable, Picker, Section
 
-__all__ = ["Block", "Chart", "Columns", "Headline", "Note", "Page", "Picker", "Section", "Table"]
+__all__ = ["Block", "Chart", "Columns", "Headline", "Note", "Page", "PageTable", "Picker", "Section"]

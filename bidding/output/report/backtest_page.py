@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from bidding.output.report import Block, Chart, Columns, Headline, Page, Section, Table, charts
+from bidding.output.report import Block, Chart, Columns, Headline, Page, PageTable, Section, charts
 from bidding.output.report.words import number
-from bidding.studies.backtesting import Backtest
+from bidding.results.backtest import Backtest
 from vpp.errors import count
 
 _COLOURS = {"stochastic": charts.BLUE, "point": charts.RUST, "perfect": charts.GREY}
@@ -17,10 +17,12 @@ def backtest_page(result: Backtest) -> str:
     """Show what each strategy earned, and how sure the difference is."""
     days, left_out = result.profits.index, result.skipped.drop_duplicates("day")
     reasons = [(row["day"], row["reason"]) for _, row in left_out.iterrows()]
-    sections = [Section("Left out", "", [Table("Days", ["Day", "Reason"], reasons, 2)] if reasons else [])]
+    sections = [Section("Left out", "", [PageTable("Days", ["Day", "Reason"], reasons, 2)] if reasons else [])]
     warnings = [f"{count(len(reasons), 'day')} could not be run, and count for no strategy."] if reasons else []
     if remarks := [(line,) for line in result.distinct_warnings]:
-        sections.insert(0, Section("Warnings", "", [Table("Of the bids and their operation", ["Warning"], remarks, 1)]))
+        sections.insert(
+            0, Section("Warnings", "", [PageTable("Of the bids and their operation", ["Warning"], remarks, 1)])
+        )
         warnings.append(f"{count(result.warnings['day'].nunique(), 'day')} had warnings, which are listed below.")
     if days.empty:
         return Page("Backtest", result.case.name, [], warnings, [], sections).html()
@@ -77,14 +79,14 @@ def _profit(result: Backtest) -> list[Block]:
     ]
     header = ["Strategy", "Earned", "Of perfect", "Promised", "Imbalance, MWh", "Its cost", "Periods in fallback"]
     pair = [_cumulative("Cumulative profit", profits, currency), _cumulative("Gain over point", over_point, currency)]
-    return [Columns(pair), Table("Totals", header, rows), *_by_month(profits)]
+    return [Columns(pair), PageTable("Totals", header, rows), *_by_month(profits)]
 
 
 def _by_month(profits: pd.DataFrame) -> list[Block]:
     months = profits.assign(gain=profits["stochastic"] - profits["point"]).groupby(lambda day: day[:7]).sum()
     rows = [(str(month), *(number(amount, 0) for amount in row)) for month, row in months.iterrows()]
     header = ["Month", "Stochastic", "Point", "Perfect", "Gain over point"]
-    return [Table("By month", header, rows)] if len(rows) > 1 else []
+    return [PageTable("By month", header, rows)] if len(rows) > 1 else []
 
 
 def _imbalance(result: Backtest) -> list[Block]:
@@ -104,5 +106,5 @@ def _days(result: Backtest) -> list[Block]:
     layout = {"xaxis": {"title": {"text": "Promised"}}, "hovermode": "closest"}
     worst = profits.assign(missed=profits["perfect"] - profits["stochastic"]).nlargest(_WORST_DAYS, "missed")
     rows = [(str(day), *(number(amount, 0) for amount in row)) for day, row in worst.iterrows()]
-    table = Table("The worst days, by what was missed", ["Day", "Stochastic", "Point", "Perfect", "Missed"], rows)
+    table = PageTable("The worst days, by what was missed", ["Day", "Stochastic", "Point", "Perfect", "Missed"], rows)
     return [Columns([Chart("Earned against promised", traces, result.case.currency, layout, height=340), table])]

@@ -8,7 +8,7 @@ from bidding.output.report import charts
 from bidding.output.report.charts import Chart
 from bidding.output.report.fans import bands, quantiles
 from bidding.output.report.outcomes import by_scenario
-from bidding.output.report.page import Block, Columns, Note, Picker, Section, Table
+from bidding.output.report.page import Block, Columns, Note, PageTable, Picker, Section
 from bidding.output.report.words import clock, decimals_for, number, percent
 from bidding.results.plan import PlanData
 from vpp.series import Array
@@ -43,7 +43,7 @@ def _quantities(plan: PlanData) -> Section:
     header = ["Period", "Start", "Quantity, MW", f"{'Expected price' if np.ptp(prices, 0).any() else 'Price'}, {unit}"]
     blocks: list[Block] = [
         Chart("Quantity bid", traces, "MW", {"xaxis": charts.time_axis(time)}) if mw.any() else Note("All are 0."),
-        Table("The bids as a table", header, rows, text_columns=2, folded=True),
+        PageTable("The bids as a table", header, rows, text_columns=2, folded=True),
     ]
     return Section("Bids", "One quantity for each period, at whatever price clears. Selling is positive.", blocks)
 
@@ -143,11 +143,11 @@ def _curve_chart(plan: PlanData, curve: _Curve, prices: Array, positions: Array)
     return Chart("The period's curve", traces, "MW", layout, height=250)
 
 
-def _curve_table(plan: PlanData, curve: _Curve, prices: Array, price_decimals: int, mw_decimals: int) -> Table:
+def _curve_table(plan: PlanData, curve: _Curve, prices: Array, price_decimals: int, mw_decimals: int) -> PageTable:
     landings = np.searchsorted(curve.low[1:], prices, side="right")
     chances = np.bincount(landings, plan.paths.probabilities, minlength=len(curve.mw))
     rows = [
         [number(low, price_decimals), number(high, price_decimals), number(mw, mw_decimals), percent(chance)]
         for low, high, mw, chance in zip(*curve, chances, strict=True)
     ]
-    return Table("Its steps", ["From price", "Up to", "MW", "Chance"], rows, text_columns=0)
+    return PageTable("Its steps", ["From price", "Up to", "MW", "Chance"], rows, text_columns=0)

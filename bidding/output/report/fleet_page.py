@@ -8,20 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from bidding.output.report import Block, Chart, Columns, Headline, Note, Page, Picker, Section, Table, charts
+from bidding.output.report import Block, Chart, Columns, Headline, Note, Page, PageTable, Picker, Section, charts
 from bidding.output.report.dispatch_charts import dispatch_charts
 from bidding.output.report.layers import View
 from bidding.output.report.words import item_name, number, percent
-from bidding.sizing.fleet import Fleet
-from bidding.sizing.offer import plant
+from bidding.results.fleet import FleetData
 from bidding.words import describe_built, describe_objective, describe_year
+from vpp.candidates import plant
 from vpp.series import Array
 from vpp.timegrid import TimeGrid
 
 _MOST_DAYS = 40
 
 
-def fleet_page(fleet: Fleet) -> str:
+def fleet_page(fleet: FleetData) -> str:
     """Show what to build, what it costs, what less CO2 would cost, and how the fleet runs."""
     case, (sizing, year, _, _) = fleet.case, fleet._basis
     decimals = 0 if abs(fleet.annual_cost) >= 10_000 else 2
@@ -52,7 +52,7 @@ def fleet_page(fleet: Fleet) -> str:
     return Page("What to build", case.name, facts, fleet.warnings, headlines, sections).html()
 
 
-def _assets(fleet: Fleet, decimals: int) -> Table:
+def _assets(fleet: FleetData, decimals: int) -> PageTable:
     table = fleet.assets.sort_values("candidate", ascending=False, kind="stable")
     unit, factor = ("k", 1000) if table["size_mw"].max() < 0.1 else ("M", 1)
 
@@ -74,14 +74,14 @@ def _assets(fleet: Fleet, decimals: int) -> Table:
         if row["kind"] != "market" or row["annual_cost"]
     ]
     header = ["Asset", "Kind", "New units", f"{unit}W", "Capital", "Upkeep", "Running", "Annual cost", f"{unit}Wh"]
-    return Table(f"By asset, in {fleet.case.currency} a year", [*header, "Hours", "Capacity factor"], rows, 2)
+    return PageTable(f"By asset, in {fleet.case.currency} a year", [*header, "Hours", "Capacity factor"], rows, 2)
 
 
-def _column(fleet: Fleet, name: str) -> Array:
+def _column(fleet: FleetData, name: str) -> Array:
     return fleet.dispatch[name].to_numpy(float)
 
 
-def _months(fleet: Fleet) -> list[Block]:
+def _months(fleet: FleetData) -> list[Block]:
     """Show where each month's power and heat come from, if the days tell of all months."""
     _, year, options, units = fleet._basis
     months, hours = year.months.ravel(), year.hours.ravel()
@@ -123,7 +123,7 @@ def _months(fleet: Fleet) -> list[Block]:
     return [Columns(drawn)] if len(drawn) > 1 else [*drawn]
 
 
-def _frontier(fleet: Fleet, decimals: int) -> list[Block]:
+def _frontier(fleet: FleetData, decimals: int) -> list[Block]:
     if not (fleets := fleet.frontier):
         return []
     currency, built = fleet.case.currency, [describe_built(each.built) for each in fleets]
@@ -143,10 +143,10 @@ def _frontier(fleet: Fleet, decimals: int) -> list[Block]:
         for words, each, price in zip(built, fleets, prices, strict=True)
     ]
     header = ["Build", "Annual cost", "CO₂, t", f"{currency} a further t"]
-    return [Chart("Annual cost", traces, currency, layout, height=320), Table("The fleets", header, rows)]
+    return [Chart("Annual cost", traces, currency, layout, height=320), PageTable("The fleets", header, rows)]
 
 
-def _days(fleet: Fleet) -> list[Block]:
+def _days(fleet: FleetData) -> list[Block]:
     """Draw the days that count most, or of a whole year each month's middle day and the peaks."""
     _, year, options, units = fleet._basis
     time = (
@@ -174,7 +174,7 @@ def _days(fleet: Fleet) -> list[Block]:
     return [*blocks, Note("dispatch.csv holds every period.")]
 
 
-def _telling_days(fleet: Fleet, size: int) -> dict[str, int]:
+def _telling_days(fleet: FleetData, size: int) -> dict[str, int]:
     starts, (_, _, options, units) = fleet.case.time.starts, fleet._basis
     _, midnights = np.unique(starts.date, return_index=True)
     midnights = midnights[midnights + size <= len(starts)]

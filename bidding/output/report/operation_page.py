@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from bidding.operation.replay import Operation
-from bidding.output.report import Block, Chart, Columns, Headline, Page, Section, Table, charts
+from bidding.output.report import Block, Chart, Columns, Headline, Page, PageTable, Section, charts
 from bidding.output.report.dispatch_charts import dispatch_charts
 from bidding.output.report.words import clock, number
+from bidding.results.operation import OperationData
 
 
-def operation_page(day: Operation) -> str:
+def operation_page(day: OperationData) -> str:
     """Show what was done, and what each period earned."""
     case, x = day.case, clock(day.case.time)
     headlines = [
@@ -22,12 +22,12 @@ def operation_page(day: Operation) -> str:
     sections = [
         Section("Dispatch", "Each period was decided knowing its own output and load, and nothing later.", dispatch),
         Section("Settlement", "No decision knew the imbalance prices.", [_charts(day), _by_period(day)]),
-        Section("Fallbacks", "", [Table("What gave way", ["Start", "Limit"], fallbacks, 2)] if fallbacks else []),
+        Section("Fallbacks", "", [PageTable("What gave way", ["Start", "Limit"], fallbacks, 2)] if fallbacks else []),
     ]
     return Page("Operation", case.name, [str(case.time.day), case.time.zone], day.warnings, headlines, sections).html()
 
 
-def _charts(day: Operation) -> Block:
+def _charts(day: OperationData) -> Block:
     case, column = day.case, {str(name): np.array(values) for name, values in day.settlement.items()}
     x, layout = clock(case.time), {"xaxis": charts.time_axis(case.time)}
     deviations = [
@@ -45,16 +45,16 @@ def _charts(day: Operation) -> Block:
             Chart("Imbalance", deviations, "MWh", layout),
             Chart("Prices", prices, f"{case.currency}/MWh", layout),
             Chart("Profit", [charts.bars("Profit", x, column["profit"])], case.currency, layout),
-            Table("By item", ["Item", case.currency], [*items, ("Profit", number(day.profit))]),
+            PageTable("By item", ["Item", case.currency], [*items, ("Profit", number(day.profit))]),
         ]
     )
 
 
-def _by_period(day: Operation) -> Table:
+def _by_period(day: OperationData) -> PageTable:
     items = day.settlement.iloc[:, 2:]
     items = items.loc[:, items.abs().max() >= 0.005]
     rows = [(start, *map(number, row)) for start, row in zip(clock(day.case.time), items.to_numpy(), strict=True)]
-    return Table("By period", ["Start", *map(_heading, items.columns)], rows)
+    return PageTable("By period", ["Start", *map(_heading, items.columns)], rows)
 
 
 def _heading(name: str) -> str:

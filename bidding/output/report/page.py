@@ -33,7 +33,7 @@ class Note:
 
 
 @dataclass(frozen=True)
-class Table:
+class PageTable:
     """Cells that are already written out. One that is too wide or too long scrolls within its own box."""
 
     kind: ClassVar[str] = "table"
@@ -65,7 +65,7 @@ class Picker:
     """The position of the view that shows when the page opens."""
 
 
-Block = Chart | Columns | Note | Picker | Table
+Block = Chart | Columns | Note | Picker | PageTable
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from bidding.output.report.charts import Chart
 from bidding.output.report.dispatch_section import commitment_section, dispatch_section
 from bidding.output.report.fans import fan_section, quantiles
 from bidding.output.report.outcomes import by_scenario, imbalance_mwh, scenario_profits
-from bidding.output.report.page import Block, Columns, Headline, Note, Page, Section, Table
+from bidding.output.report.page import Block, Columns, Headline, Note, Page, PageTable, Section
 from bidding.output.report.words import day_facts, item_name, number, percent
 from bidding.results.plan import PlanData
 
@@ -83,13 +83,13 @@ def _profit_section(plan: PlanData) -> Section:
     items.append((total, plan.expected_profit))
     rows = [[name, number(amount)] for name, amount in items]
     blocks: list[Block] = [charts.breakdown(items, currency)]
-    tables: list[Block] = [Table("The breakdown as a table", ["Item", currency], rows, folded=True)]
+    tables: list[Block] = [PageTable("The breakdown as a table", ["Item", currency], rows, folded=True)]
     if np.ptp(profits) < 0.005:
         return Section("Profit", "What is earned and what is paid.", blocks + tables)
     marks = [profits.min(), *quantiles(profits, plan.paths.probabilities, (0.05, 0.5, 0.95)), profits.max()]
     names = ("Worst", "5% quantile", "Median", "95% quantile", "Best")
     rows = [[name, number(mark)] for name, mark in zip(names, marks, strict=True)]
-    tables.insert(0, Table("The distribution as a table", ["Scenario", currency], rows, folded=True))
+    tables.insert(0, PageTable("The distribution as a table", ["Scenario", currency], rows, folded=True))
     lead = "Over the scenarios that the bids were chosen for. To try them on fresh ones, run vpp evaluate."
     return Section("Profit", lead, [Columns([_distribution(plan), *blocks]), Columns(tables)])
 
@@ -127,9 +127,9 @@ def _run_section(plan: PlanData) -> Section:
         ["Gate", f"{case.time.gate:%Y-%m-%d %H:%M}, {case.time.zone}"],
         *(["Override", f"{path} = {value}"] for path, value in case.overrides.items()),
     ]
-    tables: list[Block] = [Table("Solve", [], rows, text_columns=2)]
+    tables: list[Block] = [PageTable("Solve", [], rows, text_columns=2)]
     if case.assets:
-        tables.append(Table("Plant", [], [[a.path, a.describe()] for a in case.assets.values()], text_columns=2))
+        tables.append(PageTable("Plant", [], [[a.path, a.describe()] for a in case.assets.values()], text_columns=2))
     return Section("Run", "", [*_convergence(plan), Columns(tables)])
 
 

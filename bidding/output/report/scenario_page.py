@@ -3,7 +3,7 @@
 import numpy as np
 
 from bidding.output.report.fans import fan_section
-from bidding.output.report.page import Block, Headline, Note, Page, Section, Table
+from bidding.output.report.page import Block, Headline, Note, Page, PageTable, Section
 from bidding.output.report.words import day_facts, number, percent, unit_of
 from scenarios import ScenarioSet
 from vpp.case import Case
@@ -39,8 +39,8 @@ def _figures(case: Case, paths: ScenarioSet) -> Section:
     ]
     which = "each scenario" if len(paths) <= _MOST_ROWS else f"the {_MOST_ROWS} likeliest scenarios"
     blocks: list[Block] = [
-        Table("Mean and spread", header, rows, text_columns=2),
-        Table(f"The day's mean in {which}", ["Scenario", "Probability", *paths.values], means, folded=True),
+        PageTable("Mean and spread", header, rows, text_columns=2),
+        PageTable(f"The day's mean in {which}", ["Scenario", "Probability", *paths.values], means, folded=True),
     ]
     return Section("Figures", "The spread is a period's standard deviation, averaged over the day.", blocks)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from bidding.output.report import charts
 from bidding.output.report.charts import Chart
-from bidding.output.report.page import Block, Columns, Headline, Note, Page, Section, Table
+from bidding.output.report.page import Block, Columns, Headline, Note, Page, PageTable, Section
 from bidding.output.report.words import number, unit_of
 from scenarios import Scores
 from scenarios.scoring.scores import BANDS, RANK_BINS
@@ -50,7 +50,9 @@ def _accuracy(scores: Scores) -> Section:
         + [_cell(row[name]) for name in columns]
         for path, row in _rows(scores)
     ]
-    table = Table("Mean errors", ["Series", "Unit", "Point forecast", "Days", *columns.values()], rows, text_columns=3)
+    table = PageTable(
+        "Mean errors", ["Series", "Unit", "Point forecast", "Days", *columns.values()], rows, text_columns=3
+    )
     lead = (
         "The CRPS is the mean absolute error of a whole distribution, and lower is better. Where errors are normal, "
         "a true spread around an unbiased point forecast has 0.71 of that forecast's error."
@@ -76,7 +78,7 @@ def _calibration(scores: Scores) -> Section:
         for path, row in _rows(scores)
     ]
     blocks: list[Block] = [
-        Table("Outcomes within the bands", ["Series", *(f"{band}% band" for band in BANDS)], rows),
+        PageTable("Outcomes within the bands", ["Series", *(f"{band}% band" for band in BANDS)], rows),
         *_side_by_side([_histogram(scores, path) for path, counts in scores.ranks.items() if counts.any()]),
         Note(
             "An outcome on a band's limit is within it, and one that equals some paths is ranked at random among "
@@ -102,10 +104,10 @@ def _histogram(scores: Scores, path: str) -> Chart:
 
 
 def _dependence(scores: Scores) -> Section:
-    def table(title: str, name: str) -> Table:
+    def table(title: str, name: str) -> PageTable:
         columns = (name, f"{name}_independent", f"{name}_point", f"{name}_to_independent")
         rows = [[path, *(_cell(row[column]) for column in columns)] for path, row in _rows(scores)]
-        return Table(title, ["Series", "Paths", "Independent noise", "Point forecast", "Paths over noise"], rows)
+        return PageTable(title, ["Series", "Paths", "Independent noise", "Point forecast", "Paths over noise"], rows)
 
     lead = (
         "These scores judge whole days, and lower is better. Independent noise is the same paths, shuffled in each "
@@ -118,7 +120,7 @@ def _skipped(scores: Scores) -> Section:
     groups = scores.skipped.groupby(["day", "reason"], sort=False)["series"].agg(", ".join).reset_index()
     rows = [[str(day), series, reason] for day, reason, series in groups.head(_MOST_ROWS).to_numpy()]
     more = f" These are the first {_MOST_ROWS}; summary.json has all." if len(groups) > _MOST_ROWS else ""
-    blocks = [Table("Days not scored", ["Day", "Series", "Reason"], rows, text_columns=3)] if rows else []
+    blocks = [PageTable("Days not scored", ["Day", "Series", "Reason"], rows, text_columns=3)] if rows else []
     return Section("Left out", f"These days count in none of the figures of the series named.{more}", blocks)
 
 

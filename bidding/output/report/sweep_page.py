@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bidding.output.report import Block, Chart, Columns, Headline, Page, Section, Table, charts
+from bidding.output.report import Block, Chart, Columns, Headline, Page, PageTable, Section, charts
 from bidding.output.report.words import number
-from bidding.studies.study import Sweep, is_number
-from bidding.studies.sweeping import SweepResult
+from bidding.results.sweep import SweepResult
 from vpp.errors import count
 from vpp.schema import show
+from vpp.study import Sweep, is_number
 
 _MOST_ROWS = 200
 _DOUBT = "≈ marks a difference that is smaller than the two runs' gaps, and so may be none."
@@ -71,7 +71,7 @@ def _margins(margins: pd.DataFrame, currency: str) -> list[Block]:
         )
         for _, row in margins.head(_MOST_ROWS).iterrows()
     ]
-    return [Table("Between neighbouring sizes", ["Key", "Size", f"{currency} a unit"], rows, 2)] if rows else []
+    return [PageTable("Between neighbouring sizes", ["Key", "Size", f"{currency} a unit"], rows, 2)] if rows else []
 
 
 def _sweep_section(sweep: Sweep, every: pd.DataFrame, currency: str) -> Section:
@@ -101,7 +101,7 @@ def _sweep_section(sweep: Sweep, every: pd.DataFrame, currency: str) -> Section:
         "CO₂, t",
         "Imbalance, MWh",
     ]
-    blocks.append(Table("Runs" if len(runs) <= _MOST_ROWS else f"The first {_MOST_ROWS} runs", header, rows))
+    blocks.append(PageTable("Runs" if len(runs) <= _MOST_ROWS else f"The first {_MOST_ROWS} runs", header, rows))
     changed = [*(_title(sweep, path) for path in sweep.axes), *(f"without {path}" for path in sweep.without)]
     lead = f"{'; '.join(changed)}. {_DOUBT if runs['within_gaps'].eq(True).any() else ''}"
     return Section(sweep.name, lead, [Columns(blocks)] if len(blocks) > 1 else blocks)

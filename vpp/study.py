@@ -11,12 +11,11 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import BeforeValidator
 
-from vpp import build_case, load_case
 from vpp.assets import KINDS
 from vpp.case import Case
 from vpp.errors import InputError, count, suggest
 from vpp.limits import MAX_RUNS
-from vpp.loading import read_toml
+from vpp.loading import build_case, load_case, read_toml
 from vpp.overrides import join_path, split_path
 from vpp.schema import Table, Text, Texts, one_of, show, validate, whole
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from bidding.studies.study import Sweep, is_number
-from bidding.studies.sweeping import SOLVED, SweepResult
+from bidding.results.sweep import SOLVED, SweepResult
+from vpp.study import Sweep, is_number
 
 _COLUMNS = ["sweep", "path", "others", "from", "to", "unit", "profit_per_unit", "within_gaps"]
 

@@ -1,0 +1,250 @@
+"""What each result holds: its tables, its summary, its workbook's sheets and its page."""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import fields
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bidding.output.fleet_case import SERIES_FILE, fleet_case
+from bidding.output.formats import summary_sheet
+from bidding.output.orders import ORDERS_FILE, is_withheld, nordpool_orders
+from bidding.output.provenance import heading, provenance
+from bidding.output.writer import PAGE, SUMMARY, WORKBOOK, Contents
+from bidding.results.backtest import Backtest
+from bidding.results.evaluation import EvaluationData
+from bidding.results.fleet import FleetData
+from bidding.results.margins import marginal_values
+from bidding.results.operation import OperationData, StepData, state_file
+from bidding.results.plan import PLAN_FORMAT, PlanData
+from bidding.results.sweep import SweepResult
+from scenarios import ScenarioSet, Scores
+from vpp.case import Case
+from vpp.tables import period_frame
+
+BACKTEST_FORMAT = EVALUATION_FORMAT = FLEET_FORMAT = OPERATION_FORMAT = SCORES_FORMAT = SWEEP_FORMAT = 1
+_PLAN_CELLS, _FLEET_CELLS = 40_000, 100_000
+"""The most cells of a dispatch that go into a workbook."""
+_FLEET_FIGURES = ("annual_cost", "co2_t", "environmental_cost", "investment", "gap")
+
+
+def of_plan(plan: PlanData) -> Contents:
+    """Give a plan's files, with the bids last."""
+    case = plan.case
+    summary = {
+        "format": PLAN_FORMAT,
+        **heading(case),
+        **_pick(plan, "status", "objective", "expected_profit", "bound", "gap", "cvar", "breakdown", "co2_t", "method"),
+        "scenarios": len(plan.paths),
+        "periods": case.time.size,
+        "seconds": round(plan.seconds, 3),
+        **_pick(plan, "warnings", "settings"),
+        **provenance(case),
+    }
+    files = {
+        "scenarios.csv": plan.paths.to_frame(),
+        "dispatch.csv": plan.dispatch,
+        "commitment.csv": plan.commitment,
+        WORKBOOK: lambda: _plan_sheets(plan, summary),
+        PAGE: lambda: _pages().plan_page(plan),
+        ORDERS_FILE: None if is_withheld(case, plan.bids) else nordpool_orders(case, plan.bids),
+        SUMMARY: summary,
+        "bids.csv": plan.bids,
+    }
+    return Contents(files, case, marker="bids.csv")
+
+
+def _plan_sheets(plan: PlanData, summary: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
+    periods, weights, warnings = plan.case.time.size, plan.paths.probabilities, list(plan.warnings)
+    shown = max(1, _PLAN_CELLS // (periods * plan.dispatch.shape[1]))
+    if shown < len(plan.paths):
+        warnings.append(f"Dispatch and Scenarios show the first {shown} scenarios; the CSV files hold all.")
+    values = plan.dispatch.iloc[:, 4:]
+    means = np.tensordot(weights, values.to_numpy().reshape(len(plan.paths), -1, values.shape[1]), 1)
+    profits = plan.profits.reset_index()
+    profits.insert(1, "probability", weights)
+    return {
+        "Summary": summary_sheet({**summary, "warnings": warnings}),
+        "Bids": plan.bids,
+        "Commitment": plan.commitment,
+        "Expected dispatch": period_frame(plan.case.time).join(pd.DataFrame(means, columns=values.columns)),
+        "Profits": profits,
+        "Dispatch": plan.dispatch.head(shown * periods),
+        "Scenarios": plan.paths.to_frame().head(shown * periods),
+    }
+
+
+def of_evaluation(result: EvaluationData) -> Contents:
+    """Give the figures and each scenario's profits."""
+    summary = {
+        "format": EVALUATION_FORMAT,
+        **heading(result.case),
+        **_pick(result, *(field.name for field in fields(result) if field.repr), "breakdown"),
+        "scenarios": len(result.paths),
+        "periods": result.case.time.size,
+        "warnings": result.warnings,
+        **provenance(result.case),
+    }
+    files = {
+        "profits.csv": result.profits,
+        SUMMARY: summary,
+        WORKBOOK: lambda: {"Summary": summary_sheet(summary), "Profits": result.profits},
+    }
+    return Contents(files, result.case, marker="profits.csv", subfolder="evaluation")
+
+
+def of_operation(day: OperationData) -> Contents:
+    """Give what was done and what it earned."""
+    case = day.case
+    summary = {
+        "format": OPERATION_FORMAT,
+        **heading(case),
+        **_pick(day, "profit", "imbalance_mwh", "imbalance_cost", "co2_t", "breakdown"),
+        "periods": case.time.size,
+        "fallbacks": {str(period): " ".join(reasons) for period, reasons in day.fallbacks.items()},
+        "warnings": day.warnings,
+        **provenance(case),
+    }
+    tables = {"Settlement": day.settlement, "Dispatch": day.dispatch, "Commitment": day.commitment}
+    files = {
+        **{f"{name.lower()}.csv": table for name, table in tables.items()},
+        "state.json": state_file(case, case.time.size, day.states),
+        WORKBOOK: lambda: {"Summary": summary_sheet(summary), **tables},
+        PAGE: lambda: _pages().operation_page(day),
+        SUMMARY: summary,
+    }
+    return Contents(files, case, marker="settlement.csv", subfolder="operation")
+
+
+def of_step(step: StepData) -> Contents:
+    """Give the set-points, and the state last."""
+    row = pd.DataFrame([{"period": step.period, "start": step.start, **step.setpoints}])
+    return Contents({"setpoints.csv": row, "state.json": step.state}, subfolder="operation")
+
+
+def of_fleet(fleet: FleetData) -> Contents:
+    """Give the figures and tables, and the fleet's case last."""
+    (text, series), (sizing, year, _, _) = fleet_case(fleet), fleet._basis
+    summary = {
+        "format": FLEET_FORMAT,
+        **heading(fleet.case),
+        **_pick(fleet, "status", "built"),
+        **_finite(fleet, *_FLEET_FIGURES),
+        **_pick(fleet, "breakdown"),
+        "minimised": sizing.size.objective,
+        **_finite(fleet, "objective", "bound"),
+        **_pick(fleet, "goals"),
+        "days": dict(zip(year.labels, year.weights.tolist(), strict=True)),
+        "periods": year.hours.size,
+        "seconds": round(fleet.seconds, 3),
+        **_pick(fleet, "warnings", "settings"),
+        **provenance(fleet.case),
+    }
+    frontier = [_finite(each, *_FLEET_FIGURES) | _pick(each, "built") for each in fleet.frontier]
+    files = {
+        "assets.csv": fleet.assets,
+        "dispatch.csv": fleet.dispatch,
+        WORKBOOK: lambda: {
+            "Summary": summary_sheet(summary),
+            "Assets": fleet.assets,
+            **({"Frontier": pd.json_normalize(frontier).fillna(0.0)} if frontier else {}),
+            **({"Dispatch": fleet.dispatch} if fleet.dispatch.size <= _FLEET_CELLS else {}),
+        },
+        PAGE: lambda: _pages().fleet_page(fleet),
+        SUMMARY: {**summary, "frontier": frontier},
+        SERIES_FILE: series,
+        "fleet.toml": text,
+    }
+    return Contents(files, fleet.case, marker="fleet.toml", subfolder="size")
+
+
+def of_sweep(result: SweepResult) -> Contents:
+    """Give the runs, and what they show."""
+    base, margins = result.study.base, marginal_values(result)
+    counts = {"runs": len(result.runs), **_pick(result, "failed", "warnings")}
+    files = {
+        SUMMARY: {"format": SWEEP_FORMAT, **heading(base), **counts, **provenance(base)},
+        WORKBOOK: lambda: {"Runs": result.runs, "Marginal values": margins},
+        PAGE: lambda: _pages().sweep_page(result, margins),
+        "runs.csv": result.runs,
+    }
+    return Contents(files, base, marker="runs.csv")
+
+
+def of_backtest(result: Backtest) -> Contents:
+    """Give the days, those left out, the warnings, and the comparison."""
+    summary = {
+        "format": BACKTEST_FORMAT,
+        **_pick(result.case, "name", "currency"),
+        "days": len(result.profits),
+        "skipped_days": list(dict.fromkeys(result.skipped["day"])),
+        **_pick(result, "gain", "gain_interval", "share_of_distance"),
+        **provenance(result.case),
+    }
+    files = {
+        SUMMARY: {**summary, "strategies": json.loads(result.totals.to_json(orient="index"))},
+        "skipped.csv": result.skipped,
+        "warnings.csv": result.warnings,
+        WORKBOOK: lambda: {
+            "Summary": summary_sheet(summary),
+            "Strategies": result.totals.reset_index(),
+            "Days": result.days,
+            "Left out": result.skipped,
+            "Warnings": result.warnings,
+        },
+        PAGE: lambda: _pages().backtest_page(result),
+        "days.csv": result.days,
+    }
+    return Contents(files, result.case, marker="days.csv")
+
+
+def of_scenarios(case: Case, paths: ScenarioSet) -> Contents:
+    """Give the kept paths, and a page that shows them in their fans."""
+    files = {"scenarios.csv": paths.to_frame(), PAGE: lambda: _pages().scenario_page(case, paths)}
+    return Contents(files, case, subfolder="scenarios")
+
+
+def of_scores(scores: Scores) -> Contents:
+    """Give each day's scores, their sums with the days left out, and a page that shows both."""
+    series = {
+        path: {
+            "point_forecast": scores.points[str(path)],
+            **{name: None if math.isnan(value) else value for name, value in row.items()},
+            "ranks": scores.ranks[str(path)].tolist(),
+        }
+        for path, row in scores.summary.to_dict("index").items()
+    }
+    summary = {
+        "format": SCORES_FORMAT,
+        **{key: value for key, value in heading(scores.case).items() if key != "day"},
+        "from": scores.first,
+        "to": scores.last,
+        "sample": scores.sample,
+        "series": series,
+        "skipped": scores.skipped.to_dict("records"),
+        "warnings": scores.notes,
+        **provenance(scores.case),
+    }
+    files = {"scores.csv": scores.days, SUMMARY: summary, PAGE: lambda: _pages().score_page(scores)}
+    return Contents(files, scores.case, marker="scores.csv", subfolder="scores")
+
+
+def _pages() -> ModuleType:
+    """Load the pages late, so that a run without a report starts sooner."""
+    from bidding.output.report import pages
+
+    return pages
+
+
+def _pick(result: object, *names: str) -> dict[str, Any]:
+    """JSON knows no mapping but a `dict`."""
+    return {name: dict(value) if isinstance(value := getattr(result, name), Mapping) else value for name in names}
+
+
+def _finite(result: object, *names: str) -> dict[str, Any]:
+    """JSON has no infinity, which a bound is until one is proven."""
+    return {name: value if math.isfinite(value) else None for name, value in _pick(result, *names).items()}

@@ -1,0 +1,47 @@
+"""A day as it was run, and one step of it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from vpp.assets.base import State
+from vpp.case import Case
+
+STATE_FORMAT = 1
+
+
+@dataclass(frozen=True, eq=False)
+class OperationData:
+    """The content of a `bidding.Operation`, which documents it."""
+
+    profit: float
+    imbalance_mwh: float
+    imbalance_cost: float
+    co2_t: float
+    breakdown: Mapping[str, float] = field(repr=False)
+    dispatch: pd.DataFrame = field(repr=False)
+    commitment: pd.DataFrame = field(repr=False)
+    settlement: pd.DataFrame = field(repr=False)
+    fallbacks: Mapping[int, tuple[str, ...]] = field(repr=False)
+    states: Mapping[str, State] = field(repr=False)
+    warnings: tuple[str, ...] = field(repr=False)
+    case: Case = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class StepData:
+    """The content of a `bidding.Step`, which documents it."""
+
+    period: int
+    start: str
+    setpoints: Mapping[str, float]
+    fallbacks: tuple[str, ...]
+    state: Mapping[str, Any] = field(repr=False)
+    warnings: tuple[str, ...] = field(default=(), repr=False)
+
+
+def state_file(case: Case, done: int, states: Mapping[str, State]) -> dict[str, Any]:
+    """Give the state after some periods of a day."""
+    return {"format": STATE_FORMAT, "day": case.time.day.isoformat(), "period": done + 1, "assets": states}
