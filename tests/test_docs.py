@@ -1,4 +1,4 @@
-"""The docs' examples run, and the reference is complete. docs/architecture.md gives the convention for code blocks."""
+"""The docs' examples run, and the reference is complete. The architecture page gives the convention for code blocks."""
 
 import re
 import shlex
@@ -97,18 +97,18 @@ def test_every_case_key_has_a_row_under_its_own_table(heading):
 
 
 def test_every_series_key_has_a_row():
-    assert set(SERIES_KEYS) - row_heads(text("docs/data.md")) == set()
+    assert set(SERIES_KEYS) - row_heads(text("docs/reference/data.md")) == set()
 
 
 def test_every_command_has_a_row():
-    documented = {head.split()[1] for head in row_heads(text("docs/commands.md")) if head.startswith("vpp ")}
+    documented = {head.split()[1] for head in row_heads(text("docs/reference/commands.md")) if head.startswith("vpp ")}
     assert documented == set(COMMAND.commands)
 
 
 def test_every_option_is_documented():
     parameters = [parameter for command in (COMMAND, *COMMAND.commands.values()) for parameter in command.params]
     options = {name for parameter in parameters for name in parameter.opts if name.startswith("--")}
-    assert options | {"--help"} == set(re.findall(r"--[a-z][a-z-]*", BLOCK.sub("", text("docs/commands.md"))))
+    assert options | {"--help"} == set(re.findall(r"--[a-z][a-z-]*", BLOCK.sub("", text("docs/reference/commands.md"))))
 
 
 @pytest.mark.parametrize("page", PAGES)

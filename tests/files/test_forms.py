@@ -214,7 +214,7 @@ def test_a_file_is_read_once_until_it_changes(read, monkeypatch):
 
 
 def test_every_key_is_documented():
-    page = (Path(__file__).parents[2] / "docs" / "data.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/reference/data.md").read_text(encoding="utf-8")
     assert [key for key in SERIES_KEYS if f"| `{key}` |" not in page] == []
 
 
