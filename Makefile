@@ -5,13 +5,16 @@ VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
 
-.PHONY: demo test test-slow lint
+.PHONY: demo docs test test-slow lint
 .NOTPARALLEL:
 
 demo: $(VENV)/.installed
 	rm -rf "out/demo/$(EXAMPLE)"
 	$(BIN)/vpp example "$(EXAMPLE)" "out/demo/$(EXAMPLE)"
 	$(BIN)/vpp bid "out/demo/$(EXAMPLE)/case.toml" --out "out/demo/$(EXAMPLE)/plan"
+
+docs: $(VENV)/.installed-docs
+	$(BIN)/mkdocs build --strict
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 2 -m "not slow"
@@ -33,6 +36,10 @@ $(BIN)/pip:
 $(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/pip
 	$(INSTALL) .
 	touch $@
+
+$(VENV)/.installed-docs: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) ".[docs]"
+	touch $@ $(VENV)/.installed
 
 $(VENV)/.installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
 	$(INSTALL) ".[dev]"
