@@ -42,13 +42,13 @@ nav:
           - Overview: reference/python.md
           # The hook makes each of these from the docstrings of the module that it is named after.
           - reference/python/vpp.md
+          - reference/python/vpp.modelling.md
           - reference/python/scenarios.md
           - reference/python/bidding.md
       - reference/glossary.md
   - Explanation:
       - explanation/model.md
       - explanation/scenarios.md
-      - explanation/control.md
       - explanation/speed.md
       - explanation/results.md
       - explanation/publications.md
