@@ -12,6 +12,7 @@ from vpp.series import Array, Known, Series
 from vpp.sizing.checks import has_separate_units, unit_name
 from vpp.sizing.tables import Size
 from vpp.sizing.units import scaled
+from vpp.tolerances import ROUNDING
 
 EXISTING = Candidate(min_units=1)
 
@@ -48,7 +49,7 @@ def options_of(case: Case, size: Size) -> dict[str, Option]:
 def _capped(option: Option, size: Size) -> Option:
     terms, caps = option.terms, ((size.budget, option.investment), (size.max_fleet_mw, option.unit.generating_mw))
     most = min([terms.max_units, *(cap / each for cap, each in caps if cap is not None and each)])
-    most = max(terms.min_units, math.floor(most + 1e-9) if terms.whole else most)
+    most = max(terms.min_units, math.floor(most + ROUNDING) if terms.whole else most)
     return option._replace(terms=terms.model_copy(update={"max_units": most}))
 
 

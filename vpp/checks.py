@@ -11,6 +11,7 @@ from vpp.schema import SeriesKey, show
 from vpp.series import Given, History, Series
 from vpp.settings import Scenarios
 from vpp.timegrid import TimeGrid
+from vpp.tolerances import ROUNDING
 
 _OUTLIER_SHARE = 0.05
 """Meters overshoot and idle turbines draw power, so a history may stray by this share of its range."""
@@ -35,7 +36,7 @@ def out_of_range(series: Series, time: TimeGrid, fix: str) -> Iterator[str]:
         (series.lower - values, f"below {show(series.lower)}", fix if series.lower else "Check the sign."),
         (values - series.upper, f"above the {_top(series)}", fix),
     ):
-        if (wrong := excess > 1e-9 * np.maximum(1, np.abs(values))).any():
+        if (wrong := excess > ROUNDING * np.maximum(1, np.abs(values))).any():
             row, period = np.unravel_index(np.nanargmax(excess), excess.shape)
             where = time.name(int(period)) + (f" of scenario {row + 1}" if isinstance(source, Given) else "")
             others = f", as are {count(int(wrong.sum()) - 1, 'other value')}" if wrong.sum() > 1 else ""

@@ -10,6 +10,9 @@ from pyomo.core import Param, quicksum
 from vpp.series import Array
 from vpp.timegrid import TimeGrid
 
+_WIRE_PENALTY = 1e-5
+"""So low that a wire is blamed before any limit of an asset."""
+
 # Pyomo has no type annotations; these names say what is meant.
 Component: TypeAlias = Any
 Term: TypeAlias = Any
@@ -201,7 +204,7 @@ class Ledger:
 
     def connect(self, component: Component, side: Literal["lower", "upper"], owner: str, key: str) -> None:
         """Declare the limit of a wire, by its key."""
-        self.connections.append(Limit(component, side, owner, "", f"Raise {owner}.{key}.", penalty=1e-5))
+        self.connections.append(Limit(component, side, owner, "", f"Raise {owner}.{key}.", penalty=_WIRE_PENALTY))
 
     def _each(self, term: ByPeriod) -> list[Term]:
         return [term(t) for t in self.time.periods]

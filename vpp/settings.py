@@ -26,6 +26,7 @@ from vpp.schema import (
     whole,
 )
 from vpp.timegrid import TimeGrid, day_minutes
+from vpp.tolerances import RESOLUTION
 
 CASE_FORMAT = 1
 
@@ -160,7 +161,7 @@ class Bids(Table):
         if self.prices and len(self.prices) > 200:
             yield f"prices: {len(self.prices):,} steps are more than the limit of 200. Use fewer."
         for key in ("price_tick", "volume_tick_mw"):
-            if (getattr(self, key) or 1) < 1e-6:
+            if (getattr(self, key) or 1) < RESOLUTION:
                 yield f"{key}: {show(getattr(self, key))} is finer than the outputs. Give 0.000001 or more."
 
     def price_limits(self, day: dt.date) -> tuple[float, float]:
@@ -185,7 +186,7 @@ class Bids(Table):
             yield f"price_floor: {show(floor)} is not below the cap of {show(cap)}. Lower it, or raise `price_cap`."
         steps = [("prices", price) for price in self.prices or ()]
         for key, price in [("price_floor", floor), ("price_cap", cap), *steps]:
-            if abs(price / self.price_tick - round(price / self.price_tick)) > 1e-6:
+            if abs(price / self.price_tick - round(price / self.price_tick)) > RESOLUTION:
                 yield f"{key}: {show(price)} is no multiple of the price tick, {show(self.price_tick)}. Round it."
             elif key == "prices" and not floor < price <= cap:
                 yield f"prices: {show(price)} is not above the floor ({show(floor)}) and within the cap ({show(cap)})."
@@ -242,7 +243,7 @@ class Scenarios(Table):
 
     def conflicts(self) -> Iterator[str]:
         """Ask for probabilities that add up, and refuse a `keep` that would be ignored."""
-        if self.probabilities is not None and abs((total := sum(self.probabilities)) - 1) > 1e-6:
+        if self.probabilities is not None and abs((total := sum(self.probabilities)) - 1) > RESOLUTION:
             yield f"probabilities: they add up to {total:.12g}, not 1. Correct them, or leave them out for equal ones."
         if self.reduction == "none" and self.keep is not None:
             yield f'keep: {self.keep} has no effect with reduction = "none". Remove one of the two.'

@@ -10,11 +10,10 @@ from numpy.typing import ArrayLike
 from vpp.schema import show
 from vpp.series import Array
 from vpp.timegrid import TimeGrid
+from vpp.tolerances import INTEGRALITY, RESOLUTION
 
 DECIMALS = 9
 """Plans are rounded to this before they are priced, so that what is written is what was priced."""
-_NOISE = 1e-5
-"""How far a solver may leave a value from where it belongs: the loosest of the usual integrality tolerances."""
 
 
 def tidy(values: Array) -> Array:
@@ -30,7 +29,7 @@ def period_frame(time: TimeGrid, periods: ArrayLike | None = None) -> pd.DataFra
 
 def snapped(values: "pd.Series[float]", clean: "pd.Series[float]") -> "pd.Series[float]":
     """Take the clean values where only a solver's tolerance is at fault."""
-    return values.mask((values - clean).abs() <= _NOISE * (1 + 1e-6), clean + 0)
+    return values.mask((values - clean).abs() <= INTEGRALITY * (1 + RESOLUTION), clean + 0)
 
 
 def period_problems(file: str, table: pd.DataFrame, time: TimeGrid, *, complete: bool) -> Iterator[str]:

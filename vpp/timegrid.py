@@ -9,6 +9,8 @@ from zoneinfo import ZoneInfo
 
 import pandas as pd
 
+from vpp.tolerances import ROUNDING
+
 
 def instant(day: dt.date, time: dt.time, zone: str) -> dt.datetime:
     """Give, in UTC, the moment at which a zone's clock first reaches a time of day.
@@ -108,7 +110,7 @@ class TimeGrid:
 
     def periods_in(self, hours: float) -> int:
         """Round a duration up to whole periods, forgiving the error of binary fractions."""
-        return max(0, math.ceil(hours / self.step_h - 1e-9))
+        return max(0, math.ceil(hours / self.step_h - ROUNDING))
 
     def slots_of_day(self, *, by_clock: bool) -> list[int]:
         """Give each period's place within its day: by the local clock, or in blocks of 24 hours."""

@@ -11,11 +11,7 @@ from scenarios import ScenarioSet
 from vpp.case import Case
 from vpp.errors import AuditError
 from vpp.series import Array, Known
-
-TOLERANCE = 1e-5
-"""In MW or MWh: ten watts."""
-_LEAST_TOLERANCE = 1e-6
-"""For a plant of a few kilowatts, which would hide a lot in ten watts. It is ten times the solver's own."""
+from vpp.tolerances import AUDIT_LIMIT, AUDIT_NOISE, AUDIT_ROUNDING
 
 
 class Books:
@@ -42,7 +38,7 @@ class Books:
         self.shape = len(paths), case.time.size
         self.step_h = case.time.step_minutes / 60
         largest_mw = np.nanmax(np.abs(dispatch.filter(regex="_mw$").to_numpy(float)), initial=0)
-        self.tolerance = float(np.clip(1e-4 * largest_mw, _LEAST_TOLERANCE, TOLERANCE))
+        self.tolerance = float(np.clip(1e-4 * largest_mw, AUDIT_NOISE, AUDIT_LIMIT))
         self.faults: list[str] = []
         self.slow_stores: Sequence[str] = ()
         """The paths of stores that the rest of the plant keeps from returning to their limits at full power."""
@@ -90,7 +86,7 @@ class Books:
         """
         tolerance = self.tolerance if tolerance is None else tolerance
         excess = np.broadcast_to(np.subtract(value, limit, dtype=float), self.shape)
-        noise = tolerance + 1e-9 * np.abs(value)
+        noise = tolerance + AUDIT_ROUNDING * np.abs(value)
         unexcused = ~(excess <= noise + self.allowed.get((what, side), 0))
         for found, wrong in ((self.faults, unexcused), (self.excused, (excess > noise) & ~unexcused)):
             if wrong.any():

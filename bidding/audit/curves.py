@@ -6,6 +6,7 @@ import pandas as pd
 from bidding.audit.books import Books
 from bidding.audit.market import RULES, ProductRule, grid_limits, on_ticks
 from vpp.series import Array
+from vpp.tolerances import AUDIT_NOISE
 
 
 def _clear(books: Books, bids: pd.DataFrame) -> None:
@@ -21,8 +22,8 @@ def _check(books: Books, bids: pd.DataFrame) -> None:
     lowest, highest = -np.minimum(books.most_bought, import_mw), np.minimum(books.most_sold, export_mw)
     for t, (prices, quantities) in enumerate(_curves(books, bids)):
         rules = {
-            "the plant's or the grid's limits": lowest[t] - 1e-6 <= quantities.min()
-            and quantities.max() <= highest[t] + 1e-6,
+            "the plant's or the grid's limits": lowest[t] - AUDIT_NOISE <= quantities.min()
+            and quantities.max() <= highest[t] + AUDIT_NOISE,
             "the volume tick": on_ticks(quantities, case.bids.volume_tick_mw),
         }
         if case.bids.kind == "quantity":

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bidding.audit.assets import check_assets
-from bidding.audit.books import TOLERANCE, Books
+from bidding.audit.books import Books
 from bidding.audit.market import check_connection
 from bidding.results.fleet import FleetData
 from scenarios import ScenarioSet
@@ -18,7 +18,7 @@ from vpp.assets.heat import Source
 from vpp.candidates import plant, with_known
 from vpp.case import Case
 from vpp.series import Array
-from vpp.sizing.units import RUNNING_MW
+from vpp.tolerances import AUDIT_FEASIBILITY, AUDIT_LIMIT, AUDIT_NOISE, AUDIT_ROUNDING
 
 
 def audit_fleet(fleet: FleetData) -> None:
@@ -50,9 +50,9 @@ def audit_fleet(fleet: FleetData) -> None:
         **{f"The item {item}": (fleet.breakdown.get(item, 0), costs[item]) for item in {*costs, *fleet.breakdown}},
     }
     for name, (stated, found) in figures.items():
-        if not abs(stated - found) <= 5e-3 + 1e-7 * (turnover + abs(found)):
+        if not abs(stated - found) <= 5e-3 + AUDIT_FEASIBILITY * (turnover + abs(found)):
             faults.append(f"{name} is stated as {stated:.6f}, but the tables give {found:.6f}.")
-    if not fleet.bound <= fleet.objective + 1e-6 * max(1, abs(fleet.objective)):
+    if not fleet.bound <= fleet.objective + AUDIT_NOISE * max(1, abs(fleet.objective)):
         faults.append(f"The bound {fleet.bound:.6f} lies above the objective {fleet.objective:.6f}.")
     size = fleet._basis.sizing.size
     limits = [
@@ -65,7 +65,7 @@ def audit_fleet(fleet: FleetData) -> None:
         *_shifts(fleet, case),
     ]
     for name, value, most in limits:
-        if most is not None and not value <= most + TOLERANCE + 1e-6 * abs(most):
+        if most is not None and not value <= most + AUDIT_LIMIT + AUDIT_NOISE * abs(most):
             faults.append(f"{name}: off by {value - most:.6g}.")
     Books.refuse(faults)
 
@@ -92,7 +92,7 @@ def _book_building(fleet: FleetData, case: Case, costs: dict[str, float]) -> flo
         terms, mw = options[name].terms, case.assets[name].size_mw
         paid = terms.capital_cost * number + terms.capital_cost_per_mw * mw + terms.fixed_charge * (number > 0)
         rate, years = size.interest if terms.interest is None else terms.interest, terms.life_years or 1
-        costs["capital"] += paid * rate / (1 - (1 + rate) ** -years) if rate > 1e-9 else paid / years
+        costs["capital"] += paid * rate / (1 - (1 + rate) ** -years) if rate > AUDIT_ROUNDING else paid / years
         costs["upkeep"] += terms.upkeep_per_year * number + terms.upkeep_per_mw_year * mw
         costs["standby"] += 12 * size.standby_fee_per_mw_month * case.assets[name].generating_mw
         investment += paid
@@ -166,7 +166,7 @@ def _running_limits(fleet: FleetData, case: Case) -> Limits:
         if (limits := fleet._basis.options[name].unit.yearly) is None:
             continue
         output = _column(fleet, f"{name}.{asset.measure.column}")
-        running = output > 2 * RUNNING_MW
+        running = output > 2 * AUDIT_FEASIBILITY
         if asset.has_commitment and f"{name}.reserve_mw" not in fleet.dispatch:
             running = _column(fleet, f"{name}.on") > 0
         mean_mw = (hours * output).sum() / hours.sum()

@@ -9,6 +9,7 @@ from vpp.assets.heat import Boiler, Chiller, Chp, HeatNetwork, HeatPump, HeatSto
 from vpp.case import Case
 from vpp.schema import show
 from vpp.series import Array
+from vpp.tolerances import AUDIT_WRITTEN_ROUNDING
 
 
 @check_asset.register
@@ -64,7 +65,7 @@ def _chp_commitment(asset: Chp, on: Array, case: Case) -> list[str]:
     """Add each start that leaves no time to warm up."""
     faults, was_on, off_h = switching_faults(asset, on, case), asset.initial_on, asset.initial_warm_up_h
     for period, now in enumerate((on > 0.5).tolist(), start=1):
-        if now and not was_on and off_h < asset.warm_up_h - 1e-8:
+        if now and not was_on and off_h < asset.warm_up_h - AUDIT_WRITTEN_ROUNDING:
             had = f"{off_h:.12g} h to warm up, but warm_up_h is {show(asset.warm_up_h)}"
             faults.append(f"{asset.path} starts in period {period} with {had}.")
         was_on, off_h = now, 0 if now else off_h + case.time.step_h

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bidding.audit.books import Books
 from vpp.series import Array
+from vpp.tolerances import AUDIT_WRITTEN_ROUNDING
 
 
 class ProductRule(NamedTuple):
@@ -70,4 +71,4 @@ def grid_limits(books: Books) -> tuple[float, float]:
 
 def on_ticks(values: Array, tick: float | None) -> bool:
     """Say whether all values are multiples of a tick, if there is one."""
-    return tick is None or bool((np.abs(values - tick * np.round(values / tick)) < 1e-8).all())
+    return tick is None or bool((np.abs(values - tick * np.round(values / tick)) < AUDIT_WRITTEN_ROUNDING).all())

@@ -10,6 +10,7 @@ from bidding.audit.excuses import Excuse, allowances
 from bidding.audit.market import check_settlement, products
 from bidding.results.plan import PlanData
 from vpp.series import Array
+from vpp.tolerances import AUDIT_WRITTEN_ROUNDING
 
 
 def audit(plan: PlanData) -> None:
@@ -75,7 +76,9 @@ def _check_dispatch(books: Books, profits: Array) -> None:
 
 def money_tolerance(books: Books) -> float:
     """Allow a tenth of a cent, and the solver's precision on the day's turnover."""
-    return 1e-3 + 1e-8 * float(np.sum([np.abs(amounts).sum(axis=1).max() for amounts in books.money.values()]))
+    return 1e-3 + AUDIT_WRITTEN_ROUNDING * float(
+        np.sum([np.abs(amounts).sum(axis=1).max() for amounts in books.money.values()])
+    )
 
 
 def _cvar(profits: Array, probabilities: Array, level: float) -> float:

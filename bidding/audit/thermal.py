@@ -14,6 +14,7 @@ from vpp.assets.thermal import Curve
 from vpp.case import Case
 from vpp.schema import show
 from vpp.series import Array, Known
+from vpp.tolerances import AUDIT_ROUNDING, AUDIT_WRITTEN_ROUNDING
 
 Mask: TypeAlias = NDArray[np.bool_]
 
@@ -53,7 +54,7 @@ def check_thermal(asset: Thermal, books: Books) -> None:
     fuel_price = 0 if asset.fuel_price is None else books.series(f"{asset.path}.fuel_price")
     start_cost, spent_h = np.full(len(on), asset.start_cost), _hours_spent(asset, on, hours)
     for hours_off, colder in asset.cold_start_costs:
-        start_cost[spent_h >= hours_off - 1e-9] = colder
+        start_cost[spent_h >= hours_off - AUDIT_ROUNDING] = colder
     books.power += output
     books.co2_t += co2_kg / 1000 * hours
     books.money["fuel"] -= (cost + fuel_price * fuel_mw) * hours
@@ -77,10 +78,10 @@ def switching_faults(asset: Thermal, on: Array, case: Case) -> list[str]:
     faults = _minimum_time_faults(asset, on, step_h, tripped)
     faults += [f"{asset.path} is on in period {t + 1}, in an outage." for t in np.flatnonzero(out & (on > 0.5))]
     if asset.must_run:
-        rested = _hours_spent(asset, on, step_h) >= asset.min_down_h - 1e-8
+        rested = _hours_spent(asset, on, step_h) >= asset.min_down_h - AUDIT_WRITTEN_ROUNDING
         for t in np.flatnonzero(~out & (on < 0.5)):
             hours_to_outage = np.flatnonzero(out[t:])[:1] * step_h
-            if was_on[t] or (rested[t] and (hours_to_outage >= asset.min_up_h - 1e-8).all()):
+            if was_on[t] or (rested[t] and (hours_to_outage >= asset.min_up_h - AUDIT_WRITTEN_ROUNDING).all()):
                 faults.append(f"{asset.path} is off in period {t + 1}, but must run.")
     return faults
 
@@ -90,7 +91,7 @@ def _minimum_time_faults(asset: Thermal, on: Array, step_h: float, excused: Mask
     faults, spent_h = [], _hours_spent(asset, on, step_h)
     for t in np.flatnonzero((on > 0.5) != (before(on, asset.initial_on) > 0.5)):
         key, needed_h = ("min_down_h", asset.min_down_h) if on[t] > 0.5 else ("min_up_h", asset.min_up_h)
-        if spent_h[t] < needed_h - 1e-8 and not excused[t]:
+        if spent_h[t] < needed_h - AUDIT_WRITTEN_ROUNDING and not excused[t]:
             faults.append(
                 f"{asset.path} switches in period {t + 1} after {spent_h[t]:.12g} h, but {key} is {show(needed_h)}."
             )
@@ -111,7 +112,7 @@ def _availability(asset: Thermal, case: Case) -> tuple[Array, Mask]:
     series = case.series.get(f"{asset.path}.available_mw")
     if series is None or not isinstance(series.source, Known):
         return np.full(case.time.size, asset.max_mw), np.zeros(case.time.size, bool)
-    out = (series.source.values <= 0) | (series.source.values < asset.min_mw - 1e-9)
+    out = (series.source.values <= 0) | (series.source.values < asset.min_mw - AUDIT_ROUNDING)
     return series.source.values * ~out, out
 
 

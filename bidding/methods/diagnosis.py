@@ -15,6 +15,7 @@ from bidding.model.risk import Objective
 from bidding.solvers.problem import Effort
 from vpp.errors import InfeasibleError, count
 from vpp.series import Array
+from vpp.tolerances import FEASIBILITY, SOLVER_NOISE
 
 Delays: TypeAlias = Mapping[tuple[str, int], float]
 """By a store's path and a period, the MWh by which its return to its limits may lag behind full power."""
@@ -53,11 +54,13 @@ def least_breaches(
         for scenario, rows, columns in zip(scenarios.tolist(), master.rows, master.columns, strict=True)
         for elastic in program.elastics
     ]
-    effort = Effort(1e-6, deadline, nodes=2000)
+    effort = Effort(SOLVER_NOISE, deadline, nodes=2000)
     while (values := master.problem.solve(master.integers(ticks=False), effort).values).size and effort.seconds:
         if not master.forbid_overlaps(values):
             return [
-                Breach(scenario, elastic, values[slack]) for scenario, elastic, slack in slacks if values[slack] > 1e-8
+                Breach(scenario, elastic, values[slack])
+                for scenario, elastic, slack in slacks
+                if values[slack] > FEASIBILITY / 10
             ]
     return []
 
@@ -69,7 +72,7 @@ def loosened(program: Program, breaches: Sequence[Breach]) -> Program:
         room = np.zeros(len(bounds.base))
         for _, elastic, amount in breaches:
             if (elastic.is_row, elastic.side) == (is_row, side):
-                room[elastic.position] = max(room[elastic.position], amount + 1e-8)
+                room[elastic.position] = max(room[elastic.position], amount + FEASIBILITY / 10)
         room *= 1 if side == "upper" else -1
         return replace(bounds, base=bounds.base + room, values=bounds.values + room[bounds.where])
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from bidding.methods.core.master import Master
-from bidding.methods.core.search import SMALLEST_GAP, Options, Search
+from bidding.methods.core.search import Options, Search
 from bidding.methods.extensive.method import solve_extensive
 from bidding.methods.recourse.dispatcher import in_batches
 from bidding.model.program import Index, Program
@@ -15,6 +15,7 @@ from bidding.model.risk import Objective
 from bidding.results.progress import relative_gap
 from bidding.solvers.tree import Tree
 from vpp.series import Array
+from vpp.tolerances import SMALLEST_GAP
 
 _SOLVES = 600
 """A scenario that needs more is better off with the cuts and heuristics of a mixed-integer solver."""

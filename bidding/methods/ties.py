@@ -11,9 +11,10 @@ import numpy as np
 from bidding.methods.core.master import Master
 from bidding.methods.core.search import Candidate, Search
 from bidding.model.instance import Instance
-from bidding.model.program import OVERLAP_MW, Program, sum_by
+from bidding.model.program import Program, sum_by
 from vpp.errors import TimeLimitError
 from vpp.series import Array
+from vpp.tolerances import EPSILON, FEASIBILITY, RESOLUTION, ROUNDING, SMALLEST_GAP
 
 _CHARGE = 1e-4
 """For each MWh through a store, shifted or out of balance."""
@@ -22,7 +23,6 @@ _TRADE, _WASTE = 0.5, 2
 _WHOLE_ENTRIES, _KNOWN_PRICE_ENTRIES, _FREE_CYCLING_ENTRIES = 3000, 40_000, 200_000
 """The largest extensive forms searched for ties: among commitments and ticks too, and where they are likely."""
 _NODES = 100
-_NOTHING = 1e-6
 
 
 def without_ties(instance: Instance, search: Search, best: Candidate) -> Candidate:
@@ -56,10 +56,10 @@ def _may_have_ties(instance: Instance) -> bool:
 
 
 def _no_worse(search: Search, best: Candidate, values: Array) -> Candidate:
-    if abs((plan := search.rounded(values)) - best.plan).max(initial=0) < _NOTHING:
+    if abs((plan := search.rounded(values)) - best.plan).max(initial=0) < RESOLUTION:
         return best
     other = search.price(plan)
-    return other if other.objective >= best.objective - 1e-9 * max(1, abs(best.objective)) else best
+    return other if other.objective >= best.objective - SMALLEST_GAP * max(1, abs(best.objective)) else best
 
 
 class _LeastActivity:
@@ -97,14 +97,16 @@ class _LeastActivity:
             switches, *((master.lower[switches], master.upper[switches]) if whole else [best.plan[switches]] * 2)
         )
         points = self._solve(best, whole)
-        less = self._activity(points) < self._activity(best.outcome.points) - _NOTHING
+        less = self._activity(points) < self._activity(best.outcome.points) - RESOLUTION
         return points[0, : self.program.plan_size] if less else None
 
     def dispatch(self, best: Candidate) -> Candidate:
         """Give a plan with the least active dispatch in each scenario that earns as much by it."""
         self.master.problem.bound_columns(self.master.plan, best.plan, best.plan)
         points, outcome = self._solve(best, whole=False), best.outcome
-        same = np.isclose(self.program.profits(self.master.scenarios, points), outcome.profits, rtol=1e-12, atol=1e-9)
+        same = np.isclose(
+            self.program.profits(self.master.scenarios, points), outcome.profits, rtol=EPSILON, atol=ROUNDING
+        )
         return best._replace(outcome=replace(outcome, points=np.where(same[:, None], points, outcome.points)))
 
     def _solve(self, best: Candidate, whole: bool) -> Array:
@@ -113,7 +115,7 @@ class _LeastActivity:
         master.problem.bound_columns(master.columns[:, fixed], now[:, fixed], now[:, fixed])
         for side in program.exclusive:
             master.problem.bound_columns(
-                master.columns[:, side], 0, np.where(now[:, side] > OVERLAP_MW, self.upper[:, side], 0)
+                master.columns[:, side], 0, np.where(now[:, side] > FEASIBILITY, self.upper[:, side], 0)
             )
         integers = master.integers(ticks=True) if whole else np.empty(0, np.intp)
         values = self.search.solve(master.problem, integers, 0, _NODES).values

@@ -15,8 +15,7 @@ from vpp.errors import InputError
 from vpp.ledger import Block, Component, Ledger
 from vpp.schema import show
 from vpp.timegrid import TimeGrid
-
-_NOISE = 1e-6
+from vpp.tolerances import SOLVER_NOISE
 
 
 class Decision(NamedTuple):
@@ -67,7 +66,7 @@ def fix_decisions(plan: Block, ledger: Ledger, table: pd.DataFrame | None) -> No
             problems.append(f"{decision} is missing. Add it, or bid again for this plant.")
             continue
         allowed = float(np.clip(np.round(value) if variable.is_integer() else value, variable.lb, variable.ub))
-        if not abs(allowed - value) <= _NOISE:
+        if not abs(allowed - value) <= SOLVER_NOISE:
             what = "a whole number" if variable.is_integer() else "a value"
             problems.append(
                 f"{decision} is {show(value)}. Give {what} from {show(variable.lb)} to {show(variable.ub)}."

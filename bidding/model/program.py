@@ -11,10 +11,9 @@ from numpy.typing import NDArray
 from bidding.model.decisions import Decision
 from vpp.ledger import Rule
 from vpp.series import Array, Mask
+from vpp.tolerances import FEASIBILITY, INTEGRALITY, ROUNDING
 
 Index: TypeAlias = NDArray[np.intp]
-OVERLAP_MW = 1e-7
-"""Up to this, both sides of an exclusive pair may be in use: it is the solver's own tolerance."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +93,7 @@ class Squares(NamedTuple):
 
     def true_values(self, points: Array) -> Array:
         """Give base² / on: the square where the unit is on, and its convex hull where it is partly so."""
-        return points[..., self.base] ** 2 / np.maximum(points[..., self.on], 1e-9)
+        return points[..., self.base] ** 2 / np.maximum(points[..., self.on], ROUNDING)
 
 
 def tangents(at: Array) -> Array:
@@ -114,7 +113,7 @@ class Pairs(NamedTuple):
 
     def overlapping(self, points: Array) -> Mask:
         """Say which pairs use both sides."""
-        return self.overlaps(points) > OVERLAP_MW
+        return self.overlaps(points) > FEASIBILITY
 
 
 class Elastic(NamedTuple):
@@ -199,7 +198,7 @@ class Program:
         """Say whether a plan keeps its own rows, which rounding it may have broken."""
         rows = self.plan_rows
         values = rows.body.evaluate(np.zeros(1, np.intp), plan[None])[0]
-        return bool((np.abs(values - values.clip(rows.lower.base, rows.upper.base)) <= 1e-5).all())
+        return bool((np.abs(values - values.clip(rows.lower.base, rows.upper.base)) <= INTEGRALITY).all())
 
     @cached_property
     def switches(self) -> Index:

@@ -5,6 +5,7 @@ import numpy as np
 from vpp.case import Case
 from vpp.errors import InputError, count
 from vpp.series import Array, Given, Known
+from vpp.tolerances import ROUNDING
 
 
 def recorded(case: Case, path: str, scenario: int | None = None) -> Array:
@@ -34,7 +35,7 @@ def outcome(case: Case, scenario: int | None = None) -> tuple[dict[str, Array], 
             where = f"{count(len(gaps), 'period')}, from {case.time.name(int(gaps[0]))}"
             problems.append(f"{path} has no actual value for {where}. {fix}")
         values[path] = actual if series.role == "price" else actual.clip(series.lower, series.upper)
-        if strays := int((np.abs(values[path] - actual) > 1e-9).sum()):
+        if strays := int((np.abs(values[path] - actual) > ROUNDING).sum()):
             notes.append(f"{path}: {count(strays, 'actual value')} outside its limits counted as at the limit.")
     if problems:
         raise InputError(*problems)

@@ -12,6 +12,7 @@ from scenarios import ScenarioSet
 from scenarios.reduction.expected_prices import expected_price
 from vpp.case import Case
 from vpp.series import Array
+from vpp.tolerances import EPSILON
 
 PRICE = "market.price"
 _MEMORY = 3
@@ -39,7 +40,7 @@ class _Spread(NamedTuple):
         """Regress each period on the latest ones over the scenarios, and apply that to the real errors."""
         latest = np.flatnonzero(np.isfinite(errors))[-_MEMORY:]
         # The ridge keeps an error at dawn, when the sun's spread is tiny, from being blown up over the day.
-        ridge = _RIDGE * float(self.covariance.diagonal().mean()) + 1e-12
+        ridge = _RIDGE * float(self.covariance.diagonal().mean()) + EPSILON
         own = self.covariance[np.ix_(latest, latest)] + ridge * np.eye(len(latest))
         correction: Array = np.linalg.solve(own, errors[latest]) @ self.covariance[latest]
         return correction

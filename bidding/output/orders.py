@@ -14,6 +14,7 @@ from vpp.case import Case
 from vpp.errors import InputError
 from vpp.markets.curves.space import PRICE_DECIMALS, price_steps
 from vpp.series import Known
+from vpp.tolerances import RESOLUTION
 
 ORDERS_FILE = "nordpool-orders.json"
 _VOLUME_TICK_MW = 0.1
@@ -91,7 +92,7 @@ def order_advice(case: Case, bids: pd.DataFrame) -> str:
     lacking = []
     if None in (case.order_ids.auction, case.order_ids.contracts, case.nordpool.portfolio, case.nordpool.area_code):
         lacking.append("its ids under [nordpool]")
-    if np.abs(lots - lots.round()).max() > 1e-6:
+    if np.abs(lots - lots.round()).max() > RESOLUTION:
         lacking.append(f"bids.volume_tick_mw = {_VOLUME_TICK_MW}")
     advice = f" Before sending it, set {' and '.join(lacking)}." if lacking else ""
     return f"{ORDERS_FILE} has not been sent to the exchange.{advice}"

@@ -28,6 +28,7 @@ from bidding.runtime.deadline import GRACE_SECONDS, NO_TIME, deadline_for
 from vpp.case import Case
 from vpp.errors import InputError, SolverError, TimeLimitError
 from vpp.schema import show
+from vpp.tolerances import ROUNDING, SOLVER_NOISE
 
 _CLOSING_SECONDS, _SECONDS_A_RESULT = 0.7, 4e-7
 """What a time limit keeps back for the audit and the files."""
@@ -118,7 +119,7 @@ def _check_same_problem(instance: Instance) -> None:
     vectors = (program.gains, program.lower, program.upper, rows.lower, rows.upper, rows.body.coefficients)
     arrays = [objective.shares(program.fixed_gain), *(part for each in vectors for part in (each.base, each.values))]
     sums = ranks.world().allgather([float(np.abs(array[np.isfinite(array)]).sum()) for array in arrays])
-    if not np.allclose(sums, sums[0], rtol=1e-9, atol=0):
+    if not np.allclose(sums, sums[0], rtol=ROUNDING, atol=0):
         raise InputError(
             "The ranks were given different cases or scenarios, but progressive hedging solves one together. "
             'Give all the same, or pass method="ef" or "benders" to solve a case on each.'
@@ -201,7 +202,7 @@ def _assemble(
     if not proven:
         warnings.append(_shortfall(search, instance.case.currency))
     # Rounding may leave the bound a hair below the plan. The audit refuses any more than that.
-    hair = 0 < best.objective - search.bound <= 1e-6 * max(1, abs(best.objective))
+    hair = 0 < best.objective - search.bound <= SOLVER_NOISE * max(1, abs(best.objective))
     return Plan(
         status="optimal" if proven else "feasible",
         objective=best.objective + 0.0,

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bidding.results.sweep import SOLVED, SweepResult
 from vpp.study import Sweep, is_number
+from vpp.tolerances import RESOLUTION
 
 _COLUMNS = ["sweep", "path", "others", "from", "to", "unit", "profit_per_unit", "within_gaps"]
 
@@ -37,6 +38,6 @@ def _along(result: SweepResult, sweep: Sweep, path: str) -> Iterator[tuple[Any, 
     for others, runs in lines.items():
         for (small, before), (large, after) in pairwise(sorted(runs.items(), key=lambda pair: pair[0])):
             gain = after["expected_profit"] - before["expected_profit"]
-            doubt = sum(run["bound"] - run["objective"] for run in (before, after)) + 1e-6
+            doubt = sum(run["bound"] - run["objective"] for run in (before, after)) + RESOLUTION
             unit = "MWh" if path.endswith("h") else "MW"
             yield sweep.name, path, others, small, large, unit, gain / (large - small), bool(abs(gain) <= doubt)

@@ -14,6 +14,7 @@ from bidding.sizing.linear import Linear
 from bidding.sizing.operations import Operations
 from bidding.solvers.problem import Effort, Problem
 from vpp.series import Array
+from vpp.tolerances import EPSILON, ROUNDING, SMALLEST_COEFFICIENT, SMALLEST_GAP
 
 _LEVEL = 0.35
 """How far from the best value towards the bound the next trial aims."""
@@ -60,12 +61,12 @@ class LevelModel:
         entries = lp.a_matrix_.value_, lp.a_matrix_.index_, lp.a_matrix_.start_
         by_column = lp.a_matrix_.format_ == type(lp.a_matrix_.format_).kColwise
         matrix = (sparse.csc_array if by_column else sparse.csr_array)(entries, shape=(lp.num_row_, lp.num_col_))
-        ray = np.where(np.abs(ray) > 1e-11 * np.abs(ray).max(), ray / np.abs(ray).max(), 0)
+        ray = np.where(np.abs(ray) > 10 * EPSILON * np.abs(ray).max(), ray / np.abs(ray).max(), 0)
         others = matrix.T @ ray
         own = others[self.columns]
-        others[self.columns] = others[np.abs(others) < 1e-9] = 0
+        others[self.columns] = others[np.abs(others) < SMALLEST_COEFFICIENT] = 0
         needed = _least(ray, lp.row_lower_, lp.row_upper_) + _least(-others, lp.col_lower_, lp.col_upper_)
-        if not own @ sizes < needed - 1e-9:
+        if not own @ sizes < needed - ROUNDING:
             return False
         scale = np.abs(own).max() or 1
         self.problem.add_rows(needed / scale, np.inf, self.sizes[None], own / scale)
@@ -78,7 +79,7 @@ class LevelModel:
         self.problem.set_gains(self.steps, 0)
         self.problem.set_gains(self.goal, -1)
         self.problem.bound_columns(self.goal, -np.inf, np.inf)
-        return -self.problem.solve(self.integers, Effort(1e-9, self.deadline)).bound
+        return -self.problem.solve(self.integers, Effort(SMALLEST_GAP, self.deadline)).bound
 
     def nearest(self, sizes: Array, value: float, bound: float) -> Array:
         """Give the sizes nearest to the best ones that may be a good deal better. Empty if there are none."""

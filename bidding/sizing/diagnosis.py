@@ -9,6 +9,7 @@ from bidding.sizing.tightening import Tightener
 from bidding.solvers.problem import Effort
 from vpp.errors import InfeasibleError
 from vpp.timegrid import TimeGrid
+from vpp.tolerances import FEASIBILITY, SOLVER_NOISE
 
 _SHOWN = 8
 _BUILD_MORE = "Or let more be built: max_units, size.budget and size.max_fleet_mw cap each candidate."
@@ -35,13 +36,15 @@ def _yearly_faults(tightener: Tightener, deadline: float) -> list[str]:
         # In proportion to the row's own size, so that money does not outweigh megawatts.
         _, _, factors = problem.highs.getRowEntries(row)
         problem.highs.addCol(-1 / np.abs(factors).max(initial=1e-3), 0, np.inf, 1, np.array([row]), np.array([-1.0]))
-    effort = Effort(1e-6, deadline, nodes=2000)
+    effort = Effort(SOLVER_NOISE, deadline, nodes=2000)
     slacks = problem.solve(operations.integers, effort).values[first:]
     if monotonic() >= deadline:
         # A solution that was cut short may break limits that could hold.
         return []
     found = zip(limits.values(), slacks, strict=False)
-    return list(dict.fromkeys(complaint.replace("{}", f"{slack:,.6g}") for complaint, slack in found if slack > 1e-7))
+    return list(
+        dict.fromkeys(complaint.replace("{}", f"{slack:,.6g}") for complaint, slack in found if slack > FEASIBILITY)
+    )
 
 
 def _daily_faults(tightener: Tightener, time: TimeGrid, deadline: float) -> tuple[list[str], str]:

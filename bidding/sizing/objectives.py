@@ -17,8 +17,7 @@ from bidding.sizing.timing import NO_FLEET, TimeBudget
 from vpp.errors import InputError, SolverError, TimeLimitError
 from vpp.series import Array
 from vpp.sizing.tables import ZERO_GOAL
-
-_ZERO = 1e-6
+from vpp.tolerances import EPSILON, RESOLUTION
 
 
 @dataclass(frozen=True)
@@ -61,7 +60,7 @@ class Chooser:
         self.timing.audits = 2
         least = self._optimum("co2", cheapest.point, share=1 / points)
         fleets, start, most = [cheapest], least.point, co2(cheapest.point)
-        caps = np.linspace(least.value, most, points)[:-1].tolist() if most - least.value > _ZERO else []
+        caps = np.linspace(least.value, most, points)[:-1].tolist() if most - least.value > RESOLUTION else []
         for rank, cap in enumerate(caps, start=1):
             if rank > 1 and time.monotonic() >= self.timing.end:
                 break
@@ -73,7 +72,7 @@ class Chooser:
             start = fleets[-1].point
         kept: list[Choice] = []
         for fleet in sorted(fleets, key=lambda each: (round(each.value, 6), co2(each.point))):
-            if not kept or co2(fleet.point) < co2(kept[-1].point) - _ZERO:
+            if not kept or co2(fleet.point) < co2(kept[-1].point) - RESOLUTION:
                 kept.append(fleet)
         # A search that was cut short may have left no fleet of its own here.
         proven = len(fleets) > len(caps) and all(each.proven for each in (least, *fleets))
@@ -103,7 +102,7 @@ class Chooser:
         optima = {name: self._optimum(name, share=1 / (len(missing) - k + 1)) for k, name in enumerate(missing)}
         goals = {name: given[name] if name in given else optima[name].value for name in weights}
         if normalised:
-            if zeros := [name for name, goal in goals.items() if abs(goal) <= _ZERO]:
+            if zeros := [name for name, goal in goals.items() if abs(goal) <= RESOLUTION]:
                 raise InputError(
                     *(f"size.objective: the goal for {name} is its own optimum. {ZERO_GOAL}" for name in zeros)
                 )
@@ -116,7 +115,7 @@ class Chooser:
         if start is not None:
             start = np.append(start, np.zeros(len(operations.lower) - len(start)))
         choice = self._minimise(attained, "nearest to the goals", start, share=1 if "cost" in weights else 1 / 2)
-        met = [name for name in weights if self.criteria[name](choice.point) < goals[name] + _ZERO]
+        met = [name for name in weights if self.criteria[name](choice.point) < goals[name] + RESOLUTION]
         if met and given:
             # A goal that is met leaves its criterion free, so do as well as the others allow.
             with self._capped(attained, choice.value):
@@ -146,7 +145,7 @@ class Chooser:
 
     @contextmanager
     def _capped(self, expression: Linear, cap: float) -> Iterator[None]:
-        row = np.array([self.operations.limit(expression, cap + 1e-10 * abs(cap))])
+        row = np.array([self.operations.limit(expression, cap + 100 * EPSILON * abs(cap))])
         try:
             yield
         finally:

@@ -17,6 +17,7 @@ from scenarios.year import Year
 from vpp.candidates import Option, needed
 from vpp.case import Case
 from vpp.series import Array, Mask
+from vpp.tolerances import EPSILON
 
 
 class Operations:
@@ -93,7 +94,7 @@ class Operations:
 
     def _add_days(self, stack: Stack, yes_or_no: Array) -> None:
         lower, upper, rows = tightened(stack)
-        own = np.abs(upper - lower) > 1e-12
+        own = np.abs(upper - lower) > EPSILON
         own[np.concatenate([*stack.exclusive, *stack.cancelling, *stack.squares[:3]])] = True
         owners, varies = stack.owners[own], self._varies[stack.owners[own]]
         lowest, highest, integer = lower[own], upper[own], stack.integer[own] & (lower[own] < upper[own])

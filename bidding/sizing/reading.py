@@ -15,8 +15,8 @@ from bidding.sizing.objectives import Choice
 from bidding.sizing.operations import Operations
 from vpp.candidates import needed
 from vpp.series import Array
-from vpp.sizing.units import RUNNING_MW
 from vpp.tables import tidy
+from vpp.tolerances import FEASIBILITY
 
 
 def read_fleet(accounts: Accounts, choice: Choice) -> Fleet:
@@ -66,7 +66,7 @@ def _columns(operations: Operations, point: Array, units: Mapping[str, float]) -
         if option.unit.is_switched():
             on = values[f"on.{name}"] > half
         else:
-            on = columns[f"{name}.{option.unit.measure.column}"] + columns.get(f"{name}.reserve_mw", 0) > RUNNING_MW
+            on = columns[f"{name}.{option.unit.measure.column}"] + columns.get(f"{name}.reserve_mw", 0) > FEASIBILITY
         columns[f"{name}.on"] = on.astype(float)
         if f"{name}.warming" in columns:
             columns[f"{name}.warming"] = (columns[f"{name}.warming"] > half).astype(float)
@@ -95,7 +95,7 @@ def _asset_table(
             row |= {"kind": unit.kind, "candidate": unit.candidate is not None, "units": units[name], "size_mw": mw}
             if column := unit.measure.column:
                 output = columns[f"{name}.{column}"]
-                energy, running = (year.hours * output).sum(), columns.get(f"{name}.on", output > RUNNING_MW)
+                energy, running = (year.hours * output).sum(), columns.get(f"{name}.on", output > FEASIBILITY)
                 row |= {"energy_mwh": energy, "running_hours": (year.hours * running).sum()}
                 row["capacity_factor"] = energy / (mw * year.hours.sum())
         rows.append(row)

@@ -18,9 +18,10 @@ from bidding.sizing.tightening import Tightener
 from bidding.sizing.timing import TimeBudget
 from bidding.solvers.problem import Effort
 from vpp.series import Array
+from vpp.tolerances import FEASIBILITY, ROUNDING
 
 _ROUGH_GAP = 0.01
-_CAP_ERROR = 1e-7
+_CAP_ERROR = FEASIBILITY
 """The share by which tangents may underrate capped CO2. A limit must hold whatever the gap."""
 _LONG_PERIODS, _FEW_CHOICES, _MOST_TRIALS = 1500, 40, 400
 
@@ -164,7 +165,7 @@ class FleetSearch(BaseSearch[Found]):
 
     def _try_shortlist(self, relaxed: Array) -> None:
         """Choose among the candidates that the linear problem uses. With a good fleet, the solver rules many out."""
-        unused = self.choices[relaxed[self.choices] < 1e-9]
+        unused = self.choices[relaxed[self.choices] < ROUNDING]
         if 2 * unused.size > self.choices.size:
             self._try(unused, np.zeros(unused.size), self.aim)
 

@@ -14,9 +14,9 @@ from scipy import sparse
 from bidding.model.program import Expressions, Index, Pairs, Squares
 from bidding.sizing.blocks import Days
 from vpp.series import Array, Mask
+from vpp.tolerances import EPSILON
 
 Matrix: TypeAlias = Any
-_SAME = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,11 +117,11 @@ def tightened(stack: Stack) -> tuple[Array, Array, Mask]:
     shared = np.bincount(row_of, stack.owners[rows.indices] != stack.row_owners[row_of], rows.shape[0]) > 0
     kept = np.ones(rows.shape[0], bool)
     while True:
-        fixed = upper - lower <= _SAME
+        fixed = upper - lower <= EPSILON
         free, settled = ~fixed[rows.indices], rows @ np.where(fixed, lower, 0)
         counts = np.bincount(row_of, free, rows.shape[0])
         least, most = stack.row_lower - settled, stack.row_upper - settled
-        holds = (counts == 0) & (least <= _SAME) & (most >= -_SAME)
+        holds = (counts == 0) & (least <= EPSILON) & (most >= -EPSILON)
         gone = kept & ~shared & ((counts == 1) | holds)
         if not gone.any():
             return lower, upper, kept

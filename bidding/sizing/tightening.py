@@ -6,7 +6,7 @@ from bidding.methods.core.relaxation import Relaxation
 from bidding.sizing.accounts import Accounts
 from bidding.sizing.linear import Linear
 from vpp.series import Array
-from vpp.sizing.units import RUNNING_MW
+from vpp.tolerances import FEASIBILITY, RESOLUTION, ROUNDING
 
 
 class Tightener(Relaxation):
@@ -33,7 +33,7 @@ class Tightener(Relaxation):
         """If an asset runs too long, add a binary for each period, and guess that the busiest ones remain."""
         operations, hours = self.operations, self.operations.year.hours.ravel()
         output = operations.result(column) @ point
-        if hours @ (output > RUNNING_MW) <= most_h + 1e-6:
+        if hours @ (output > FEASIBILITY) <= most_h + RESOLUTION:
             return None
         most_mw = operations.result(column) @ np.nan_to_num(operations.upper, posinf=0)
         running = operations.add_columns(0, hours <= most_h, True)
@@ -51,7 +51,7 @@ class Tightener(Relaxation):
         units = np.arange(operations.one)
         integers = operations.integers[operations.integers < len(point)]
         point[integers] = point[integers].round()
-        noise = 1e-9 * operations.upper[units].clip(max=100)
+        noise = ROUNDING * operations.upper[units].clip(max=100)
         point[units] = np.where(point[units] < noise, 0, point[units])
         overlaps = operations.cancelling.overlaps(point)
         for side in operations.cancelling:

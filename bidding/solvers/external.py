@@ -13,8 +13,9 @@ from bidding.solvers.problem import Effort, Problem, Solution
 from bidding.solvers.programs import PROGRAMS, find_program, run_program
 from vpp.errors import InputError, SolverError, suggest
 from vpp.series import Array
+from vpp.tolerances import INTEGRALITY, SOLVER_NOISE
 
-_TOLERANCE = 1e-4
+_TOLERANCE = 10 * INTEGRALITY
 """Ten times the loosest that a solver allows itself, on whole numbers and on rows."""
 
 
@@ -45,7 +46,7 @@ def solve_externally(problem: Problem, integers: Index, effort: Effort, name: st
         return Solution("stopped", bound=bound)
     lp = problem.highs.getLp()
     objective = float(np.dot(lp.col_cost_, found.values) + lp.offset_)
-    if bound < objective - 1e-6 * max(1, abs(objective)):
+    if bound < objective - SOLVER_NOISE * max(1, abs(objective)):
         bound = math.inf
     if solved and not integers.size:
         bound = objective

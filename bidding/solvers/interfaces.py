@@ -17,6 +17,7 @@ from pyomo.opt.solver import SystemCallSolver
 from bidding.model.program import Index
 from bidding.solvers.problem import Effort, Problem, Solution
 from vpp.errors import SolverError
+from vpp.tolerances import TINY
 
 _Ending = pyo.TerminationCondition
 _LIMITS = (_Ending.maxTimeLimit, _Ending.maxIterations, _Ending.maxEvaluations, _Ending.feasible)
@@ -82,7 +83,7 @@ def to_pyomo(problem: Problem, integers: Index, deadline: float = math.inf) -> A
     # Some interfaces drop an objective's constant from the bound that they report.
     model.one = pyo.Var(bounds=(1, 1))
     losses = [-float(gain) * variable for gain, variable in zip(lp.col_cost_, x, strict=True) if gain]
-    model.loss = pyo.Objective(expr=LinearExpression([*losses, -(lp.offset_ or 1e-30) * model.one]))
+    model.loss = pyo.Objective(expr=LinearExpression([*losses, -(lp.offset_ or TINY) * model.one]))
     return model
 
 

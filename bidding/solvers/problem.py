@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from bidding.model.program import Index
 from vpp.errors import SolverError
 from vpp.series import Array
+from vpp.tolerances import FEASIBILITY, SMALLEST_COEFFICIENT
 
 _Status = highspy.HighsModelStatus
 _STOPS = (_Status.kTimeLimit, _Status.kInterrupt, _Status.kSolutionLimit, _Status.kIterationLimit)
@@ -106,7 +107,7 @@ class Problem:
 
     def add_sparse_rows(self, lower: Array, upper: ArrayLike, rows: Index, columns: Index, values: Array) -> Index:
         """Add a row for each lower bound, from entries sorted by row."""
-        first, size, used = self.highs.getNumRow(), lower.size, np.abs(values) > 1e-9
+        first, size, used = self.highs.getNumRow(), lower.size, np.abs(values) > SMALLEST_COEFFICIENT
         starts = np.searchsorted(rows[used], np.arange(size))
         bounds = lower.ravel(), _spread(upper, size)
         self._check(self.highs.addRows(size, *bounds, used.sum(), starts, columns[used], values[used]))
@@ -200,7 +201,7 @@ class Problem:
         if start is not None and (values := self._completed(start, integers, effort)).size:
             highs.setSolution(values.size, np.arange(values.size, dtype=np.int32), values)
         mip.set_options(mip_rel_gap=effort.gap, mip_abs_gap=max(effort.gap, effort.money), time_limit=effort.seconds)
-        mip.set_options(mip_feasibility_tolerance=1e-7, mip_heuristic_run_feasibility_jump=False)
+        mip.set_options(mip_feasibility_tolerance=FEASIBILITY, mip_heuristic_run_feasibility_jump=False)
         if effort.nodes is not None:
             mip.set_options(mip_max_nodes=effort.nodes)
         cancelled: list[bool] = []

@@ -20,6 +20,7 @@ from pyomo.common.fileutils import find_executable
 from bidding.model.program import Index
 from bidding.solvers.problem import Effort, Problem, Solution
 from vpp.errors import SolverError
+from vpp.tolerances import SOLVER_NOISE
 
 _SEARCH_SHARE = 0.85
 """A program writes its plan only as it ends, some time after its limit. The rest of the time is left for that."""
@@ -154,7 +155,7 @@ def _write(problem: Problem, integers: Index, path: Path) -> int:
     copy.set_offset(0)
     copy.add_columns([-lp.offset_], 1, 1)
     lower, upper = np.asarray(lp.col_lower_)[integers], np.asarray(lp.col_upper_)[integers]
-    copy.bound_columns(integers, np.ceil(lower - 1e-6), np.floor(upper + 1e-6))
+    copy.bound_columns(integers, np.ceil(lower - SOLVER_NOISE), np.floor(upper + SOLVER_NOISE))
     copy.highs.changeObjectiveSense(highspy.ObjSense.kMinimize)
     copy.highs.changeColsIntegrality(integers.size, integers, np.ones(integers.size, np.uint8))
     if copy.highs.writeModel(str(path)) == highspy.HighsStatus.kError:

@@ -6,11 +6,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from bidding.model.program import OVERLAP_MW, Index, Pairs
+from bidding.model.program import Index, Pairs
 from bidding.solvers.problem import Problem
 from vpp.series import Array
-
-_WHOLE = 1e-6
+from vpp.tolerances import FEASIBILITY, SOLVER_NOISE
 
 
 @dataclass(order=True)
@@ -57,11 +56,11 @@ class Tree:
     def split(self, values: Array, bound: float) -> bool:
         """Branch on the most fractional integer, or else on the largest overlap. Say whether there is either."""
         fractions, overlaps = np.abs(values[self.integers] - values[self.integers].round()), self.pairs.overlaps(values)
-        if fractions.max(initial=0) > _WHOLE:
+        if fractions.max(initial=0) > SOLVER_NOISE:
             value = values[column := self.integers[fractions.argmax()]]
             down, up = (1, column, math.floor(value)), (0, column, math.ceil(value))
             changes = [up, down] if value % 1 >= 0.5 else [down, up]
-        elif overlaps.max(initial=0) > OVERLAP_MW:
+        elif overlaps.max(initial=0) > FEASIBILITY:
             sides = sorted((side[overlaps.argmax()] for side in self.pairs), key=values.__getitem__)
             changes = [(1, column, 0) for column in sides]
         else:

@@ -7,6 +7,7 @@ import numpy as np
 from scenarios import ScenarioSet
 from vpp.case import Case
 from vpp.series import Array, History, Known, Source
+from vpp.tolerances import ROUNDING
 
 
 def scaled_paths(paths: ScenarioSet, base: Case, variant: Case) -> ScenarioSet | None:
@@ -20,7 +21,7 @@ def scaled_paths(paths: ScenarioSet, base: Case, variant: Case) -> ScenarioSet |
         if path not in paths.values or (factor := _factor(base.series[path].source, series.source)) is None:
             return None
         values[path] = factor * paths.values[path]
-        if values[path].max() > series.upper + 1e-9 or values[path].min() < series.lower - 1e-9:
+        if values[path].max() > series.upper + ROUNDING or values[path].min() < series.lower - ROUNDING:
             return None
     return replace(paths, values=values)
 
@@ -32,7 +33,7 @@ def _factor(old: Source, new: Source) -> float | None:
     if isinstance(old, History) and isinstance(new, History) and old.error_sd != new.error_sd:
         return None
     factor = float(np.abs(after).sum() / np.abs(before).sum()) if before.any() else 1.0
-    return factor if np.allclose(factor * before, after, rtol=1e-9, atol=0) else None
+    return factor if np.allclose(factor * before, after, rtol=ROUNDING, atol=0) else None
 
 
 def _numbers(source: Source) -> Array:

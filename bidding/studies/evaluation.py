@@ -32,6 +32,7 @@ from vpp.errors import InfeasibleError
 from vpp.markets import FirstStage, Product, offered
 from vpp.series import Array, History
 from vpp.settings import Risk
+from vpp.tolerances import ROUNDING
 
 FORESIGHT = "Each scenario is dispatched knowing its whole day, so real operation earns somewhat less."
 
@@ -187,7 +188,7 @@ def _interval(values: Array, weights: Array) -> Interval:
     from scipy.special import stdtrit
 
     mean, size = float(weights @ values), 1 / float(weights @ weights)
-    if size < 1 + 1e-9:
+    if size < 1 + ROUNDING:
         return mean, mean
     half = float(stdtrit(max(1, size - 1), 0.975) * np.sqrt(weights @ (values - mean) ** 2 / (size - 1)))
     return mean - half, mean + half

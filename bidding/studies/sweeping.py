@@ -26,6 +26,7 @@ from vpp import build_case
 from vpp.errors import InputError
 from vpp.overrides import join_path
 from vpp.study import BASE, Study, Variant, is_number, load_study, value_at
+from vpp.tolerances import RESOLUTION
 
 _FIRST = ["sweep", "variant", "status", "expected_profit", "co2_t", "gap", "finished_at"]
 _SHOWN_PROBLEMS = 20
@@ -153,7 +154,7 @@ def _table(study: Study, records: list[Record]) -> pd.DataFrame:
     doubt = results["bound"] - results["objective"]
     difference = results["expected_profit"] - results["expected_profit"][0]
     within = (
-        (difference.abs() <= doubt + doubt[0] + 1e-6)
+        (difference.abs() <= doubt + doubt[0] + RESOLUTION)
         .astype(object)
         .where(difference.notna() & (names["sweep"] != BASE))
     )

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from scenarios.history.information import MIN_DAYS, InformationSet
 from vpp.series import Array
+from vpp.tolerances import ROUNDING
 
 SHIFTS_H = (-3, -2, -1, 1, 2, 3)
 SHRINKAGE = 0.5
@@ -15,7 +16,7 @@ SHRINKAGE = 0.5
 INTERPOLATED_GAP_H = 6
 MAX_CELLS = 20_000_000
 """The size of the table of past days; a very wide case uses fewer days."""
-JITTER = 1e-9
+JITTER = ROUNDING
 """Independent variance that makes the covariance positive definite, also where nothing ever varied."""
 
 

@@ -13,6 +13,9 @@ from scenarios.history.information import InformationSet
 from scenarios.history.lags import mean_of
 from vpp.series import Array
 
+_COLLINEAR = 1e-6
+"""A mix of regressors with less than this share of the largest variance gets no slope."""
+
 DEFAULT_LAG_1 = 0.85
 """The autocorrelation of errors one hour apart, in a series without past outcomes."""
 DEFAULT_SAME_ROLE = 0.7
@@ -80,7 +83,7 @@ def regulation_scores(
 
 def _shrunk_slopes(regressors: Array, state: Array, days: NDArray[np.intp]) -> Array:
     """Regress, and shrink each slope by its standard error, for which a day's periods count as one observation."""
-    inverse = np.linalg.pinv(regressors.T @ regressors, rcond=1e-6, hermitian=True)
+    inverse = np.linalg.pinv(regressors.T @ regressors, rcond=_COLLINEAR, hermitian=True)
     slopes = inverse @ regressors.T @ state
     by_day = np.add.reduceat(regressors * (state - regressors @ slopes)[:, None], np.unique(days, return_index=True)[1])
     return shrunk(slopes, ((by_day @ inverse) ** 2).sum(axis=0))

@@ -14,6 +14,7 @@ from scenarios.history.checks import require_history
 from scenarios.history.information import MIN_DAYS, NIGHT_SHARE, InformationSet
 from scenarios.history.lags import Lags, mean_of, window_means
 from vpp.series import Array
+from vpp.tolerances import EPSILON, RESOLUTION
 
 WARM_UP_DAYS = 7
 """History that is needed beyond `MIN_DAYS`, because the first days only supply lagged values."""
@@ -45,7 +46,7 @@ def forecast(info: InformationSet, actual: Array, drivers: Sequence[Array]) -> t
     rows = np.flatnonzero(usable)[-round(TRAINING_DAYS * 24 / info.time.step_h) :]
     both = info.with_delivery(rows)
 
-    table = standardised(_features(lags, lagged, baseline, volatility, drivers), both, len(rows), least_sd=1e-12)
+    table = standardised(_features(lags, lagged, baseline, volatility, drivers), both, len(rows), least_sd=EPSILON)
     target = ((actual - baseline) / volatility)[rows]
     predicted = _predict(table, target, info.weights(rows, HALF_LIFE_DAYS), info.days[rows])
     values = np.full(len(actual), np.nan)
@@ -63,7 +64,7 @@ def _baseline(lags: Lags, values: Array) -> tuple[Array, Array]:
         baseline = np.where(np.isfinite(baseline), baseline, fallback)
     departures = np.abs(values - baseline)
     volatility = mean_of(np.array([lags.recent(departures, 24 * days) for days in (7, 28, TRAINING_DAYS)]))
-    return baseline, np.maximum(volatility, 1e-6 * (np.nanmax(np.abs(values)) or 1.0))
+    return baseline, np.maximum(volatility, RESOLUTION * (np.nanmax(np.abs(values)) or 1.0))
 
 
 def _features(lags: Lags, actual: Array, baseline: Array, volatility: Array, drivers: Sequence[Array]) -> list[Array]:
@@ -138,7 +139,7 @@ def _predict(table: Array, target: Array, weights: Array, days: NDArray[np.intp]
     for _ in range(ROUNDS):
         fitted = Ridge(table, reweighted, folds).predict(transformed, penalties, out_of_fold=False)
         residuals = np.abs(transformed - fitted[: len(target)])
-        huber_weights = 1 / np.maximum(residuals, np.median(residuals) + 1e-6)
+        huber_weights = 1 / np.maximum(residuals, np.median(residuals) + RESOLUTION)
         reweighted = weights * huber_weights / huber_weights.mean()
     predicted = Ridge(table, reweighted, folds).predict(transformed, penalties)
     departures: Array = SPIKE * np.sinh(predicted.clip(transformed.min(), transformed.max()))

@@ -11,10 +11,9 @@ from scenarios.history.checks import history_notes, require_history
 from scenarios.history.information import InformationSet
 from scenarios.history.lags import Lags
 from vpp.series import Array
+from vpp.tolerances import RESOLUTION
 
 HALF_LIFE_DAYS = 90.0
-SAME_PRICE = 1e-6
-"""A smaller difference is the rounding of an average."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +34,7 @@ class Differences:
     def of(cls, info: InformationSet, actual: Array, day_ahead: Array) -> "Differences":
         """Learn from the series' past and the day-ahead price's, both on the series' axis."""
         differences = actual - day_ahead
-        differences[np.abs(differences) < SAME_PRICE] = 0
+        differences[np.abs(differences) < RESOLUTION] = 0
         usable = np.isfinite(differences)
         require_history(info, usable, "both this and the day-ahead price")
         rows = np.flatnonzero(usable)

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vpp.series import Array
+from vpp.tolerances import ROUNDING, TINY
 
 FOLDS = 7
 ROUNDS = 4
@@ -41,7 +42,7 @@ def standardised(features: Sequence[Array], periods: NDArray[np.intp], seen: int
         row[:] = feature[periods]
         past, ahead = row[:seen], row[seen:]
         low, high = past.min(), past.max()
-        if high - low > 1e-9 * max(-low, high):
+        if high - low > ROUNDING * max(-low, high):
             ahead.clip(low, high, out=ahead)
             row -= past.sum() / seen
             row /= max(np.sqrt(past @ past / seen), least_sd)
@@ -52,7 +53,7 @@ def standardised(features: Sequence[Array], periods: NDArray[np.intp], seen: int
 
 def shrunk(estimates: Array, variances: Array) -> Array:
     """Shrink estimates towards zero, and all the way where they are not significant."""
-    factors: Array = (1 - CRITICAL_Z**2 * variances / np.maximum(estimates**2, 1e-300)).clip(0)
+    factors: Array = (1 - CRITICAL_Z**2 * variances / np.maximum(estimates**2, TINY)).clip(0)
     return estimates * factors
 
 

@@ -9,6 +9,7 @@ from scenarios.generation.marginals import LEVELS, SCORES
 from scenarios.generation.regression import shrunk_by_day
 from scenarios.history.information import InformationSet
 from vpp.series import Array
+from vpp.tolerances import TINY
 
 SIDES = {"imbalance.up_price": 1, "imbalance.down_price": -1}
 """The sign of the differences from the day-ahead price that are settled."""
@@ -55,5 +56,5 @@ def with_regulation_direction(
 def _rescaled(values: Array, factors: Array) -> Array:
     """Scale each value, and keep each period's mean size."""
     scaled = values * factors
-    kept: Array = scaled * np.abs(values).sum(axis=0) / np.maximum(np.abs(scaled).sum(axis=0), 1e-300)
+    kept: Array = scaled * np.abs(values).sum(axis=0) / np.maximum(np.abs(scaled).sum(axis=0), TINY)
     return kept

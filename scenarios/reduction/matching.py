@@ -9,6 +9,7 @@ from scenarios.paths import ScenarioSet
 from scenarios.reduction.expected_prices import generated, with_expected_differences
 from vpp.case import Case
 from vpp.series import Array
+from vpp.tolerances import ROUNDING
 
 
 def match_marginals(
@@ -27,7 +28,7 @@ def match_marginals(
 def _matched(drawn: Array, weights: Array, kept: Array, probabilities: Array) -> Array:
     """Give each kept value the mean of its own slice of the drawn ones. One without probability has no slice."""
     rising, order = drawn.argsort(), kept.argsort(kind="stable")
-    order = order[probabilities[order] > 1e-9]
+    order = order[probabilities[order] > ROUNDING]
     matched = kept.copy()
     matched[order] = slice_means(drawn[rising], weights[rising], probabilities[order])
     return matched

@@ -6,14 +6,12 @@ from pyomo.core import Constraint
 from vpp.ledger import Block, Ledger, Limit, Rule
 from vpp.schema import show
 from vpp.series import Array
-
-NOISE_MWH = 1e-6
-"""A level this near to a limit is on it, as far as a solver can tell."""
+from vpp.tolerances import SOLVER_NOISE
 
 
 def measured_mwh(energy: float, capacity_mwh: float) -> float:
     """Give a measured level without the meter's noise, or raise `ValueError` for one that cannot be."""
-    if not -NOISE_MWH <= energy <= capacity_mwh + NOISE_MWH:
+    if not -SOLVER_NOISE <= energy <= capacity_mwh + SOLVER_NOISE:
         raise ValueError(f"energy_mwh: {show(energy)} is not between 0 and the capacity of {show(capacity_mwh)}.")
     return min(max(energy, 0), capacity_mwh)
 

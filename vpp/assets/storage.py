@@ -7,12 +7,13 @@ import numpy as np
 from pyomo.core import Var
 
 from vpp.assets.base import Asset, State
-from vpp.assets.recovery import NOISE_MWH, bring_back, levels, measured_mwh
+from vpp.assets.recovery import bring_back, levels, measured_mwh
 from vpp.assets.traits import LevelChart
 from vpp.ledger import POWER, Block, ByPeriod, Ledger, Limit, Relation, Rule, Term
 from vpp.schema import Amount, Efficiency, Share, show
 from vpp.series import Array
 from vpp.timegrid import TimeGrid
+from vpp.tolerances import SOLVER_NOISE, WRITTEN_ROUNDING
 
 
 class Storage(Asset):
@@ -53,7 +54,7 @@ class Storage(Asset):
 
     def warnings(self) -> Iterator[str]:
         """Name a measured level outside the limits."""
-        if max(self.soc_min - self.soc_initial, self.soc_initial - self.soc_max) * self.capacity_mwh > NOISE_MWH:
+        if max(self.soc_min - self.soc_initial, self.soc_initial - self.soc_max) * self.capacity_mwh > SOLVER_NOISE:
             yield (
                 f"its level at the start (soc_initial = {self.soc_initial:.12g}) is outside {self._limits}. "
                 "It is brought back as fast as the plant allows."
@@ -176,7 +177,7 @@ class Storage(Asset):
         """Start at another level, with the same target."""
         energy = measured_mwh(state["energy_mwh"], self.capacity_mwh)
         soc = energy / self.capacity_mwh if self.capacity_mwh else self.soc_initial
-        if abs((within := min(max(soc, self.soc_min), self.soc_max)) - soc) * self.capacity_mwh < 1e-8:
+        if abs((within := min(max(soc, self.soc_min), self.soc_max)) - soc) * self.capacity_mwh < WRITTEN_ROUNDING:
             soc = within
         return self.model_copy(update={"soc_initial": soc, "soc_final": self._soc_final})
 

@@ -11,12 +11,13 @@ from pydantic import BeforeValidator
 from pyomo.core import Var, quicksum
 
 from vpp.assets.base import Asset, Hub, Link, Prices, State
-from vpp.assets.recovery import NOISE_MWH, bring_back, measured_mwh
+from vpp.assets.recovery import bring_back, measured_mwh
 from vpp.assets.traits import Flow, LevelChart, Measure
 from vpp.ledger import POWER, Block, Ledger, Limit, Relation, Rule, Term
 from vpp.schema import Amount, ClockTime, Efficiency, Table, Text, show
 from vpp.series import Array
 from vpp.timegrid import TimeGrid, instant
+from vpp.tolerances import SOLVER_NOISE
 
 _DAY = 24 * 60
 
@@ -111,7 +112,7 @@ class Vehicle(Asset):
         if (
             self.initial_mwh is not None
             and (self.initial_mwh or overnight)
-            and self.initial_mwh < self.min_mwh - NOISE_MWH
+            and self.initial_mwh < self.min_mwh - SOLVER_NOISE
         ):
             yield f"its level at the start ({show(self.initial_mwh)} MWh) is below min_mwh ({show(self.min_mwh)})."
 

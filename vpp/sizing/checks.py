@@ -11,6 +11,7 @@ from vpp.schema import show
 from vpp.series import Array, Given, History, Known, Series
 from vpp.sizing.tables import Sizing
 from vpp.timegrid import TimeGrid
+from vpp.tolerances import RESOLUTION
 
 _YEAR_DAYS = (360, 366)
 
@@ -84,7 +85,7 @@ def _given_day_conflicts(sizing: Sizing, weights: Array, months: Array | None, t
     for key, values in (("day_weight", weights), ("month", months)):
         if values is not None and (uneven := np.flatnonzero(np.ptp(values.reshape(-1, a_day), axis=1))).size:
             yield f"size.{key}: it changes within day {uneven[0] + 1}. Give each day's {a_day} periods one value."
-    if not _YEAR_DAYS[0] - 1e-6 <= (days := weights.sum() / a_day) <= _YEAR_DAYS[1] + 1e-6:
+    if not _YEAR_DAYS[0] - RESOLUTION <= (days := weights.sum() / a_day) <= _YEAR_DAYS[1] + RESOLUTION:
         yield f"size.day_weight: the days add up to {days:.12g}, not a year. Give the number of days each stands for."
     if months is not None and (wrong := months[~np.isin(months, range(1, 13))]).size:
         yield f"size.month: {show(wrong[0])} is not a month. Give 1 to 12."

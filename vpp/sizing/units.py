@@ -4,9 +4,6 @@ from typing import Any
 
 from vpp.assets import Asset
 
-RUNNING_MW = 1e-7
-"""Above this, an asset counts as running."""
-
 
 def scaled_keys(asset: Asset, units: float) -> dict[str, Any]:
     """Give the keys of one asset that does what this many units do when they run alike. Series are left out."""

@@ -6,16 +6,17 @@ import numpy as np
 
 from bidding.methods.core.relaxation import Relaxation
 from bidding.methods.recourse.storage_cuts import StorageCuts
-from bidding.model.program import OVERLAP_MW, Constraints, Index, Pairs, Program, Squares
+from bidding.model.program import Constraints, Index, Pairs, Program, Squares
 from bidding.model.risk import Objective
 from bidding.solvers.problem import Problem
 from vpp.series import Array, Mask
+from vpp.tolerances import FEASIBILITY, SMALLEST_COEFFICIENT, SOLVER_NOISE
 
 
 class Master(Relaxation):
     """A relaxation of the true model, so its optimum is always a bound."""
 
-    least_on = 1e-6
+    least_on = SOLVER_NOISE
 
     def __init__(self, program: Program, objective: Objective, scenarios: Index | None = None) -> None:
         super().__init__(Problem())
@@ -75,7 +76,7 @@ class Master(Relaxation):
     def start(self, points: Array) -> tuple[Index, Array]:
         """Give columns and values for a solver to start from, out of every scenario's dispatch."""
         points, binary = points[self.scenarios], self.sides >= 0
-        uses_first = points[:, self.program.exclusive.first].ravel() > OVERLAP_MW
+        uses_first = points[:, self.program.exclusive.first].ravel() > FEASIBILITY
         columns, first_seen = np.unique(self.columns, return_index=True)
         return np.append(columns, self.sides[binary]), np.append(points.ravel()[first_seen], uses_first[binary])
 
@@ -111,5 +112,5 @@ class Master(Relaxation):
 
 def without_tiny_slopes(master: Master, heights: Array, slopes: Array) -> tuple[Array, Array]:
     """Move into the heights the most that tiny slopes could add. A solver drops those, which could spoil a cut."""
-    tiny = np.abs(slopes) < 1e-8
+    tiny = np.abs(slopes) < 10 * SMALLEST_COEFFICIENT
     return heights + np.abs(slopes * tiny) @ np.maximum(abs(master.lower), abs(master.upper)), slopes * ~tiny

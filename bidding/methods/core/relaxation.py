@@ -5,6 +5,7 @@ import numpy as np
 from bidding.model.program import Index, Pairs, Squares, tangents
 from bidding.solvers.problem import Problem
 from vpp.series import Array
+from vpp.tolerances import FEASIBILITY, ROUNDING
 
 _FIRST_TANGENTS = 4
 
@@ -12,7 +13,7 @@ _FIRST_TANGENTS = 4
 class Relaxation:
     """Squares are bounded below by tangents, and an exclusive pair may overlap until it has a binary."""
 
-    least_on = 1e-9
+    least_on = ROUNDING
     """A unit that is on less than this gets no tangent."""
 
     def __init__(self, problem: Problem) -> None:
@@ -35,7 +36,7 @@ class Relaxation:
         """Add tangents where a solution underrates its squares, if at these costs that comes to over `tolerance`."""
         squares = self.squares
         missing = squares.true_values(values) - values[squares.square]
-        missed = costs * missing * (missing > 2e-7) * (values[squares.on] > self.least_on)
+        missed = costs * missing * (missing > 2 * FEASIBILITY) * (values[squares.on] > self.least_on)
         if missed.sum() <= tolerance:
             return False
         which = np.flatnonzero(missed > tolerance / missed.size)

@@ -18,8 +18,8 @@ from bidding.solvers.choice import solve_with
 from bidding.solvers.problem import Effort, Problem, Solution
 from vpp.series import Array
 from vpp.tables import DECIMALS
+from vpp.tolerances import INTEGRALITY, SMALLEST_GAP
 
-SMALLEST_GAP = 1e-9
 _MOST_SEGMENTS = 48
 _SAMPLE, _CHEAP = 10, 0.1
 _PRICING_MARGIN = 1.5
@@ -228,7 +228,7 @@ class Search(BaseSearch[Candidate]):
         plan = values[:size].round(DECIMALS)
         not_bids = np.ones(size, bool)
         not_bids[program.bids] = False
-        whole = program.integer[:size] | (not_bids & (np.abs(plan - plan.round()) < 1e-5))
+        whole = program.integer[:size] | (not_bids & (np.abs(plan - plan.round()) < INTEGRALITY))
         plan = np.where(whole, plan.round(), plan).clip(program.lower.base[:size], program.upper.base[:size])
         for columns in program.curves:
             plan[columns] = np.maximum.accumulate(plan[columns])

@@ -15,6 +15,7 @@ from bidding.methods.core.search import Search
 from bidding.methods.lagrangian.positions import Positions
 from bidding.model.program import Index
 from bidding.solvers.problem import Problem, Solution
+from vpp.tolerances import EPSILON
 
 
 def offer_dives(master: Master, search: Search, relaxed: Solution) -> None:
@@ -38,7 +39,7 @@ def _dive(
     """Give the last solution on the way down. `groups` numbers the scenarios that decide together, for each pair."""
     periods, work = master.program.exclusive_periods, 0.0
     first, second = (master.columns[:, side] for side in master.program.exclusive)
-    weights = master.objective.probabilities[master.scenarios, None] + 1e-12
+    weights = master.objective.probabilities[master.scenarios, None] + EPSILON
     votes = np.unique(groups * len(periods) + np.arange(len(periods)), return_inverse=True)[1].reshape(groups.shape)
     while (overlapping := master.overlapping(solution.values)).any() and work <= budget:
         chosen = overlapping & (periods == periods[overlapping.any(axis=0)].min())

@@ -12,6 +12,10 @@ from bidding.model.risk import Objective
 from bidding.solvers.choice import solve_with
 from bidding.solvers.problem import Effort, Solution
 from vpp.series import Array
+from vpp.tolerances import ROUNDING
+
+_FINEST_GAP = 1e-5
+"""A bundle gets no more tangents than this gap needs."""
 
 BUNDLE_SIZE = 10
 _BUNDLE_PERIODS = 400
@@ -26,7 +30,7 @@ def deal(program: Program, probabilities: Array, ranks: int) -> list[Index]:
     rows = program.dispatch_rows
     parts = (program.lower, program.upper, program.gains, rows.lower, rows.upper)
     data = np.nan_to_num(np.hstack([part.values for part in parts]), posinf=0, neginf=0)
-    data = (data - data.mean(axis=0)) / np.maximum(data.std(axis=0), 1e-9)
+    data = (data - data.mean(axis=0)) / np.maximum(data.std(axis=0), ROUNDING)
     score = data @ np.linalg.eigh(data.T @ data)[1][:, -1] if data.size else np.zeros(program.scenarios)
     # Scenarios without probability come last, so that every bundle has some.
     order = np.lexsort((score, probabilities == 0))
@@ -98,7 +102,7 @@ class Bundle:
             tighter = self._solve(options, whole)
             return replace(tighter, bound=min(tighter.bound, solution.bound))
         if solution.values.size:
-            tolerance = 0.2 * max(options.gap, 1e-5) * max(1, abs(solution.objective))
+            tolerance = 0.2 * max(options.gap, _FINEST_GAP) * max(1, abs(solution.objective))
             self.master.refine_squares(solution.values, tolerance)
             self.master.add_storage_cuts(solution.values)
         return solution

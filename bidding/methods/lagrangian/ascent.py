@@ -8,6 +8,7 @@ from bidding.methods.lagrangian.positions import Positions
 from bidding.methods.recourse.subproblem import Outcome
 from bidding.model.risk import Objective
 from vpp.series import Array
+from vpp.tolerances import RESOLUTION, TINY
 
 _FIRST_STEP = 0.1
 """The share of its range that a bid moves for the whole difference between shortfall and surplus prices."""
@@ -24,7 +25,9 @@ class Ascent:
         self.positions, self.objective, program = positions, objective, positions.program
         self.lower, self.upper = program.lower.base[: len(plan)], program.upper.base[: len(plan)]
         stakes = positions.total(objective.probabilities[:, None] * (positions.most - positions.least))
-        self.first_steps = _FIRST_STEP * np.maximum(self.upper - self.lower, 1e-6) / np.maximum(stakes, 1e-6)
+        self.first_steps = (
+            _FIRST_STEP * np.maximum(self.upper - self.lower, RESOLUTION) / np.maximum(stakes, RESOLUTION)
+        )
         self.steps, self.last_move = self.first_steps, np.zeros(len(plan))
         self.trial = self.best = plan
         self.value = -math.inf
@@ -86,6 +89,6 @@ def rising(values: Array, weights: Array) -> Array:
 
 def _normalised(weights: Array) -> Array:
     """Scale each column to a sum of one. A column of zeros becomes equal weights."""
-    padded = weights + 1e-30
+    padded = weights + TINY
     shares: Array = padded / padded.sum(axis=0)
     return shares

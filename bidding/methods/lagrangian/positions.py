@@ -11,6 +11,7 @@ import numpy as np
 from bidding.methods.recourse.subproblem import Outcome
 from bidding.model.program import Program, Varying, sum_by
 from vpp.series import Array
+from vpp.tolerances import TINY
 
 
 class Positions:
@@ -51,7 +52,7 @@ class Positions:
         lack = (wanted - self.total(shares[:, None] * slopes))[self.bids]
         room = np.where(lack > 0, most, least) - slopes
         in_all = np.abs(self.total(shares[:, None] * room))[self.bids]
-        shifted: Array = slopes + room * np.minimum(1, np.abs(lack) / np.maximum(in_all, 1e-30))
+        shifted: Array = slopes + room * np.minimum(1, np.abs(lack) / np.maximum(in_all, TINY))
         return shifted
 
     def relaxed(self, slopes: Array) -> Program:

@@ -12,6 +12,7 @@ from bidding.methods.recourse.subproblem import EXACT_SEGMENTS, Outcome, Recours
 from bidding.model.program import Index, Program
 from bidding.solvers.problem import Effort, work_of
 from vpp.series import Array
+from vpp.tolerances import TANGENT_ERROR
 
 T = TypeVar("T")
 _BATCH = 50
@@ -45,7 +46,7 @@ class Dispatcher:
         self.program = program
         self.jobs = jobs
         # Few scenarios can afford exact squares. For many, a thousandth of the gap saves half the solves.
-        self.precision = max(1e-11, 1e-3 * gap if program.scenarios >= _BATCH else 0)
+        self.precision = max(TANGENT_ERROR, 1e-3 * gap if program.scenarios >= _BATCH else 0)
         self.gap = 0.1 * gap
         self.work = program.scenarios * work_of(_PIVOTS, len(program.dispatch_rows.body.rows))
         """That of solving every scenario once."""

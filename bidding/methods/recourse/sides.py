@@ -9,13 +9,13 @@ from bidding.model.program import Index, Pairs
 from bidding.solvers.problem import Effort, Problem
 from bidding.solvers.tree import Tree
 from vpp.series import Array
+from vpp.tolerances import RESOLUTION
 
 _ROUNDS, _FEW_OVERLAPS = 3, 5
 """Rounds of cuts, and the overlapping pairs up to which branching alone is quicker."""
 _NODES, _EAGER_NODES = 120, 30
 """The first nodes look for the very best dispatch, and the others only for one within the tolerance."""
 _SOLVER_NODES = 300
-_EXACT = 1e-6
 
 
 class Sides:
@@ -44,13 +44,15 @@ class Sides:
                 break
             self.problem.add_inequalities([(self.local[cut.columns], cut.values, cut.upper) for cut in cuts])
         if not self._branch(tolerance):
-            self._ask_solver(Effort(0, deadline, None if self.best is None else _SOLVER_NODES, max(tolerance, _EXACT)))
+            self._ask_solver(
+                Effort(0, deadline, None if self.best is None else _SOLVER_NODES, max(tolerance, RESOLUTION))
+            )
         return None if self.best is None else np.where(self.best[0] > self.best[1], self.pairs[1], self.pairs[0])
 
     def _branch(self, tolerance: float) -> bool:
         """Say whether a few nodes were enough."""
         for node in range(1, _NODES):
-            enough = self.value + (_EXACT if node < _EAGER_NODES else max(tolerance, _EXACT))
+            enough = self.value + (RESOLUTION if node < _EAGER_NODES else max(tolerance, RESOLUTION))
             if not self.tree.descend(enough):
                 return True
             bound, values = self.problem.optimum()

@@ -11,6 +11,7 @@ import numpy as np
 
 from bidding.model.program import Index, Program
 from vpp.series import Array, Mask
+from vpp.tolerances import ROUNDING
 
 _VIOLATION = 1e-4
 _SPANS = 6
@@ -213,7 +214,7 @@ class StorageCuts:
         entries = np.flatnonzero(np.isin(body.rows, rows))
         columns, values = body.columns[entries], sign * dispatch.coefficients[entries]
         periods, own = np.searchsorted(rows, body.rows[entries]), self.pair_of[columns] >= 0
-        limits = np.where(own, np.maximum(dispatch.upper[columns], 1e-9), 1)
+        limits = np.where(own, np.maximum(dispatch.upper[columns], ROUNDING), 1)
 
         def each(terms: Array | Mask) -> Array:
             return np.bincount(periods, terms, len(rows)).astype(float)
@@ -251,5 +252,5 @@ class StorageCuts:
 
 def _floor(periods: Array, swing: float) -> tuple[Array, Array]:
     """Round a number of periods down, and give the energy that one more would need."""
-    whole = np.floor(periods + 1e-9)
+    whole = np.floor(periods + ROUNDING)
     return whole, swing * np.minimum(1, whole + 1 - periods)

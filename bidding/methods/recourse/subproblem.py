@@ -19,6 +19,7 @@ from bidding.runtime.deadline import NO_TIME
 from bidding.solvers.problem import Effort, Problem
 from vpp.errors import TimeLimitError
 from vpp.series import Array, Mask
+from vpp.tolerances import TANGENT_ERROR, TINY
 
 _ZOOM = np.array([-27, -9, -3, -1, -1 / 3, 0, 1 / 3, 2 / 3, 1, 1.5, 3, 9, 27])
 """Where new points go, from the present output (0) to the one that its dual price asks for (1).
@@ -48,7 +49,7 @@ class Outcome:
 class Recourse:
     """The second stage of a program. Not to be shared between threads."""
 
-    def __init__(self, program: Program, segments: int, precision: float = 1e-11) -> None:
+    def __init__(self, program: Program, segments: int, precision: float = TANGENT_ERROR) -> None:
         self.program, self.precision = program, precision
         squares, body = program.squares, program.unchained_rows.body
         self.kept = np.setdiff1d(np.arange(program.plan_size, program.size), squares.square)
@@ -240,7 +241,7 @@ class _Batch:
         """Give the output that each chain's dual price asks for, its margin, and what the points miss of that."""
         squares, curvature = self.program.squares, self.curvature[rows]
         price = duals[..., self.recourse.chains]
-        wanted = (price / np.maximum(-2 * curvature, 1e-30)).clip(squares.lower, squares.upper)
+        wanted = (price / np.maximum(-2 * curvature, TINY)).clip(squares.lower, squares.upper)
         margins = price * wanted + curvature * wanted**2
         earned = price * points[..., squares.base] + curvature * squares.true_values(points)
         return wanted, margins, np.maximum(0, self.on * margins - earned)

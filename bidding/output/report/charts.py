@@ -11,6 +11,7 @@ import numpy as np
 from bidding.output.report.words import clock, number
 from vpp.series import Array
 from vpp.timegrid import TimeGrid
+from vpp.tolerances import RESOLUTION
 
 Trace = dict[str, Any]
 Values = Array | Sequence[float] | Sequence[str]
@@ -154,7 +155,7 @@ def row_axis(names: Sequence[str]) -> dict[str, Any]:
 
 def padded(low: float, high: float, share: float = 0.06) -> tuple[float, float]:
     """Give an axis range with room at both ends."""
-    room = share * (high - low) if high - low > 1e-6 else 1
+    room = share * (high - low) if high - low > RESOLUTION else 1
     return low - room, high + room
 
 

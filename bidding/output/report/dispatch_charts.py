@@ -14,6 +14,7 @@ from vpp.assets import Load, Site
 from vpp.assets.heat import HeatNetwork
 from vpp.assets.traits import Flow, LevelChart
 from vpp.case import Case
+from vpp.tolerances import RESOLUTION
 
 _METER = [Flow("import_mw", +1, "#55636f", " import"), Flow("export_mw", -1, "#7fb0d8", " export")]
 """What balances a site that is off the market. With it, the layers add up to `market.export_mw`."""
@@ -77,11 +78,11 @@ def _meters(case: Case, view: View, unit: str) -> list[Block]:
     bought, sold = (np.sum([view(f"{site.name}.{way}_mw") for site in sites], axis=0) for way in ("import", "export"))
     traces = []
     for meter, source in ((site.name, source) for site in sites for source in site.export_prices):
-        if (part := view(f"{meter}.export_from_{source}_mw")).max() > 1e-6:
+        if (part := view(f"{meter}.export_from_{source}_mw")).max() > RESOLUTION:
             column = f"{source}.{case.assets[source].export_column}"
             traces.append(charts.bars(f"Export from {source}", x, part, colours[column]))
             sold = sold - part
-    if not traces or sold.max() > 1e-6:
+    if not traces or sold.max() > RESOLUTION:
         traces.append(charts.bars("Other export" if traces else "Export", x, sold, _METER[1].colour))
     traces.append(charts.bars("Import", x, -bought, _METER[0].colour))
     title = f"Meter: {sites[0].name}" if len(sites) == 1 else f"{len(sites)} meters together"
@@ -119,7 +120,7 @@ def _loads(case: Case, view: View, unit: str) -> list[Block]:
         for column in ("baseline_mw", "demand_mw", "shed_mw")
     )
     traces = [charts.bars("Served, after shifting", x, served, Load.flows[0].colour)]
-    if shed.max() > 1e-6:
+    if shed.max() > RESOLUTION:
         traces.append(charts.bars("Shed", x, shed, charts.RUST))
     traces.append(charts.line("Before shifting", x, before, shape="hvh"))
     title = f"Load: {loads[0]}" if len(loads) == 1 else f"{len(loads)} flexible loads together"

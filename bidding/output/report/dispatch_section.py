@@ -11,6 +11,7 @@ from bidding.output.report.outcomes import by_scenario, imbalance_mwh, scenario_
 from bidding.output.report.page import Note, Picker, Section
 from bidding.output.report.words import clock, number, percent
 from bidding.results.plan import PlanData
+from vpp.tolerances import ROUNDING
 
 _ALL_LISTED = 12
 
@@ -89,6 +90,6 @@ def _choose(plan: PlanData) -> dict[int, list[str]]:
     }
     chosen: dict[int, list[str]] = {row: [] for row in range(len(profits))} if len(profits) <= _ALL_LISTED else {}
     for reason, score in scores.items():
-        if np.ptp(score) > 1e-9:
+        if np.ptp(score) > ROUNDING:
             chosen.setdefault(int(score.argmax()), []).append(reason)
     return dict(sorted(chosen.items(), key=lambda item: profits[item[0]]))

@@ -12,6 +12,7 @@ from scenarios import ScenarioSet
 from vpp.case import Case
 from vpp.errors import count
 from vpp.series import Array
+from vpp.tolerances import EPSILON, ROUNDING
 
 _MOST_PATHS = 40
 
@@ -21,7 +22,7 @@ def quantiles(values: Array, probabilities: Array, levels: Sequence[float]) -> A
     order = np.argsort(values, axis=0)
     reached = probabilities[order].cumsum(axis=0)
     # Without the tolerance, twenty probabilities of 0.05 would reach a level a scenario late.
-    ranks = np.array([(reached < level - 1e-9).sum(axis=0) for level in levels]).clip(max=len(values) - 1)
+    ranks = np.array([(reached < level - ROUNDING).sum(axis=0) for level in levels]).clip(max=len(values) - 1)
     return np.take_along_axis(values, np.take_along_axis(order, ranks, axis=0), axis=0)
 
 
@@ -38,7 +39,7 @@ def fan_section(case: Case, paths: ScenarioSet) -> Section:
     """Show each uncertain series: bands of the whole sample, and the kept paths over them."""
     sample = paths.sample or paths
     fans = [_fan(case, paths, path) for path in paths.values] if len(sample) > 1 else []
-    weighted = np.ptp(paths.probabilities) > 1e-12
+    weighted = np.ptp(paths.probabilities) > EPSILON
     lead = f"The bands and the mean are those of all {len(sample):,} scenarios. Thin lines are "
     if len(paths) > _MOST_PATHS:
         lead += f"the {_MOST_PATHS} likeliest of " if weighted else f"the first {_MOST_PATHS} of "

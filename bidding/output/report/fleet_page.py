@@ -17,6 +17,7 @@ from bidding.words import describe_built, describe_objective, describe_year
 from vpp.candidates import plant
 from vpp.series import Array
 from vpp.timegrid import TimeGrid
+from vpp.tolerances import FEASIBILITY
 
 _MOST_DAYS = 40
 
@@ -99,7 +100,9 @@ def _months(fleet: FleetData) -> list[Block]:
             sources.setdefault(f"Network: {name}", {})["dumped"] = -_column(fleet, f"{name}.dumped_mw")
     imported = -_column(fleet, "market.export_mw")
     sources["Power"] |= {"bought": imported.clip(min=0), "sold": imported.clip(max=0)}
-    used = dict.fromkeys(name for flows in sources.values() for name, mw in flows.items() if abs(mw).max() > 1e-7)
+    used = dict.fromkeys(
+        name for flows in sources.values() for name, mw in flows.items() if abs(mw).max() > FEASIBILITY
+    )
     shades = [charts.tint(colour, strength) for strength in (1, 0.5) for colour in charts.PALETTE]
     colours = {name: shades[rank % len(shades)] for rank, name in enumerate(used)}
     x, drawn = list(calendar.month_abbr)[1:], []
@@ -107,7 +110,7 @@ def _months(fleet: FleetData) -> list[Block]:
         energies = {
             name: np.bincount(months, hours * mw, 13)[1:].astype(float)
             for name, mw in flows.items()
-            if abs(mw).max() > 1e-7
+            if abs(mw).max() > FEASIBILITY
         }
         if energies:
             unit_name, factor = ("kWh", 1000) if np.abs(list(energies.values())).max() < 1 else ("MWh", 1)

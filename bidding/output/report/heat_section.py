@@ -7,6 +7,7 @@ from bidding.output.report.page import Block
 from bidding.output.report.words import clock
 from vpp.assets.heat import HeatNetwork
 from vpp.case import Case
+from vpp.tolerances import RESOLUTION
 
 
 def heat_charts(case: Case, view: View, unit: str = "MW") -> list[Block]:
@@ -18,7 +19,7 @@ def heat_charts(case: Case, view: View, unit: str = "MW") -> list[Block]:
         traces = [charts.bars(a.name + f.suffix, x, f.sign * view(f.column), f.colour) for a, f in layers]
         served, shed, dumped = (view(f"{network}.{key}_mw") for key in ("served", "shed", "dumped"))
         for name, mw, colour in (("Dumped", -dumped, charts.GREY), ("Not served", shed, charts.INK)):
-            if abs(mw).max() > 1e-6:
+            if abs(mw).max() > RESOLUTION:
                 traces.append(charts.bars(name, x, mw, colour))
         traces.append(charts.line("Demand", x, served + shed, shape="hvh"))
         blocks.append(Chart(f"Network: {network}", traces, unit, layout, height=260))

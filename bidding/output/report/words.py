@@ -10,6 +10,7 @@ from vpp.case import Case
 from vpp.errors import count
 from vpp.series import Array
 from vpp.timegrid import TimeGrid
+from vpp.tolerances import ROUNDING
 
 _UNITS = {"_mw": "MW", "_m_per_s": "m/s", "_temperature_c": "°C", "_kg_per_mwh": "kg/MWh"}
 
@@ -23,14 +24,14 @@ def number(value: float, decimals: int = 2) -> str:
 
 def decimals_for(values: Array, least: int, most: int) -> int:
     """Give the fewest decimals, within limits, that write all values exactly."""
-    return next((d for d in range(least, most) if np.allclose(values, values.round(d), rtol=0, atol=1e-9)), most)
+    return next((d for d in range(least, most) if np.allclose(values, values.round(d), rtol=0, atol=ROUNDING)), most)
 
 
 def percent(share: float) -> str:
     """Write a probability, so that only what is impossible reads 0% and only what is certain 100%."""
-    if 1e-9 < share < 0.001:
+    if ROUNDING < share < 0.001:
         return "<0.1%"
-    if 1e-9 < 1 - share < 0.001:
+    if ROUNDING < 1 - share < 0.001:
         return ">99.9%"
     return f"{number(100 * share, 1).removesuffix('.0')}%"
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vpp.series import Array
+from vpp.tolerances import ROUNDING
 
 
 @dataclass
@@ -25,5 +26,5 @@ def take(rooms: Sequence[Room], wanted_mw: float | Array) -> Iterator[tuple[Arra
     for room in rooms:
         taken = np.minimum(room.mw, wanted_mw).clip(min=0)
         room.mw, wanted_mw = room.mw - taken, wanted_mw - taken
-        if taken.max() > 1e-9:
+        if taken.max() > ROUNDING:
             yield room.worth, taken

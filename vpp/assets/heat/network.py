@@ -12,6 +12,7 @@ from vpp.assets.traits import Measure
 from vpp.ledger import Block, Ledger, Limit, Relation, Rule, Term
 from vpp.schema import Amount, Power, Tariff
 from vpp.timegrid import TimeGrid
+from vpp.tolerances import ROUNDING
 
 _TOO_LITTLE, _TOO_MUCH = Rule("share of the heat", "lower"), Rule("share of the heat")
 
@@ -30,9 +31,9 @@ class HeatNetwork(Hub):
         """Refuse shares that cannot add up to the whole."""
         counted = self.counted_sources(assets)
         names = ", ".join(source.name for source in counted)
-        if (least := sum(source.min_heat_share for source in counted)) > 1 + 1e-9:
+        if (least := sum(source.min_heat_share for source in counted)) > 1 + ROUNDING:
             yield f"demand_mw: min_heat_share of its sources ({names}) adds up to {least:.12g}, above 1. Lower one."
-        if counted and (most := sum(source.max_heat_share for source in counted)) < 1 - 1e-9:
+        if counted and (most := sum(source.max_heat_share for source in counted)) < 1 - ROUNDING:
             yield f"demand_mw: max_heat_share of its sources ({names}) adds up to {most:.12g}, below 1. Raise one."
 
     def sources(self, assets: Mapping[str, Asset]) -> list[Source]:
@@ -112,7 +113,7 @@ class HeatNetwork(Hub):
         if self.name not in fleet:
             return set()
         shares = [source.max_heat_share for source in self.counted_sources(assets) if source.name in fleet]
-        lacking = shares and sum(shares) < 1 - 1e-9
+        lacking = shares and sum(shares) < 1 - ROUNDING
         return self.mentions() | {source.name for source in self.sources(assets) if lacking}
 
     def _bound_shares(self, block: Block, ledger: Ledger) -> None:

@@ -14,6 +14,7 @@ from vpp.ledger import Block, Ledger, Relation, Term
 from vpp.schema import Amount, Flag, Positive, show
 from vpp.series import Array
 from vpp.timegrid import TimeGrid
+from vpp.tolerances import RESOLUTION, ROUNDING, WRITTEN_ROUNDING
 
 _METER_SHARE = 0.1
 """How far outside its range a unit's measured output may lie. More than that is taken for a mistake."""
@@ -67,7 +68,7 @@ class Committed(Asset):
                     f"it can never {verb}, as {key}_limit_mw ({show(mw)}) is below min_mw ({show(self.min_mw)}). "
                     "Raise that limit."
                 )
-        if self.initial_mw is not None and abs(self.initial_mw - self._initial_mw) > 1e-6:
+        if self.initial_mw is not None and abs(self.initial_mw - self._initial_mw) > RESOLUTION:
             nearest = show(self._initial_mw)
             yield f"its output at the start, {show(self.initial_mw)} MW, is outside its range and counts as {nearest}."
 
@@ -102,7 +103,7 @@ class Committed(Asset):
         if self.available_mw is None:
             return np.full(periods, self.max_mw)
         available = self.series(values, "available_mw")[0]
-        return np.where(available < self.min_mw - 1e-9, 0, available.clip(self.min_mw, self.max_mw))
+        return np.where(available < self.min_mw - ROUNDING, 0, available.clip(self.min_mw, self.max_mw))
 
     def _outages(self, values: Mapping[str, Array], periods: int) -> list[bool]:
         return [self.available_mw is not None and mw == 0 for mw in self._available(values, periods).tolist()]
@@ -122,7 +123,7 @@ class Committed(Asset):
 
         for t, on in self._settled_hours(time, out, min_up, min_down).items():
             plan.on[t].bounds = (int(on), int(on))
-        if self._initial_mw > self._shutdown_mw + 1e-8 and not out[0]:
+        if self._initial_mw > self._shutdown_mw + WRITTEN_ROUNDING and not out[0]:
             plan.stop[0].setub(0)
 
         @plan.Constraint(time.periods)
@@ -208,7 +209,7 @@ class Committed(Asset):
         """Start from a measured state. An output outside the unit's range counts as the nearest one within."""
         if (
             state["hours"] < 0
-            or not -1e-6 <= state["output_mw"] <= (1 + _METER_SHARE) * self.max_mw * state["on"] + 1e-6
+            or not -RESOLUTION <= state["output_mw"] <= (1 + _METER_SHARE) * self.max_mw * state["on"] + RESOLUTION
         ):
             raise ValueError(f"the unit cannot be in the state {dict(state)}.")
         output = max(state["output_mw"], 0) * state["on"]

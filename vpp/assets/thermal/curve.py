@@ -6,6 +6,7 @@ from typing import Annotated, Any, NamedTuple
 
 from vpp.assets.points import Points, pairs_of
 from vpp.schema import Amount, Number, Table, show
+from vpp.tolerances import ROUNDING
 
 
 class Shape(NamedTuple):
@@ -47,7 +48,7 @@ class Curve(Table):
                 f"{show(min_mw)} to {show(max_mw)}. Add points to cover that."
             )
         for (mw, _), (below, above) in zip(self.points[1:], pairwise(self._slopes), strict=False):
-            if above < below - 1e-9 * max(1, abs(below)):
+            if above < below - ROUNDING * max(1, abs(below)):
                 yield (
                     f"points: the slope falls from {below:.12g} to {above:.12g} at {show(mw)} MW, "
                     "but the curve must be convex. Remove that point."

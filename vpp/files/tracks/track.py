@@ -28,6 +28,7 @@ from vpp.files.zones import (
 from vpp.limits import MAX_HISTORY_PERIODS, MAX_SERIES_VALUES
 from vpp.series import Array, Revisions
 from vpp.timegrid import TimeGrid
+from vpp.tolerances import ROUNDING
 
 _SHORTEST_RUN = 4 * HOUR
 """How long evenly spaced rows must go on to count as a resolution rather than as gaps."""
@@ -204,7 +205,7 @@ def _refuse_span(size: int, width: int, subject: str) -> None:
 
 def differ(one: Array, other: Array) -> Mask:
     """Mark the values that are both there and differ by more than binary rounding."""
-    return np.abs(one - other) > 1e-9 * np.maximum(1, np.abs(one))
+    return np.abs(one - other) > ROUNDING * np.maximum(1, np.abs(one))
 
 
 def _one_row_a_time(axis: Axis, values: Values, zone: str) -> tuple[Places, Array]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from vpp.markets.base import Solved
 from vpp.markets.curves.space import BidSpace
+from vpp.tolerances import RESOLUTION, ROUNDING
 
 
 def spread_bets(space: BidSpace, solved: Solved) -> Iterator[str]:
@@ -20,10 +21,10 @@ def spread_bets(space: BidSpace, solved: Solved) -> Iterator[str]:
     for t, step in ((t, step) for t, steps in enumerate(space.reached(price)) for step in steps):
         weights = probabilities * (landings[:, t] == step)
         deviating_mw = float(weights @ deviation[:, t])
-        if deviating_mw < 1e-6:
+        if deviating_mw < RESOLUTION:
             continue
         expected = abs(float(weights @ spread[:, t] / weights.sum()))
-        if expected > case.imbalance.deviation_cost + 1e-9:
+        if expected > case.imbalance.deviation_cost + ROUNDING:
             periods.add(t)
             energy_mwh += deviating_mw * case.time.step_h
             widest = max(widest, expected)

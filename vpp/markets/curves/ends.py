@@ -12,6 +12,7 @@ import numpy as np
 from vpp.markets.base import Solved
 from vpp.markets.curves.space import PRICE_DECIMALS, BidSpace, tick_at_or_below
 from vpp.series import Array, Mask
+from vpp.tolerances import RESOLUTION, ROUNDING, TINY
 
 
 def complete_curves(space: BidSpace, quantities: list[Array], solved: Solved) -> list[tuple[Array, Array]]:
@@ -84,7 +85,7 @@ class _Period:
         quantities = np.maximum.accumulate(quantities)
         cleared = quantities[np.searchsorted(rows[1:], self.prices, side="right")]
         quantities = _thinned(quantities, cleared, self.solved.case.nordpool.max_steps)
-        needed = (np.diff(quantities, prepend=-np.inf) > 1e-9) | np.isin(rows, bids.prices or ())
+        needed = (np.diff(quantities, prepend=-np.inf) > ROUNDING) | np.isin(rows, bids.prices or ())
         return rows[needed] + 0.0, quantities[needed]
 
     def _lowered(self, quantity: float, here: Mask, reacting: Mask) -> float:
@@ -94,16 +95,16 @@ class _Period:
     def _raised(self, quantity: float, here: Mask, reacting: Mask) -> float:
         """Add the expected headroom, within what the scenarios could deliver."""
         headroom = self.more[reacting].sum(axis=0)
-        if (extra := self._mean(headroom, here)) < 1e-6:
+        if (extra := self._mean(headroom, here)) < RESOLUTION:
             return quantity
         deliverable = (self.exports + headroom)[here]
         return max(quantity, self._allowed(min(max(quantity + extra, deliverable.min()), deliverable.max())))
 
     def _mean(self, values: Array, here: Mask) -> float:
-        weights = self.solved.probabilities[here] + 1e-300
+        weights = self.solved.probabilities[here] + TINY
         return float((values[here] * weights).sum() / weights.sum())
 
     def _allowed(self, quantity: float) -> float:
         space = self.space
-        tick = space.tick_mw or 1e-6
+        tick = space.tick_mw or RESOLUTION
         return float(min(max(tick * round(quantity / tick), space.lower_mw[self.t]), space.upper_mw[self.t]))

@@ -20,6 +20,7 @@ from vpp.markets.curves.ties import nearest_to_delivery
 from vpp.schema import show
 from vpp.series import Array
 from vpp.tables import period_frame, period_problems, snapped, tidy
+from vpp.tolerances import RESOLUTION
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +99,7 @@ class Curves(Product):
             ("beyond what the plant or its connection can do", quantities - within),
             ("off the volume tick", lots - lots.round()),
         ):
-            if (wrong := np.abs(distance) > 1e-6).any():
+            if (wrong := np.abs(distance) > RESOLUTION).any():
                 yield f"The bid of {case.time.name(periods[wrong][0])} is {what}."
 
     @classmethod

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from vpp.case import Case
 from vpp.series import Array
+from vpp.tolerances import ROUNDING
 
 PRICE_DECIMALS = 9
 
@@ -32,7 +33,7 @@ class BidSpace:
                 buy, sell = buy + most[0], sell + most[1]
         buy, sell = np.clip(buy, 0, case.grid.import_limit_mw), np.clip(sell, 0, case.grid.export_limit_mw)
         if tick := case.bids.volume_tick_mw:
-            buy, sell = (tick * np.floor(mw / tick + 1e-9) for mw in (buy, sell))
+            buy, sell = (tick * np.floor(mw / tick + ROUNDING) for mw in (buy, sell))
         return cls(price_steps(case, values["market.price"], probabilities), -buy, sell, tick)
 
     @property

@@ -10,6 +10,7 @@ from vpp.markets.base import Solved
 from vpp.markets.curves.space import BidSpace
 from vpp.markets.settlement import imbalance_prices
 from vpp.series import Array
+from vpp.tolerances import ROUNDING, TINY
 
 
 def nearest_to_delivery(space: BidSpace, lots: list[Array], solved: Solved) -> list[Array]:
@@ -33,9 +34,9 @@ def nearest_to_delivery(space: BidSpace, lots: list[Array], solved: Solved) -> l
                 long & (short | (export >= bid)), -np.inf, np.where(short, export.clip(max=bid), bid)
             ).max()
             most = np.where(short & (long | (export <= bid)), np.inf, np.where(long, export.clip(min=bid), bid)).min()
-            target = np.average(export, weights=probabilities[here] + 1e-300)
+            target = np.average(export, weights=probabilities[here] + TINY)
             if space.tick_mw:
-                least, most, target = np.ceil(least - 1e-9), np.floor(most + 1e-9), np.round(target)
+                least, most, target = np.ceil(least - ROUNDING), np.floor(most + ROUNDING), np.round(target)
             wanted[place] = np.clip(target, least, most)
         raised = np.where(wanted > bids, wanted, np.maximum.accumulate(np.minimum(bids, wanted)))
         curves.append(np.minimum.accumulate(raised[::-1])[::-1])
