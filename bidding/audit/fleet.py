@@ -9,12 +9,11 @@ import pandas as pd
 
 from bidding.audit.assets import check_assets
 from bidding.audit.books import Books
+from bidding.audit.heat import firm_heat_mw
 from bidding.audit.market import check_connection
 from bidding.results.fleet import FleetData
 from scenarios import ScenarioSet
 from scenarios.year import charge_path
-from vpp.assets import Load
-from vpp.assets.heat import Source
 from vpp.candidates import plant, with_known
 from vpp.case import Case
 from vpp.series import Array
@@ -144,19 +143,17 @@ def _margins(fleet: FleetData, case: Case, span: dict[str, Array]) -> Limits:
         demand = np.nansum([span[f"{load.path}.demand_mw"] for load in assets if load.is_load], axis=0)
         firm = sum(unit.size_mw for unit in assets if unit.measure.firm)
         yield "size.power_margin", (1 + size.power_margin) * np.max(demand), firm
-    stand_ins = {name for unit in assets if isinstance(unit, Source) for name in unit.stand_ins}
     for name, margin in size.heat_margins.items():
-        sources = [s for s in assets if isinstance(s, Source) and s.feeds == name and s.name not in stand_ins]
-        firm = sum(source.size_mw * getattr(source, "heat_ratio", 1) for source in sources)
+        firm = firm_heat_mw(case, name)
         yield f"size.heat_margins.{name}", (1 + margin) * np.nanmax(span.get(f"heat.{name}.demand_mw", 0)), firm
 
 
 def _shifts(fleet: FleetData, case: Case) -> Limits:
     time = fleet._basis.year.time
     for load in case.assets.values():
-        if isinstance(load, Load):
+        if load.shifts:
             by_date = pd.DataFrame(_column(fleet, f"{load.name}.shifted_mw").T).groupby(time.starts.date).sum()
-            owed = load.initial_shifted_mwh + time.step_h * by_date.cumsum().to_numpy()
+            owed = load.state()["shifted_mwh"] + time.step_h * by_date.cumsum().to_numpy()
             yield f"{load.path}, shifted past the end of a day", abs(owed).max(), 0
 
 

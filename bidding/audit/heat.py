@@ -129,3 +129,11 @@ def _check_shares(network: str, books: Books) -> None:
     for each in sources:
         own = sum(made[name] for name in (each.name, *each.stand_ins))
         books.within(f"{each.path} share of the heat", own, each.min_heat_share * total, each.max_heat_share * total)
+
+
+def firm_heat_mw(case: Case, network: str) -> float:
+    """Add up the heat that a network's sources can make, without those that stand in for another."""
+    sources = [each for each in case.assets.values() if isinstance(each, Source)]
+    stand_ins = {name for source in sources for name in source.stand_ins}
+    counted = (source for source in sources if source.feeds == network and source.name not in stand_ins)
+    return sum(source.size_mw * getattr(source, "heat_ratio", 1) for source in counted)

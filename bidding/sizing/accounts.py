@@ -12,8 +12,6 @@ from bidding.sizing.linear import Linear, total
 from bidding.sizing.operations import Operations
 from bidding.sizing.stack import Matrix
 from scenarios.year import charge_path
-from vpp.assets import Load
-from vpp.assets.heat import HeatNetwork
 from vpp.case import Case
 from vpp.errors import InputError, suggest
 from vpp.series import Array
@@ -156,10 +154,7 @@ class Accounts:
             firm = {name: mw for name, mw in generating.items() if units[name].measure.firm}
             require(firm, [name for name, unit in units.items() if unit.is_load], size.power_margin, "power_margin")
         for name, margin in size.heat_margins.items():
-            network = self.case.assets[name]
-            assert isinstance(network, HeatNetwork)
-            firm = {s.name: s.size_mw * getattr(s, "heat_ratio", 1) for s in network.counted_sources(units)}
-            require(firm, [name], margin, f"heat_margins.{name}")
+            require(self.case.assets[name].firm_supply(units), [name], margin, f"heat_margins.{name}")
 
     def _peak_periods(self, needs: Array, columns: Index) -> list[int]:
         """Give the periods that may hold the peak of the demands' sum, whichever of them are built."""
@@ -176,8 +171,10 @@ class Accounts:
             return
         by_day = sparse.csr_array((np.full(time.size, time.step_h), (day_of, np.arange(time.size))))[:earlier]
         for name, (unit, _, _) in operations.options.items():
-            if isinstance(unit, Load) and unit.flex_up and unit.flex_down:
-                ahead = operations.terms(operations.units[name], unit.initial_shifted_mwh * (np.arange(earlier) == 0))
+            if unit.shifts:
+                ahead = operations.terms(
+                    operations.units[name], unit.state()["shifted_mwh"] * (np.arange(earlier) == 0)
+                )
                 operations.add_rows(by_day @ operations.result(f"{name}.shifted_mw") + ahead, 0, 0)
 
     def _limit_running(self) -> None:

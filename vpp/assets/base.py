@@ -142,6 +142,16 @@ class Asset(Table):
         """Whether its series `demand_mw` is a demand for power, and so adds to the plant's peak."""
         return self.consumes and "demand_mw" in self.series_keys()
 
+    @property
+    def shifts(self) -> bool:
+        """Whether it moves demand within the day. It then has `shifted_mw` as a column and `shifted_mwh` as a state."""
+        return False
+
+    @property
+    def is_flexible_load(self) -> bool:
+        """Whether its column `demand_mw` may differ from its `baseline_mw`, by shifting or by its `shed_mw`."""
+        return False
+
     def named(self, name: str) -> Self:
         """Give a copy that bears this name."""
         asset = self.model_copy()
@@ -267,6 +277,10 @@ class Asset(Table):
     def is_switched(self) -> bool:
         """Say whether it matters when a unit is on. Sizing sets `must_run` and `initial_on` where it does not."""
         return self.has_commitment
+
+    def firm_supply(self, assets: Mapping[str, "Asset"]) -> dict[str, float]:
+        """Give the MW that each asset adds to the margin over this one's own demand, if it is a network."""
+        return {}
 
     def may_end_emptier(self) -> bool:
         """Say whether a day may use up stored energy, which sizing would get anew each day."""

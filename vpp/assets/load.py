@@ -35,13 +35,22 @@ class Load(Asset):
 
     def conflicts(self) -> Iterator[str]:
         """Refuse shifted energy that could never return."""
-        if self.initial_shifted_mwh and not (self.flex_up and self.flex_down):
+        if self.initial_shifted_mwh and not self.shifts:
             yield "initial_shifted_mwh: this load cannot shift. Remove the key, or set flex_up and flex_down."
+
+    @property
+    def shifts(self) -> bool:
+        """Whether it may go both up and down."""
+        return self.flex_up > 0 and self.flex_down > 0
+
+    @property
+    def is_flexible_load(self) -> bool:
+        """Whether it shifts or may be shed."""
+        return self.shifts or self.lost_load_cost is not None
 
     def describe(self) -> str:
         """Sum the asset up in a line."""
-        flexible = self.flex_up and self.flex_down
-        shifting = f"shifts +{self.flex_up:.0%} / −{self.flex_down:.0%}" if flexible else "does not shift"
+        shifting = f"shifts +{self.flex_up:.0%} / −{self.flex_down:.0%}" if self.shifts else "does not shift"
         return f"{shifting}, {'must be served' if self.lost_load_cost is None else 'may be shed'}"
 
     def trade_range(self, values: Mapping[str, Array]) -> tuple[Array, float]:
@@ -53,7 +62,7 @@ class Load(Asset):
         periods, step_h = ledger.time.periods, ledger.time.step_h
         demand = ledger.parameter(block, "demand", self.series(ledger.values, "demand_mw"))
         retail_price = ledger.parameter(block, "retail_price", self.series(ledger.values, "retail_price"))
-        flexible, sheddable = self.flex_up > 0 and self.flex_down > 0, self.lost_load_cost is not None
+        flexible, sheddable = self.shifts, self.lost_load_cost is not None
 
         block.served = Var(periods, bounds=lambda _, t: (0, (1 + self.flex_up) * demand[t]))
         if flexible:
@@ -109,7 +118,7 @@ class Load(Asset):
 
     def state(self) -> State:
         """Give the energy served ahead of the demand; negative if behind."""
-        return {"shifted_mwh": self.initial_shifted_mwh} if self.flex_up and self.flex_down else {}
+        return {"shifted_mwh": self.initial_shifted_mwh} if self.shifts else {}
 
     def resumed(self, state: State) -> Self:
         """Start with shifted energy that must still return."""

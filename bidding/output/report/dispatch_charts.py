@@ -6,12 +6,11 @@ import numpy as np
 
 from bidding.output.report import charts
 from bidding.output.report.charts import Chart
-from bidding.output.report.heat_section import heat_charts
+from bidding.output.report.heat_section import heat_charts, networks
 from bidding.output.report.layers import View, layers_of
 from bidding.output.report.page import Block, Columns
 from bidding.output.report.words import clock, power_unit
-from vpp.assets import Load, Site
-from vpp.assets.heat import HeatNetwork
+from vpp.assets import Site
 from vpp.assets.traits import Flow, LevelChart
 from vpp.case import Case
 from vpp.tolerances import RESOLUTION
@@ -32,7 +31,7 @@ def dispatch_charts(case: Case, views: list[View], *, bids: bool = True) -> list
     """Draw each view on the same scales, so that switching between them shows what differs."""
     x, axis, layers = clock(case.time), charts.time_axis(case.time), _layers(case)
     powers = [layer.column for _, layer in layers]
-    powers += [f"{asset.name}.served_mw" for asset in case.assets.values() if isinstance(asset, HeatNetwork)]
+    powers += [f"{network}.served_mw" for network in networks(case)]
     unit, factor = power_unit(max((view(column).max() for view in views for column in powers), default=0))
     prices = np.array([view("market.price") for view in views])
     views = [_scaled(view, factor) for view in views]
@@ -107,21 +106,17 @@ def _storage(case: Case, view: View, unit: str, factor: float) -> list[Block]:
 
 def _loads(case: Case, view: View, unit: str) -> list[Block]:
     """Show together the loads that can differ from their demand."""
-    loads = [
-        asset.name
-        for asset in case.assets.values()
-        if isinstance(asset, Load) and ((asset.flex_up and asset.flex_down) or asset.lost_load_cost is not None)
-    ]
+    loads = [asset for asset in case.assets.values() if asset.is_flexible_load]
     if not loads:
         return []
     x = clock(case.time)
     before, served, shed = (
-        np.sum([view(f"{name}.{column}") for name in loads], axis=0)
+        np.sum([view(f"{load.name}.{column}") for load in loads], axis=0)
         for column in ("baseline_mw", "demand_mw", "shed_mw")
     )
-    traces = [charts.bars("Served, after shifting", x, served, Load.flows[0].colour)]
+    traces = [charts.bars("Served, after shifting", x, served, loads[0].flows[0].colour)]
     if shed.max() > RESOLUTION:
         traces.append(charts.bars("Shed", x, shed, charts.RUST))
     traces.append(charts.line("Before shifting", x, before, shape="hvh"))
-    title = f"Load: {loads[0]}" if len(loads) == 1 else f"{len(loads)} flexible loads together"
+    title = f"Load: {loads[0].name}" if len(loads) == 1 else f"{len(loads)} flexible loads together"
     return [Chart(title, traces, unit, {"xaxis": charts.time_axis(case.time)}, height=220)]

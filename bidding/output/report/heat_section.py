@@ -10,11 +10,16 @@ from vpp.case import Case
 from vpp.tolerances import RESOLUTION
 
 
+def networks(case: Case) -> list[str]:
+    """Name the heat networks."""
+    return [asset.name for asset in case.assets.values() if isinstance(asset, HeatNetwork)]
+
+
 def heat_charts(case: Case, view: View, unit: str = "MW") -> list[Block]:
     """Draw what feeds and draws on each network, whose bars add up to the demand, and its stores' levels."""
     x, layout = clock(case.time), {"xaxis": charts.time_axis(case.time)}
     blocks: list[Block] = []
-    for network in (asset.name for asset in case.assets.values() if isinstance(asset, HeatNetwork)):
+    for network in networks(case):
         layers = list(layers_of(case, network))
         traces = [charts.bars(a.name + f.suffix, x, f.sign * view(f.column), f.colour) for a, f in layers]
         served, shed, dumped = (view(f"{network}.{key}_mw") for key in ("served", "shed", "dumped"))

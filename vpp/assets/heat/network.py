@@ -46,6 +46,12 @@ class HeatNetwork(Hub):
         stand_ins = {name for source in sources for name in source.stand_ins}
         return [source for source in sources if source.name not in stand_ins]
 
+    def firm_supply(self, assets: Mapping[str, Asset]) -> dict[str, float]:
+        """Count the heat of the sources that stand in for no other."""
+        return {
+            source.name: source.size_mw * getattr(source, "heat_ratio", 1) for source in self.counted_sources(assets)
+        }
+
     def describe(self) -> str:
         """Sum the asset up in a line."""
         dump = f"dumps up to {self.dump_mw:g} MW" if self.dump_mw else "has no dump"
