@@ -81,6 +81,7 @@ plugins:
             docstring_section_style: list
             filters: ["!^_"]
             inherited_members: true
+            members_order: [__all__, source]
             separate_signature: true
             show_bases: false
             show_root_toc_entry: false
@@ -88,3 +89,4 @@ plugins:
             show_source: false
             show_symbol_type_heading: true
             signature_crossrefs: true
+            summary: { functions: true }
