@@ -75,10 +75,12 @@ def test_examples_run(page, run, tmp_path):
             file = tmp_path / (named[1] if named else "case.toml")
             file.parent.mkdir(parents=True, exist_ok=True)
             file.write_text(code, "utf-8")
-            if whole_case:
+            if whole_case and "unchecked" not in marks:
                 run("check", file)
         elif language == "python":
-            done = subprocess.run([sys.executable, "-P", "-c", code], cwd=tmp_path, capture_output=True, text=True)
+            # The page's own modules can be imported, but its vpp/examples must not hide the package.
+            script = f"import sys, vpp; sys.path.append('')\n{code}"
+            done = subprocess.run([sys.executable, "-P", "-c", script], cwd=tmp_path, capture_output=True, text=True)
             assert done.returncode == 0, code + done.stderr
         elif language in ("sh", "bash", "shell"):
             for line in re.findall(r"^ *vpp (.*)", code.replace("\\\n", " "), re.MULTILINE):

@@ -1,5 +1,6 @@
 """The model as plain Pyomo, for any solver or for mpi-sppy: true quadratics, and binaries for exclusive pairs."""
 
+import io
 import re
 from collections import Counter
 from collections.abc import Callable
@@ -106,8 +107,10 @@ def write_lp(model: Block, path: Path) -> None:
     # Pyomo's writers take a while to load.
     from pyomo.repn.plugins.lp_writer import LPWriter
 
-    with path.open("w", encoding="ascii", newline="\n") as file:
-        LPWriter().write(model, file, labeler=_labeller())
+    text = io.StringIO()
+    LPWriter().write(model, text, labeler=_labeller())
+    # SCIP takes a power that stands apart for a number.
+    path.write_text(text.getvalue().replace(" ^ 2", "^2"), "ascii", newline="\n")
 
 
 def _labeller() -> Callable[[Component], str]:

@@ -24,6 +24,7 @@ from bidding.results.plan import PLAN_FORMAT, PlanData
 from bidding.results.sweep import SweepResult
 from scenarios import ScenarioSet, Scores
 from vpp.case import Case
+from vpp.markets import PRODUCTS
 from vpp.tables import period_frame
 
 BACKTEST_FORMAT = EVALUATION_FORMAT = FLEET_FORMAT = OPERATION_FORMAT = SCORES_FORMAT = SWEEP_FORMAT = 1
@@ -36,7 +37,7 @@ def of_plan(plan: PlanData) -> Contents:
     """Give a plan's files, with the bids last."""
     case = plan.case
     summary = {
-        "format": PLAN_FORMAT,
+        "format": PLAN_FORMAT if plan.other_tables else 1,
         **heading(case),
         **_pick(plan, "status", "objective", "expected_profit", "bound", "gap", "cvar", "breakdown", "co2_t", "method"),
         "scenarios": len(plan.paths),
@@ -45,16 +46,16 @@ def of_plan(plan: PlanData) -> Contents:
         **_pick(plan, "warnings", "settings"),
         **provenance(case),
     }
-    files = {
+    files: dict[str, object] = {
         "scenarios.csv": plan.paths.to_frame(),
         "dispatch.csv": plan.dispatch,
-        "commitment.csv": plan.commitment,
+        **{f"{name}.csv": plan.first_stage.get(name) for name in ("commitment", "decisions", *PRODUCTS)},
         WORKBOOK: lambda: _plan_sheets(plan, summary),
         PAGE: lambda: _pages().plan_page(plan),
         ORDERS_FILE: None if is_withheld(case, plan.bids) else nordpool_orders(case, plan.bids),
         SUMMARY: summary,
-        "bids.csv": plan.bids,
     }
+    files["bids.csv"] = files.pop("bids.csv")
     return Contents(files, case, marker="bids.csv")
 
 
@@ -69,8 +70,7 @@ def _plan_sheets(plan: PlanData, summary: Mapping[str, Any]) -> dict[str, pd.Dat
     profits.insert(1, "probability", weights)
     return {
         "Summary": summary_sheet({**summary, "warnings": warnings}),
-        "Bids": plan.bids,
-        "Commitment": plan.commitment,
+        **{name.capitalize(): table for name, table in plan.first_stage.items()},
         "Expected dispatch": period_frame(plan.case.time).join(pd.DataFrame(means, columns=values.columns)),
         "Profits": profits,
         "Dispatch": plan.dispatch.head(shown * periods),

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from pyomo.core import Constraint, Integers, Var
 from pytest import approx
 
 import bidding
@@ -146,3 +147,67 @@ def test_bad_kind_is_refused(outside, traits, message):
 def test_what_is_no_whole_asset_is_refused(kind, message):
     with pytest.raises(vpp.InputError, match=message):
         bidding.register_asset(kind, print)
+
+
+@pytest.fixture
+def contracted(outside):
+    """It pays 12 for each stack that it books for the day, and may promise hydrogen at 60 by period."""
+
+    class Contracted(outside.Electrolyser):
+        kind = "contracted"
+
+        def commit(self, plan, ledger):
+            plan.stacks = Var(domain=Integers, bounds=(0, 2))
+            plan.promised = Var(ledger.time.periods, bounds=(0, self.max_mw))
+
+        def dispatch(self, block, plan, ledger):
+            super().dispatch(block, plan, ledger)
+            block.kept = Constraint(ledger.time.periods, rule=lambda b, t: b.demand[t] >= plan.promised[t])
+            block.booked = Constraint(ledger.time.periods, rule=lambda b, t: b.demand[t] <= 5 * plan.stacks)
+            ledger.earn("contract", lambda t: 30 * plan.promised[t] - 6 * plan.stacks)
+
+    def check(asset, books):
+        outside.check(asset, books)
+        promised, stacks = (books.decision(asset.name, name) for name in ("promised", "stacks"))
+        books.within("its promise", books.column(asset.name, "demand_mw"), promised, 5 * stacks)
+        books.money["contract"] += 30 * promised - 6 * stacks
+
+    bidding.register_asset(Contracted, check)
+    keys = {"max_mw": 10, "hydrogen_price": 30}
+    yield case(given([20, 20], [60, 120]), bids={"kind": "curve"}, contracted={"h2": keys})
+    del KINDS["contracted"]
+
+
+def test_decisions_other_than_on_and_off_stay_fixed_after_the_gate(contracted, tmp_path):
+    bidding.solve(contracted).write(tmp_path)
+    table = pd.read_csv(tmp_path / "decisions.csv")
+    assert table["value"].tolist() == [2, 10, 0]
+    assert json.loads((tmp_path / "summary.json").read_text())["format"] == 2
+    # Chosen anew, the promise would be 10 in both periods of the cheap day, for 800 in place of 500.
+    assert bidding.evaluate(contracted, tmp_path).expected_profit == approx(250 - 24)
+    assert [bidding.operate(contracted, tmp_path, scenario=n).profit for n in (1, 2)] == approx([500 - 24, -24])
+
+    table.assign(value=[2, 5, 0]).to_csv(tmp_path / "decisions.csv", index=False)
+    assert bidding.operate(contracted, tmp_path, scenario=1).profit == approx(350 - 24)
+
+    bidding.solve(case([10, 10])).write(tmp_path)
+    assert not (tmp_path / "decisions.csv").exists()
+    assert json.loads((tmp_path / "summary.json").read_text())["format"] == 1
+
+
+@pytest.mark.parametrize(
+    ("edit", "message"),
+    [
+        (lambda table: table.assign(value=[1.5, 5, 0]), "h2.stacks is 1.5. Give a whole number from 0 to 2"),
+        (lambda table: table.assign(value=[2, 11, 0]), "h2.promised in period 1 is 11"),
+        (lambda table: table.head(2), "h2.promised in period 2 is missing"),
+        (lambda table: table.replace("h2.stacks", "h2.cells"), "h2.cells is not a decision"),
+        (lambda table: pd.concat([table, table.tail(1)]), "stands twice"),
+    ],
+)
+def test_edited_decisions_are_checked(contracted, tmp_path, edit, message):
+    bidding.solve(contracted).write(tmp_path, report=False)
+    edit(pd.read_csv(tmp_path / "decisions.csv")).to_csv(tmp_path / "decisions.csv", index=False)
+    for use in (bidding.evaluate, lambda *given: bidding.operate(*given, scenario=1)):
+        with pytest.raises(vpp.InputError, match=message):
+            use(contracted, tmp_path)

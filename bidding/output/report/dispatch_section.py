@@ -8,7 +8,7 @@ from bidding.output.report.dispatch_charts import dispatch_charts
 from bidding.output.report.fans import quantiles
 from bidding.output.report.layers import View
 from bidding.output.report.outcomes import by_scenario, imbalance_mwh, scenario_profits
-from bidding.output.report.page import Note, Picker, Section
+from bidding.output.report.page import Block, Note, PageTable, Picker, Section
 from bidding.output.report.words import clock, number, percent
 from bidding.results.plan import PlanData
 from vpp.tolerances import ROUNDING
@@ -38,6 +38,20 @@ def commitment_section(plan: PlanData) -> Section:
     chart = Chart("Units that are on", [cells], layout=layout, height=44 + 30 * len(names))
     lead = "Fixed before the gate, together with the bids: the same in every scenario."
     return Section("Commitment", lead, [chart] if names else [])
+
+
+def decision_section(plan: PlanData) -> Section:
+    """Show the assets' other here-and-now decisions."""
+    blocks: list[Block] = []
+    if (table := plan.other_tables.get("decisions")) is not None:
+        x, dated = clock(plan.case.time), table.dropna(subset="period")
+        for name, rows in dated.groupby("decision", sort=False):
+            bars = charts.bars(str(name), [x[period - 1] for period in rows["period"]], rows["value"].to_numpy())
+            blocks.append(Chart(str(name), [bars], layout={"xaxis": charts.time_axis(plan.case.time)}, height=180))
+        whole_day = table.loc[table["period"].isna(), ["decision", "value"]].to_numpy()
+        if len(whole_day):
+            blocks.append(PageTable("For the whole day", [], [[name, f"{value:g}"] for name, value in whole_day]))
+    return Section("Other decisions", "Fixed before the gate, together with the bids.", blocks)
 
 
 def dispatch_section(plan: PlanData) -> Section:

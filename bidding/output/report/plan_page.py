@@ -8,7 +8,7 @@ import numpy as np
 from bidding.output.report import charts
 from bidding.output.report.bid_section import bid_section
 from bidding.output.report.charts import Chart
-from bidding.output.report.dispatch_section import commitment_section, dispatch_section
+from bidding.output.report.dispatch_section import commitment_section, decision_section, dispatch_section
 from bidding.output.report.fans import fan_section, quantiles
 from bidding.output.report.outcomes import by_scenario, imbalance_mwh, scenario_profits
 from bidding.output.report.page import Block, Columns, Headline, Note, Page, PageTable, Section
@@ -31,6 +31,7 @@ def plan_page(plan: PlanData) -> str:
         bid_section(plan),
         _profit_section(plan),
         commitment_section(plan),
+        decision_section(plan),
         dispatch_section(plan),
         replace(fans, blocks=[*fans.blocks, *map(Note, origins)]),
         _run_section(plan),

@@ -32,7 +32,7 @@ def count_heading_rows(rows: Sequence[Row]) -> int:
     """Count the rows above the data: titles, the header and a row of units or types."""
     sample = [list(map(as_text, cells[:40])) for _, cells in rows[:SAMPLE_ROWS]]
     marks = [[is_data(cell) for cell in cells] for cells in sample]
-    # The rows of a catalogue begin with words and may have empty cells, so its header is found by what it says.
+    # Catalogues and decisions begin with words and may have empty cells, so their header is found by what it says.
     for index, cells in enumerate(sample[:-1]):
         if _is_catalogue_header(cells) and any(marks[index + 1]) and not _is_units(sample[index + 1]):
             return index + 1
@@ -154,4 +154,5 @@ def _past_late_header(sample: Sequence[list[str]], columns: list[int], start: in
 
 def _is_catalogue_header(cells: Sequence[str]) -> bool:
     texts = [cell.lower() for cell in cells]
-    return "name" in texts and any(re.fullmatch(r"[a-z]+(?:[ _][a-z]+)?[ _]mwh?|candidate\.\w+", t) for t in texts)
+    keys = (re.fullmatch(r"[a-z]+(?:[ _][a-z]+)?[ _]mwh?|candidate\.\w+", text) for text in texts)
+    return ("name" in texts and any(keys)) or {"decision", "value"} <= set(texts)
