@@ -1,6 +1,7 @@
 """The errors that the product raises on purpose, each with the exit status of the command."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -54,6 +55,15 @@ class SolverError(VppError):
 
 class AuditError(VppError):
     """A plan failed the independent check, and must not be used."""
+
+
+@contextmanager
+def collecting(problems: list[str], prefix: str = "") -> Iterator[None]:
+    """Go on past an `InputError`, and add its problems to a list, so that one run shows them all."""
+    try:
+        yield
+    except InputError as error:
+        problems += [prefix + problem for problem in error.problems]
 
 
 def count(number: int, noun: str) -> str:

@@ -16,7 +16,7 @@ from vpp.assets.base import Rating
 from vpp.assets.kinds import find_kinds
 from vpp.case import Case
 from vpp.checks import KnownKey, out_of_range, scenario_conflicts
-from vpp.errors import InputError, suggest
+from vpp.errors import InputError, collecting, suggest
 from vpp.files import read_series, read_text
 from vpp.files.formats.listing import read_listing
 from vpp.files.tracks.undated import Repeat
@@ -62,7 +62,7 @@ def load_case(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None 
     file = Path(path)
     if file.is_dir() and (file / "case.toml").is_file():
         file /= "case.toml"
-    with _blamed_on(file.name):
+    with blamed_on(file.name):
         case = _Loader({"name": file.stem, **read_toml(file)}, overrides or {}, file.resolve().parent).case()
     return replace(case, hashes={file.name: hashlib.sha256(file.read_bytes()).hexdigest(), **case.hashes})
 
@@ -86,13 +86,13 @@ def build_case(
     Raises:
         InputError: A table, its data or an override is wrong. It lists all problems that were found.
     """
-    with _blamed_on("The case"):
+    with blamed_on("The case"):
         return _Loader({"name": "case", **tables}, overrides or {}, Path(folder).resolve()).case()
 
 
 def read_toml(file: Path) -> dict[str, Any]:
     """Read a TOML file, however an editor saved it."""
-    text = read_text(file, limits.MAX_CASE_BYTES).replace("\r\n", "\n").replace("\r", "\n")
+    text = read_text(file, limits.MAX_CASE_BYTES)
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -105,7 +105,8 @@ def read_toml(file: Path) -> dict[str, Any]:
 
 
 @contextmanager
-def _blamed_on(source: str) -> Iterator[None]:
+def blamed_on(source: str) -> Iterator[None]:
+    """Name the source of any `InputError`."""
     try:
         yield
     except InputError as error:
@@ -200,11 +201,9 @@ class _Loader:
         return self._table(Header, {k: v for k, v in self.tables.items() if k in Header.model_fields}, "")
 
     def _table(self, kind: type[AnyTable], raw: object, path: str) -> AnyTable | None:
-        try:
+        with collecting(self.problems):
             return validate(kind, raw, path)
-        except InputError as error:
-            self.problems += error.problems
-            return None
+        return None
 
     def _sizing(self, assets: Mapping[str, Asset]) -> Sizing | None:
         size = self._table(Size, self.tables.get("size", {}), "size")
@@ -268,13 +267,10 @@ class _Loader:
         for name, raw in self._named("catalogue").items():
             if (catalogue := self._table(Catalogue, raw, f"catalogue.{name}")) is None:
                 continue
-            try:
+            with collecting(self.problems, f"catalogue.{name}: "):
                 rows, digest = catalogue.read(self.folder)
-            except InputError as error:
-                self.problems += [f"catalogue.{name}: {problem}" for problem in error.problems]
-                continue
-            self._record(catalogue.path(self.folder).resolve(), digest)
-            yield from ((catalogue.kind, row, table) for row, table in rows.items())
+                self._record(catalogue.path(self.folder).resolve(), digest)
+                yield from ((catalogue.kind, row, table) for row, table in rows.items())
 
     def _read_series(self, kind: type[Table], raw: object, path: str, asset: Asset | None, bids: Bids | None) -> None:
         if self.time is None or not isinstance(raw, Mapping):

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[np.float64]
+Index: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
 
 Role: TypeAlias = Literal["wind", "solar", "demand", "price", "imbalance_price", "tariff", "other"]

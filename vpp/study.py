@@ -13,9 +13,9 @@ from pydantic import BeforeValidator
 
 from vpp.assets import KINDS
 from vpp.case import Case
-from vpp.errors import InputError, count, suggest
+from vpp.errors import InputError, collecting, count, suggest
 from vpp.limits import MAX_RUNS
-from vpp.loading import build_case, load_case, read_toml
+from vpp.loading import blamed_on, build_case, load_case, read_toml
 from vpp.overrides import join_path, split_path
 from vpp.schema import Table, Text, Texts, one_of, show, validate, whole
 
@@ -118,19 +118,15 @@ def is_number(value: object) -> bool:
 def load_study(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Study:
     """Read a study. `overrides` change its base case."""
     file = Path(path) / "study.toml" if Path(path).is_dir() else Path(path)
-    try:
+    with blamed_on(file.name):
         header = validate(_Header, read_toml(file), "")
         sweeps = _sweeps(header.sweep)
-    except InputError as error:
-        raise InputError(*error.problems, source=file.name) from None
     base = load_case(file.parent / header.case, overrides)
     base.refuse_sizing()
     variants, problems = [Variant(BASE, BASE, {}, {})], list[str]()
     for sweep in sweeps:
-        try:
+        with collecting(problems, f'sweep "{sweep.name}": '):
             variants += _variants(sweep, base)
-        except InputError as error:
-            problems += [f'sweep "{sweep.name}": {problem}' for problem in error.problems]
     if problems:
         raise InputError(*problems, source=file.name)
     return Study(base, sweeps, variants)
@@ -141,10 +137,8 @@ def _sweeps(tables: object) -> list[Sweep]:
         raise InputError("sweep: the study has none. Head each with [[sweep]].")
     sweeps, problems = [], list[str]()
     for number, table in enumerate(tables, start=1):
-        try:
+        with collecting(problems):
             sweeps.append(validate(Sweep, table, f"sweep[{number}]"))
-        except InputError as error:
-            problems += error.problems
     names = [sweep.name for sweep in sweeps]
     problems += [f'sweep: two are named "{name}". Rename one.' for name in sorted(set(names)) if names.count(name) > 1]
     if (runs := 1 + sum(sweep.size for sweep in sweeps)) > MAX_RUNS:

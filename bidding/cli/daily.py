@@ -67,6 +67,7 @@ def bid(
         from bidding.cli.watchdog import interrupted_after
         from bidding.output.folder import check_folder
         from bidding.output.orders import check_order, order_advice
+        from bidding.words import describe_search
         from scenarios import build
 
         with interrupted_after(time_limit):
@@ -85,7 +86,7 @@ def bid(
                 time_limit=time_limit,
                 solver=solver,
                 jobs=jobs,
-                progress=lambda state: show(progress.describe(state)),
+                progress=lambda state: show(describe_search(*state, state.gap)),
             )
             late = not no_report and time.monotonic() > deadline_for(time_limit)
             files = plan.write(out, report=not no_report and not late)

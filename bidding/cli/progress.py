@@ -7,9 +7,6 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from bidding.results.progress import Progress
-from bidding.words import describe_search
-
 _LOG_SECONDS = 5.0
 
 
@@ -66,8 +63,3 @@ class _Log:
             self.shown = time.monotonic()
             print(f"[{self.shown - self.started:6.1f} s] {self.line}", file=sys.stderr, flush=True)
         self.line = ""
-
-
-def describe(progress: Progress) -> str:
-    """Word the state of a solve."""
-    return describe_search(*progress, progress.gap)

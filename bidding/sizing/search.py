@@ -21,8 +21,6 @@ from vpp.series import Array
 from vpp.tolerances import FEASIBILITY, ROUNDING
 
 _ROUGH_GAP = 0.01
-_CAP_ERROR = FEASIBILITY
-"""The share by which tangents may underrate capped CO2. A limit must hold whatever the gap."""
 _LONG_PERIODS, _FEW_CHOICES, _MOST_TRIALS = 1500, 40, 400
 
 
@@ -108,7 +106,8 @@ class FleetSearch(BaseSearch[Found]):
         tightener, accounts, added = self.tightener, self.tightener.accounts, False
         shares = [(each, 0.05 * self.aim) for each in (self.goal, *accounts.criteria.values())]
         if accounts.size.max_co2_t is not None:
-            shares.append((accounts.criteria["co2"], _CAP_ERROR))
+            # A limit must hold whatever the gap.
+            shares.append((accounts.criteria["co2"], FEASIBILITY))
         for each, share in shares:
             costs = each.dense(len(point))[tightener.squares.square]
             added |= tightener.add_tangents(point, costs, share * max(1, abs(each(point))))

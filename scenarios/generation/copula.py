@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from scenarios.history.information import MIN_DAYS, InformationSet
-from vpp.series import Array
+from vpp.series import Array, Index
 from vpp.tolerances import ROUNDING
 
 SHIFTS_H = (-3, -2, -1, 1, 2, 3)
@@ -54,7 +53,7 @@ class Copula:
         periods = np.append(earlier, midnights)[:, None] + np.arange(size)
         padded = np.vstack([np.nan_to_num(record), np.zeros(len(past_scores))])
 
-        def inside(periods: NDArray[np.intp]) -> NDArray[np.intp]:
+        def inside(periods: Index) -> Index:
             return np.where((periods >= 0) & (periods < len(record)), periods, len(record))
 
         periods = periods[np.count_nonzero(padded, axis=1)[inside(periods)].any(axis=1)]

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import NDArray
 
 from scenarios.generation.copula import Copula
 from scenarios.generation.marginals import normal_scores
@@ -11,7 +10,7 @@ from scenarios.generation.regression import shrunk
 from scenarios.history.checks import is_enough
 from scenarios.history.information import InformationSet
 from scenarios.history.lags import mean_of
-from vpp.series import Array
+from vpp.series import Array, Index
 
 _COLLINEAR = 1e-6
 """A mix of regressors with less than this share of the largest variance gets no slope."""
@@ -81,7 +80,7 @@ def regulation_scores(
     return total
 
 
-def _shrunk_slopes(regressors: Array, state: Array, days: NDArray[np.intp]) -> Array:
+def _shrunk_slopes(regressors: Array, state: Array, days: Index) -> Array:
     """Regress, and shrink each slope by its standard error, for which a day's periods count as one observation."""
     inverse = np.linalg.pinv(regressors.T @ regressors, rcond=_COLLINEAR, hermitian=True)
     slopes = inverse @ regressors.T @ state

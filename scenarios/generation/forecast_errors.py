@@ -5,14 +5,13 @@ another the size of the residual. Its shape is that of the past residuals at the
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from scenarios.generation.marginals import Marginals, normal_scores, quantiles_of
 from scenarios.generation.regression import Design
 from scenarios.history.checks import history_notes, require_history
 from scenarios.history.information import MIN_DAYS, NIGHT_SHARE, InformationSet
 from scenarios.history.lags import Lags, window_means
-from vpp.series import Array
+from vpp.series import Array, Mask
 
 HALF_LIFE_DAYS = 45.0
 LEAST_ANALOGUES_H = 150
@@ -150,12 +149,10 @@ def _features(info: InformationSet, forecast: Array, errors: Array) -> tuple[lis
     return centre, spread
 
 
-def night(info: InformationSet, forecast: Array, actual: Array) -> NDArray[np.bool_]:
+def night(info: InformationSet, forecast: Array, actual: Array) -> Mask:
     """Find the night: no sun is forecast, or little is and none came at that time in the last two weeks."""
     peak = np.nanmax(forecast)
     recent = np.flatnonzero(np.isfinite(actual))[-round(MIN_DAYS * 24 / info.time.step_h) :]
     sunny = np.isin(info.clock_h, info.clock_h[recent][actual[recent] > NIGHT_SHARE * peak])
-    dark: NDArray[np.bool_] = (forecast <= 0) | (
-        (forecast <= 20 * NIGHT_SHARE * peak) & ~sunny & ~(actual > NIGHT_SHARE * peak)
-    )
+    dark: Mask = (forecast <= 0) | ((forecast <= 20 * NIGHT_SHARE * peak) & ~sunny & ~(actual > NIGHT_SHARE * peak))
     return dark

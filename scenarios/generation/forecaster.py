@@ -7,13 +7,12 @@ volatility, so that calm and wild months teach the same model.
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from scenarios.generation.regression import Ridge, folds_of, standardised
 from scenarios.history.checks import require_history
 from scenarios.history.information import MIN_DAYS, NIGHT_SHARE, InformationSet
 from scenarios.history.lags import Lags, mean_of, window_means
-from vpp.series import Array
+from vpp.series import Array, Index
 from vpp.tolerances import EPSILON, RESOLUTION
 
 WARM_UP_DAYS = 7
@@ -130,7 +129,7 @@ def _driver_features(lags: Lags, driver: Array, conditions: list[Array]) -> list
     ]
 
 
-def _predict(table: Array, target: Array, weights: Array, days: NDArray[np.intp]) -> Array:
+def _predict(table: Array, target: Array, weights: Array, days: Index) -> Array:
     """Predict the periods that have a target out of fold, and those after them from all."""
     folds, penalties = folds_of(days, FOLDS), np.append(0, np.full(len(table) - 1, PENALTY_DAYS))[None]
     transformed = np.arcsinh(target / SPIKE)

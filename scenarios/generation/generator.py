@@ -16,7 +16,7 @@ from scenarios.generation.probabilistic_forecasts import from_error_sd, from_qua
 from scenarios.generation.regulation_direction import SIDES, with_regulation_direction
 from scenarios.history.checks import is_enough, require_forecast
 from scenarios.history.information import POWER_ROLES, InformationSet
-from vpp.errors import InputError
+from vpp.errors import InputError, collecting
 from vpp.series import Array
 
 _MEDIAN_NOTE = "the paths follow the quantiles, so the forecast beside them is not used."
@@ -80,14 +80,12 @@ def _all_marginals(
     for info in sorted(
         infos, key=lambda info: POWER_ROLES.index(info.role) if info.role in POWER_ROLES else len(POWER_ROLES)
     ):
-        try:
+        with collecting(problems):
             require_forecast(info)
             if info.actual is not None and (day_ahead := _day_ahead_past(info, price, known_price)) is not None:
                 differences[info] = Differences.of(info, info.actual, day_ahead)
             else:
                 levels[info], forecasts[info] = _marginals(info, forecasts)
-        except InputError as error:
-            problems += error.problems
     if problems:
         raise InputError(*problems)
     return {info: levels[info] for info in infos if info in levels}, differences

@@ -3,14 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from scenarios.generation.marginals import normal_scores, slice_means
 from scenarios.generation.regression import Design, shrunk_by_day
 from scenarios.history.checks import history_notes, require_history
 from scenarios.history.information import InformationSet
 from scenarios.history.lags import Lags
-from vpp.series import Array
+from vpp.series import Array, Index
 from vpp.tolerances import RESOLUTION
 
 HALF_LIFE_DAYS = 90.0
@@ -62,7 +61,7 @@ class Differences:
         return values
 
 
-def _sizes(info: InformationSet, differences: Array, rows: NDArray[np.intp], weights: Array) -> Array:
+def _sizes(info: InformationSet, differences: Array, rows: Index, weights: Array) -> Array:
     """Predict the relative size on the past rows and in delivery, from the time of day and recent sizes."""
     lags, size = Lags.of(info, differences), np.abs(differences)
     recent = [np.sqrt(np.nan_to_num(lags.recent(size, 24 * days), nan=size[rows].mean()).clip(0)) for days in (2, 14)]
@@ -71,7 +70,7 @@ def _sizes(info: InformationSet, differences: Array, rows: NDArray[np.intp], wei
     return Design.of(features, info.with_delivery(rows), weights, info.days[rows]).spread(differences[rows])
 
 
-def _with_shrunk_mean(normalised: Array, probabilities: Array, days: NDArray[np.intp]) -> Array:
+def _with_shrunk_mean(normalised: Array, probabilities: Array, days: Index) -> Array:
     """Shrink the mean towards zero, since under one price any mean pays for a deliberate imbalance.
 
     One side is scaled up and the other down, which keeps the zeros, the signs and the mean size.

@@ -9,9 +9,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
-from vpp.series import Array
+from vpp.series import Array, Index
 from vpp.tolerances import ROUNDING, TINY
 
 FOLDS = 7
@@ -24,14 +23,14 @@ CRITICAL_Z = 2.0
 """An estimate is shrunk to zero unless it is more than this many standard errors from it."""
 
 
-def folds_of(days: NDArray[np.intp], number: int) -> list[slice]:
+def folds_of(days: Index, number: int) -> list[slice]:
     """Cut past periods, given by their days, into folds of whole days."""
     day_starts = np.flatnonzero(np.diff(days, prepend=-1))
     edges = [*(int(part[0]) for part in np.array_split(day_starts, number)), len(days)]
     return [slice(*edge) for edge in pairwise(edges)]
 
 
-def standardised(features: Sequence[Array], periods: NDArray[np.intp], seen: int, least_sd: float = 0.0) -> Array:
+def standardised(features: Sequence[Array], periods: Index, seen: int, least_sd: float = 0.0) -> Array:
     """Give a constant and the features in these periods, a row each. A feature that never varied is all zeros.
 
     The first `seen` periods are past. The others are clipped to their range, beyond which nothing is known.
@@ -57,7 +56,7 @@ def shrunk(estimates: Array, variances: Array) -> Array:
     return estimates * factors
 
 
-def shrunk_by_day(estimate: float, influences: Array, days: NDArray[np.intp]) -> float:
+def shrunk_by_day(estimate: float, influences: Array, days: Index) -> float:
     """Shrink an estimate by its standard error, clustered by day, from each period's influence on it."""
     by_day = np.bincount(days, influences)
     return float(shrunk(np.array(estimate), np.array(by_day @ by_day, dtype=float)))
@@ -104,9 +103,7 @@ class Design:
     """A row for each of `PENALTIES`, a column a feature."""
 
     @classmethod
-    def of(
-        cls, features: Sequence[Array], periods: NDArray[np.intp], weights: Array, days: NDArray[np.intp]
-    ) -> "Design":
+    def of(cls, features: Sequence[Array], periods: Index, weights: Array, days: Index) -> "Design":
         """Prepare features, of which the first is all but free of the penalty.
 
         `periods` picks the past ones, which have `weights` and `days`, and then those ahead.

@@ -1,10 +1,10 @@
 """Whether a history is enough to learn from, and what a user should know about it."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from scenarios.history.information import MIN_DAYS, InformationSet
 from vpp.errors import InputError, count
+from vpp.series import Mask
 
 
 def require_forecast(info: InformationSet) -> None:
@@ -19,12 +19,12 @@ def require_forecast(info: InformationSet) -> None:
             )
 
 
-def is_enough(info: InformationSet, usable: NDArray[np.bool_]) -> bool:
+def is_enough(info: InformationSet, usable: Mask) -> bool:
     """Tell whether the marked periods add up to the least history from which anything is learnt."""
     return bool(usable.sum() * info.time.step_h >= MIN_DAYS * 24)
 
 
-def require_history(info: InformationSet, usable: NDArray[np.bool_], what: str, days: int = MIN_DAYS) -> None:
+def require_history(info: InformationSet, usable: Mask, what: str, days: int = MIN_DAYS) -> None:
     """Refuse a history in which too few periods have `what`."""
     if (hours := usable.sum() * info.time.step_h) < days * 24:
         raise InputError(
@@ -34,7 +34,7 @@ def require_history(info: InformationSet, usable: NDArray[np.bool_], what: str, 
         )
 
 
-def history_notes(info: InformationSet, usable: NDArray[np.bool_], what: str) -> tuple[str, ...]:
+def history_notes(info: InformationSet, usable: Mask, what: str) -> tuple[str, ...]:
     """Say how much was learnt from, and whether it is stale or strays beyond the series' limits."""
     rows = np.flatnonzero(usable)
     per_day = 24 / info.time.step_h

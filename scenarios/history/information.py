@@ -6,9 +6,8 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from vpp.series import Array, History, Role, Series
+from vpp.series import Array, History, Index, Role, Series
 from vpp.timegrid import TimeGrid
 
 MIN_DAYS = 14
@@ -76,21 +75,21 @@ class InformationSet:
         return [harmonic(2 * np.pi * day / hours)[minutes] for hours in (24, 12) for harmonic in (np.sin, np.cos)]
 
     @cached_property
-    def day_starts(self) -> NDArray[np.intp]:
+    def day_starts(self) -> Index:
         """Where each local day begins on the axis, up to and with the day of delivery."""
         days = np.floor(self._hours_in(self.time.zone)[: self.delivery.start + 1] / 24)
         return np.flatnonzero(np.diff(days, prepend=-np.inf) > 0)
 
     @cached_property
-    def days(self) -> NDArray[np.intp]:
+    def days(self) -> Index:
         """Each period's place in `day_starts`."""
         return np.arange(len(self.day_starts)).repeat(np.diff(self.day_starts, append=len(self.starts)))
 
-    def with_delivery(self, rows: NDArray[np.intp]) -> NDArray[np.intp]:
+    def with_delivery(self, rows: Index) -> Index:
         """Give some past periods, and then those of delivery."""
         return np.append(rows, np.arange(self.delivery.start, len(self.starts)))
 
-    def weights(self, rows: NDArray[np.intp], half_life_days: float) -> Array:
+    def weights(self, rows: Index, half_life_days: float) -> Array:
         """Weigh past periods, in days: the latest day counts as one, and older ones decay."""
         weights: Array = self.time.step_h / 24 * 0.5 ** ((self.days[rows[-1]] - self.days[rows]) / half_life_days)
         return weights

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from scenarios.history.information import InformationSet
-from vpp.series import Array
+from vpp.series import Array, Index
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,7 +14,7 @@ class Lags:
     """Summaries of earlier values, one for each period of a series' axis, and NaN where none was known."""
 
     info: InformationSet
-    gates: NDArray[np.intp]
+    gates: Index
     """For each period, the first one that its gate did not know."""
 
     @classmethod
@@ -48,22 +47,22 @@ class Lags:
         return np.append(values, np.nan)[np.where(places < self.gates, places, -1)]
 
     @cached_property
-    def _latest(self) -> NDArray[np.intp]:
+    def _latest(self) -> Index:
         hours = self.info.hours
         days_back = np.maximum(1, np.ceil((hours - hours[(self.gates - 1).clip(0)]) / 24))
         return np.minimum(self._at(hours - 24 * days_back), self.gates - 1).clip(-1)
 
     @cached_property
-    def _day_before(self) -> NDArray[np.intp]:
+    def _day_before(self) -> Index:
         return np.append(self._at(self.info.hours - 24), -1)
 
-    def _at(self, hours: Array) -> NDArray[np.intp]:
+    def _at(self, hours: Array) -> Index:
         """Find periods by the clock, or -1 before the axis. An hour that the clocks skipped is the next one."""
         clock = np.maximum.accumulate(self.info.hours)
         return np.where(hours < clock[0], -1, clock.searchsorted(hours))
 
 
-def window_means(values: Array, first: NDArray[np.intp], end: NDArray[np.intp], empty: float = 0.0) -> Array:
+def window_means(values: Array, first: Index, end: Index, empty: float = 0.0) -> Array:
     """Average `values[first:end]` for each pair of limits, skipping gaps."""
     sums, counts = np.zeros(len(values) + 1), np.zeros(len(values) + 1, dtype=np.intp)
     seen = np.isfinite(values)

@@ -9,10 +9,10 @@ from scenarios.probability import apportion
 from scenarios.reduction.expected_prices import generated, with_expected_differences
 from scenarios.reduction.matching import match_marginals
 from scenarios.reduction.metric import in_money, spread
-from scenarios.reduction.selection import Indices, PointSet, quantised
+from scenarios.reduction.selection import PointSet, quantised
 from vpp.case import Case
 from vpp.errors import InputError, count, suggest
-from vpp.series import Given
+from vpp.series import Given, Index
 
 METHODS = ("forward", "kmeans", "none")
 LEAST_SPREAD_SHARE = 0.9
@@ -117,7 +117,7 @@ def _lost_risk(case: Case, sample: ScenarioSet, few: ScenarioSet) -> list[str]:
     return notes
 
 
-def _by_given_scenario(case: Case, paths: ScenarioSet) -> list[Indices]:
+def _by_given_scenario(case: Case, paths: ScenarioSet) -> list[Index]:
     """Group the paths by the given scenario that they are paired with; without pairs they are one group."""
     given = [values for path, values in paths.values.items() if isinstance(case.series[path].source, Given)]
     if len(given) in (0, len(paths.values)):

@@ -9,9 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
-from vpp.series import Array
+from vpp.series import Array, Index
 
-Indices: TypeAlias = NDArray[np.intp]
 Singles: TypeAlias = NDArray[np.float32]
 
 MAX_PAIRS = 10_000_000
@@ -41,7 +40,7 @@ class PointSet:
     points: Array
     weights: Array
 
-    def forward(self, keep: int) -> Indices:
+    def forward(self, keep: int) -> Index:
         """Choose up to `keep` points, each the one that lowers the transport distance most.
 
         This is the fast forward selection of Heitsch and Römisch (2003). A candidate's gain can only fall
@@ -72,7 +71,7 @@ class PointSet:
             nearest = np.minimum(nearest, distances_of(gains.argmax(0, keepdims=True))[0])
         return np.sort(chosen)
 
-    def kmeans(self, keep: int, seed: int, starts: int = 1) -> Indices:
+    def kmeans(self, keep: int, seed: int, starts: int = 1) -> Index:
         """Cluster the points, and choose from each cluster the member nearest its mean. The best of `starts` counts."""
         likely = np.flatnonzero(self.weights)
         if keep == 1 or not len(likely):
@@ -91,7 +90,7 @@ class PointSet:
         order = np.argsort(((points - model.cluster_centers_[labels]) ** 2).sum(axis=1), kind="stable")
         return np.sort(likely[order[np.unique(labels[order], return_index=True)[1]]])
 
-    def redistribute(self, chosen: Indices) -> tuple[Array, float]:
+    def redistribute(self, chosen: Index) -> tuple[Array, float]:
         """Move each probability to the nearest chosen point; give the sums and the transport distance."""
         nearest = np.full(len(self.points), np.inf)
         owner = np.zeros(len(self.points), dtype=np.intp)
@@ -111,7 +110,7 @@ class PointSet:
         return int(candidates[np.concatenate(costs).argmin()])
 
     @cached_property
-    def _medoid_candidates(self) -> tuple[Indices, Callable[[Indices], Singles]]:
+    def _medoid_candidates(self) -> tuple[Index, Callable[[Index], Singles]]:
         """The candidates for a single choice, which mostly serve for more too, and their distances."""
         candidates = self._candidates(1)
         return candidates, self._table(candidates)
@@ -120,7 +119,7 @@ class PointSet:
         """Tell whether every point with a probability is a candidate."""
         return len(self._candidates(1)) >= int(np.count_nonzero(self.weights))
 
-    def _candidates(self, keep: int) -> Indices:
+    def _candidates(self, keep: int) -> Index:
         likely = np.flatnonzero(self.weights) if self.weights.any() else np.arange(len(self.weights))
         most = max(MAX_PAIRS // len(self.points), 4 * keep)
         if len(likely) <= most:
@@ -135,13 +134,13 @@ class PointSet:
         left = np.column_stack([-2 * self.points, squares, ones])
         return left, np.vstack([self.points.T, ones, squares])
 
-    def _distances(self, rows: Indices) -> Array:
+    def _distances(self, rows: Index) -> Array:
         left, right = self._factors
         squared = left[rows] @ right
         distances: Array = np.sqrt(squared, out=squared)
         return distances
 
-    def _table(self, candidates: Indices) -> Callable[[Indices], Singles]:
+    def _table(self, candidates: Index) -> Callable[[Index], Singles]:
         """Give a function from positions among the candidates to a fresh copy of their distances to all points."""
         if len(candidates) * len(self.points) > MAX_STORED:
             return lambda rows: self._distances(candidates[rows]).astype(np.float32)
@@ -150,7 +149,7 @@ class PointSet:
             table[block] = self._distances(candidates[block])
         return lambda rows: table[rows]
 
-    def _blocks(self, rows: Indices) -> Iterator[Indices]:
+    def _blocks(self, rows: Index) -> Iterator[Index]:
         height = max(32, BLOCK // len(self.points))
         return (rows[first : first + height] for first in range(0, len(rows), height))
 

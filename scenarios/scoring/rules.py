@@ -5,9 +5,8 @@ and Hamill (2015). Each is scaled so that it does not grow with the number of pe
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
-from vpp.series import Array
+from vpp.series import Array, Mask
 
 MOST_PAIRED = 1000
 """The mean distance between paths is estimated from this many, as the pairs grow with the square."""
@@ -41,10 +40,10 @@ def variogram_score(paths: Array, outcome: Array) -> float:
     return float(total / max(1, periods * (periods - 1) // 2))
 
 
-def in_band(paths: Array, outcome: Array, share: float) -> NDArray[np.bool_]:
+def in_band(paths: Array, outcome: Array, share: float) -> Mask:
     """Tell for each period whether the outcome lies in the middle `share` of the paths, the limits included."""
     low, high = np.quantile(paths, [(1 - share) / 2, (1 + share) / 2], axis=0)
-    inside: NDArray[np.bool_] = (low <= outcome) & (outcome <= high)
+    inside: Mask = (low <= outcome) & (outcome <= high)
     return inside
 
 

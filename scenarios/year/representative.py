@@ -8,12 +8,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from scenarios.reduction.selection import Indices
 from scenarios.year.typical_days import pick_days
 from vpp.assets import Asset
 from vpp.case import Case
 from vpp.errors import InputError, count
-from vpp.series import Array, History, Series
+from vpp.series import Array, History, Index, Series
 from vpp.sizing.tables import Sizing
 from vpp.timegrid import TimeGrid
 
@@ -26,14 +25,14 @@ class Year:
 
     time: TimeGrid
     """The periods of one stretch."""
-    periods: Indices
+    periods: Index
     """The case's periods that each stretch is made of, a row each."""
     weights: Array
     """How often each stretch comes in a year."""
     labels: tuple[str, ...]
     span: Mapping[str, Array]
     """Every series over all the case's periods, with NaN for gaps. A peak charge is 0 outside its hours."""
-    span_months: Indices
+    span_months: Index
     notes: tuple[str, ...] = ()
     by_month: bool = True
     """Whether each period stands only for others of its own month."""
@@ -52,7 +51,7 @@ class Year:
         return np.repeat(self.weights[:, None] * self.time.step_h, self.time.size, axis=1)
 
     @property
-    def months(self) -> Indices:
+    def months(self) -> Index:
         """The month of each period of each stretch."""
         return self.span_months[self.periods]
 
@@ -179,7 +178,7 @@ def _typical(case: Case, sizing: Sizing, number: int, year: Year) -> Year:
     return replace(year, periods=days[chosen], weights=weights, labels=labels, notes=tuple(notes), by_month=monthly)
 
 
-def _peak_days(case: Case, sizing: Sizing, series: Mapping[str, Array], groups: Indices) -> set[int]:
+def _peak_days(case: Case, sizing: Sizing, series: Mapping[str, Array], groups: Index) -> set[int]:
     """Find the days that decide capacity: of each network's peak, of the power's, and of each billed peak."""
 
     def total(assets: list[Asset], key: str) -> Array:

@@ -3,10 +3,9 @@
 from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from scenarios.reduction.selection import Indices, PointSet, quantised
-from vpp.series import Array
+from scenarios.reduction.selection import PointSet, quantised
+from vpp.series import Array, Index, Mask
 
 _MOST_CHANGE = 3.0
 """No weight is multiplied or divided by more than this to meet the yearly means."""
@@ -14,12 +13,12 @@ _MOST_CHANGE = 3.0
 
 def pick_days(
     series: Sequence[tuple[Array, float]],
-    groups: Indices,
+    groups: Index,
     days_in: Mapping[int, float],
     number: int,
     kept: Collection[int],
     seed: int,
-) -> tuple[Indices, Array]:
+) -> tuple[Index, Array]:
     """Give the chosen days in order, and their weights.
 
     Args:
@@ -53,7 +52,7 @@ def _medoids(features: Array, number: int, seed: int) -> dict[int, float]:
     return dict(zip(chosen.tolist(), days.redistribute(chosen)[0].tolist(), strict=True))
 
 
-def _calibrated(weights: Array, free: NDArray[np.bool_], groups: Indices, deviations: Array) -> Array:
+def _calibrated(weights: Array, free: Mask, groups: Index, deviations: Array) -> Array:
     """Change the weights as little as possible so that each series keeps its mean (Deville and Särndal).
 
     A cluster's central day is not its mean, so without this a year's energy can be off by several percent.

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from vpp.errors import InputError
+from vpp.errors import InputError, collecting
 from vpp.files.formats.disk import CODE_PAGES
 from vpp.files.formats.opening import Version, version_of, whole_table
 from vpp.files.keys import Options
@@ -55,13 +55,11 @@ def read_columns(paths: Sequence[Path], names: Names, options: Options, time: Ti
     tracks: list[Track] = []
     problems: list[str] = []
     for path in paths:
-        try:
+        with collecting(problems):
             version = _version(path, names, options, time)
             own = _for_outcomes(version, options) if use == "actual" and options.issue_column else options
             day = None if _layout(version, own.time_column, own.issue_column)[0].date else time
             tracks.append(_track(version, names, own, Raster.of(time), day, time.day.year))
-        except InputError as error:
-            problems += error.problems
     if problems:
         raise InputError(*problems[:20])
     for track in tracks[1:]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from vpp.errors import InputError, count
+from vpp.errors import InputError, collecting, count
 from vpp.files.keys import Options, number_problem
 from vpp.files.tables.units import MW
 from vpp.files.times.axis import Axis
@@ -53,10 +53,8 @@ def read_frame(value: object, options: Options, time: TimeGrid) -> Track:
     rows = []
     problems: list[str] = []
     for number, row in enumerate(value, 1):
-        try:
+        with collecting(problems):
             rows.append(_row(row, time, f"scenario {number}"))
-        except InputError as error:
-            problems += error.problems
     if problems:
         raise InputError(*_first_few(problems))
     names = tuple(str(number) for number in range(1, len(rows) + 1))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vpp.errors import InputError, count
+from vpp.errors import InputError, collecting, count
 from vpp.files.columns import Names, read_columns
 from vpp.files.formats.disk import find_files
 from vpp.files.keys import FILE_KEYS, Options, table_problems
@@ -107,10 +107,8 @@ class _Reader:
         tracks = {}
         problems: list[str] = []
         for name, part in parts.items():
-            try:
+            with collecting(problems):
                 tracks[name] = self._record(name, part)
-            except InputError as error:
-                problems += error.problems
         if problems:
             raise InputError(*dict.fromkeys(problems))
         named = {name: track for name, track in tracks.items() if track.files}

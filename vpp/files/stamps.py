@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vpp.files.zones import DAY, EPOCH, HOUR, NEVER, Mask, Places, Seconds, midnight
+from vpp.files.zones import DAY, EPOCH, HOUR, NEVER, Seconds, midnight
+from vpp.series import Index, Mask
 
 ABBREVIATIONS = {
     "WET": ("Europe/Lisbon", 0), "WEST": ("Europe/Lisbon", 1), "BST": ("Europe/London", 1),
@@ -85,7 +86,7 @@ class Stamps(NamedTuple):
     end_dates: list[str]
     kinds: list[Stamp]
     """The first cell of each kind."""
-    kind_of: Places
+    kind_of: Index
 
     def each(self, part: Callable[[Stamp], object]) -> NDArray[Any]:
         """Give something that a cell's kind decides, for every row."""

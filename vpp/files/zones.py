@@ -10,8 +10,6 @@ from numpy.typing import NDArray
 
 Seconds: TypeAlias = NDArray[np.int64]
 """Instants as seconds since 1970, or lengths of time."""
-Places: TypeAlias = NDArray[np.intp]
-Mask: TypeAlias = NDArray[np.bool_]
 
 NEVER = np.iinfo(np.int64).min
 """The instant of a time that the clocks skip. It is how NumPy stores NaT."""

@@ -126,6 +126,11 @@ def breakdown(items: Sequence[tuple[str, float]], currency: str, above: str = TE
     return Chart("Breakdown", [trace], currency, layout, height=20 + 26 * len(items))
 
 
+def series_colour(path: str) -> str:
+    """Tell prices from all other series."""
+    return BLUE if path.endswith("price") else TEAL
+
+
 def tint(colour: str, strength: float) -> str:
     """Mix a `#rrggbb` colour with white; a strength of 1 leaves it as it is."""
     return "#" + bytes(round(255 - strength * (255 - part)) for part in bytes.fromhex(colour[1:])).hex()

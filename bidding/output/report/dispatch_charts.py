@@ -8,7 +8,7 @@ from bidding.output.report import charts
 from bidding.output.report.charts import Chart
 from bidding.output.report.heat_section import heat_charts, networks
 from bidding.output.report.layers import View, layers_of
-from bidding.output.report.page import Block, Columns
+from bidding.output.report.page import Block, side_by_side
 from bidding.output.report.words import clock, power_unit
 from vpp.assets import Site
 from vpp.assets.traits import Flow, LevelChart
@@ -56,7 +56,7 @@ def dispatch_charts(case: Case, views: list[View], *, bids: bool = True) -> list
         if power:
             blocks.append(Chart("Power", power, unit, power_layout, height=340))
         details = _meters(case, view, unit) + _storage(case, view, unit, factor) + _loads(case, view, unit)
-        blocks += [Columns(details)] if len(details) > 1 else details
+        blocks += side_by_side(details)
         drawn.append(blocks + heat_charts(case, view, unit))
     return drawn
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from bidding.output.report import charts
 from bidding.output.report.charts import Chart, Key, Trace
-from bidding.output.report.page import Columns, Section
+from bidding.output.report.page import Section, side_by_side
 from bidding.output.report.words import clock, power_unit, unit_of
 from scenarios import ScenarioSet
 from vpp.case import Case
@@ -44,12 +44,12 @@ def fan_section(case: Case, paths: ScenarioSet) -> Section:
     if len(paths) > _MOST_PATHS:
         lead += f"the {_MOST_PATHS} likeliest of " if weighted else f"the first {_MOST_PATHS} of "
     lead += f"the {count(len(paths), 'path')} that the bids rest on{'; the likelier, the bolder' if weighted else ''}."
-    return Section("Scenarios", lead, [Columns(fans)] if len(fans) > 1 else fans)
+    return Section("Scenarios", lead, side_by_side(fans))
 
 
 def _fan(case: Case, paths: ScenarioSet, path: str) -> Chart:
     sample, x = paths.sample or paths, clock(paths.time)
-    colour = charts.BLUE if path.endswith("price") else charts.TEAL
+    colour = charts.series_colour(path)
     unit, factor = unit_of(case, path), 1.0
     if unit == "MW":
         unit, factor = power_unit(sample.values[path].max())

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from bidding.output.report import Block, Chart, Columns, Headline, Note, Page, PageTable, Picker, Section, charts
+from bidding.output.report import Block, Chart, Headline, Note, Page, PageTable, Picker, Section, charts
 from bidding.output.report.dispatch_charts import dispatch_charts
 from bidding.output.report.layers import View
+from bidding.output.report.page import side_by_side
 from bidding.output.report.words import item_name, number, percent
 from bidding.results.fleet import FleetData
 from bidding.words import describe_built, describe_objective, describe_year
@@ -57,18 +58,15 @@ def _assets(fleet: FleetData, decimals: int) -> PageTable:
     table = fleet.assets.sort_values("candidate", ascending=False, kind="stable")
     unit, factor = ("k", 1000) if table["size_mw"].max() < 0.1 else ("M", 1)
 
-    def cell(value: float, digits: int) -> str:
-        return "" if math.isnan(value) else number(value, digits)
-
     rows = [
         (
             row["asset"],
             row["kind"].replace("_", " "),
             f"{row['units']:,.4g}" if row["candidate"] else "",
-            cell(factor * row["size_mw"], 3),
-            *(cell(row[key], decimals) for key in ("capital", "upkeep", "running_cost", "annual_cost")),
-            cell(factor * row["energy_mwh"], 0),
-            cell(row["running_hours"], 0),
+            number(factor * row["size_mw"], 3),
+            *(number(row[key], decimals) for key in ("capital", "upkeep", "running_cost", "annual_cost")),
+            number(factor * row["energy_mwh"], 0),
+            number(row["running_hours"], 0),
             "" if math.isnan(row["capacity_factor"]) else percent(row["capacity_factor"]),
         )
         for row in table.to_dict("records")
@@ -100,30 +98,20 @@ def _months(fleet: FleetData) -> list[Block]:
             sources.setdefault(f"Network: {name}", {})["dumped"] = -_column(fleet, f"{name}.dumped_mw")
     imported = -_column(fleet, "market.export_mw")
     sources["Power"] |= {"bought": imported.clip(min=0), "sold": imported.clip(max=0)}
-    used = dict.fromkeys(
-        name for flows in sources.values() for name, mw in flows.items() if abs(mw).max() > FEASIBILITY
-    )
+    for title, flows in sources.items():
+        sources[title] = {name: mw for name, mw in flows.items() if abs(mw).max() > FEASIBILITY}
+    used = dict.fromkeys(name for flows in sources.values() for name in flows)
     shades = [charts.tint(colour, strength) for strength in (1, 0.5) for colour in charts.PALETTE]
     colours = {name: shades[rank % len(shades)] for rank, name in enumerate(used)}
     x, drawn = list(calendar.month_abbr)[1:], []
     for title, flows in sources.items():
-        energies = {
-            name: np.bincount(months, hours * mw, 13)[1:].astype(float)
-            for name, mw in flows.items()
-            if abs(mw).max() > FEASIBILITY
-        }
+        energies = {name: np.bincount(months, hours * mw, 13)[1:].astype(float) for name, mw in flows.items()}
         if energies:
             unit_name, factor = ("kWh", 1000) if np.abs(list(energies.values())).max() < 1 else ("MWh", 1)
             traces = [charts.bars(name, x, factor * mwh, colours[name]) for name, mwh in energies.items()]
-            drawn.append(
-                Chart(
-                    title if len(traces) > 1 else f"{title}, from {next(iter(energies))}",
-                    traces,
-                    unit_name,
-                    height=220,
-                )
-            )
-    return [Columns(drawn)] if len(drawn) > 1 else [*drawn]
+            heading = title if len(traces) > 1 else f"{title}, from {next(iter(energies))}"
+            drawn.append(Chart(heading, traces, unit_name, height=220))
+    return side_by_side(drawn)
 
 
 def _frontier(fleet: FleetData, decimals: int) -> list[Block]:
@@ -152,20 +140,17 @@ def _frontier(fleet: FleetData, decimals: int) -> list[Block]:
 def _days(fleet: FleetData) -> list[Block]:
     """Draw the days that count most, or of a whole year each month's middle day and the peaks."""
     _, year, options, units = fleet._basis
-    time = (
-        year.time
-        if year.time.size * year.time.step_h <= 24
-        else TimeGrid.of(year.time.day, "UTC", year.time.step_minutes)
-    )
     if not units:
         return []
-    if time is year.time:
+    time = year.time
+    if time.size * time.step_h <= 24:
         order = np.argsort(
             [-np.inf if "peak" in label else -w for label, w in zip(year.labels, year.weights, strict=True)]
         )
         shown = sorted(order[:_MOST_DAYS].tolist())
         firsts = {f"{year.labels[day]}, for {year.weights[day]:.3g} days": day * time.size for day in shown}
     else:
+        time = TimeGrid.of(time.day, "UTC", time.step_minutes)
         firsts = _telling_days(fleet, time.size)
 
     def view(first: int) -> View:

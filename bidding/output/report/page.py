@@ -68,6 +68,11 @@ class Picker:
 Block = Chart | Columns | Note | Picker | PageTable
 
 
+def side_by_side(blocks: Sequence[Block]) -> list[Block]:
+    """Put several blocks in columns, and leave a lone one its full width."""
+    return [Columns(blocks)] if len(blocks) > 1 else [*blocks]
+
+
 @dataclass(frozen=True)
 class Section:
     """A heading, a sentence or two on how to read what follows, and blocks. Without blocks it is left out."""

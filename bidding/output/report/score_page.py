@@ -7,7 +7,7 @@ import numpy as np
 
 from bidding.output.report import charts
 from bidding.output.report.charts import Chart
-from bidding.output.report.page import Block, Columns, Headline, Note, Page, PageTable, Section
+from bidding.output.report.page import Block, Headline, Note, Page, PageTable, Section, side_by_side
 from bidding.output.report.words import number, unit_of
 from scenarios import Scores
 from scenarios.scoring.scores import BANDS, RANK_BINS
@@ -57,7 +57,7 @@ def _accuracy(scores: Scores) -> Section:
         "The CRPS is the mean absolute error of a whole distribution, and lower is better. Where errors are normal, "
         "a true spread around an unbiased point forecast has 0.71 of that forecast's error."
     )
-    return Section("Accuracy", lead, [table, *_side_by_side([_by_day(scores, path) for path in scores.ranks])])
+    return Section("Accuracy", lead, [table, *side_by_side([_by_day(scores, path) for path in scores.ranks])])
 
 
 def _by_day(scores: Scores, path: str) -> Chart:
@@ -65,7 +65,7 @@ def _by_day(scores: Scores, path: str) -> Chart:
     x = [day.isoformat() for day in days["day"]]
     traces = [
         charts.line("Point forecast's error", x, days["point_mae"].to_numpy(), charts.GREY, width=1),
-        charts.line("CRPS", x, days["crps"].to_numpy(), _colour(path), width=1.5),
+        charts.line("CRPS", x, days["crps"].to_numpy(), charts.series_colour(path), width=1.5),
     ]
     dates = {"type": "date", "tickformat": "%-d %b", "hoverformat": "%-d %b %Y", "nticks": min(6, len(x))}
     layout = {"xaxis": dates, "yaxis": {"rangemode": "tozero"}}
@@ -79,7 +79,7 @@ def _calibration(scores: Scores) -> Section:
     ]
     blocks: list[Block] = [
         PageTable("Outcomes within the bands", ["Series", *(f"{band}% band" for band in BANDS)], rows),
-        *_side_by_side([_histogram(scores, path) for path, counts in scores.ranks.items() if counts.any()]),
+        *side_by_side([_histogram(scores, path) for path, counts in scores.ranks.items() if counts.any()]),
         Note(
             "An outcome on a band's limit is within it, and one that equals some paths is ranked at random among "
             "them. Solar periods without sun in any path or in the outcome are left out of this section."
@@ -96,7 +96,7 @@ def _histogram(scores: Scores, path: str) -> Chart:
     counts, width = scores.ranks[path], 100 / RANK_BINS
     middles = width * (np.arange(RANK_BINS) + 0.5)
     traces = [
-        charts.bars("Outcomes", middles, 100 * counts / counts.sum(), charts.tint(_colour(path), 0.7)),
+        charts.bars("Outcomes", middles, 100 * counts / counts.sum(), charts.tint(charts.series_colour(path), 0.7)),
         charts.line("If calibrated", [0, 100], [width, width], dash="dash", width=1, hoverinfo="skip"),
     ]
     layout = {"xaxis": {"range": [0, 100], "dtick": 20, "title": {"text": "Paths below the outcome, %"}}}
@@ -128,13 +128,5 @@ def _rows(scores: Scores) -> list[tuple[str, dict[Any, Any]]]:
     return [(str(path), row) for path, row in scores.summary.to_dict("index").items()]
 
 
-def _side_by_side(figures: list[Chart]) -> list[Block]:
-    return [Columns(figures)] if len(figures) > 1 else [*figures]
-
-
 def _cell(value: float) -> str:
-    return "" if math.isnan(value) else number(value, 3 if value < 1 else 2)
-
-
-def _colour(path: str) -> str:
-    return charts.BLUE if path.endswith("price") else charts.TEAL
+    return number(value, 3 if value < 1 else 2)

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bidding.output.report import Block, Chart, Columns, Headline, Page, PageTable, Section, charts
+from bidding.output.report import Block, Chart, Headline, Page, PageTable, Section, charts
+from bidding.output.report.page import side_by_side
 from bidding.output.report.words import number
 from bidding.results.sweep import SweepResult
 from vpp.errors import count
@@ -104,7 +105,7 @@ def _sweep_section(sweep: Sweep, every: pd.DataFrame, currency: str) -> Section:
     blocks.append(PageTable("Runs" if len(runs) <= _MOST_ROWS else f"The first {_MOST_ROWS} runs", header, rows))
     changed = [*(_title(sweep, path) for path in sweep.axes), *(f"without {path}" for path in sweep.without)]
     lead = f"{'; '.join(changed)}. {_DOUBT if runs['within_gaps'].eq(True).any() else ''}"
-    return Section(sweep.name, lead, [Columns(blocks)] if len(blocks) > 1 else blocks)
+    return Section(sweep.name, lead, side_by_side(blocks))
 
 
 def _title(sweep: Sweep, path: str) -> str:

@@ -18,8 +18,8 @@ _ITEMS = {"day_ahead": "Day-ahead market", "start_stop": "Starts and stops", "co
 
 
 def number(value: float, decimals: int = 2) -> str:
-    """Write a number with thousands marked, a true minus sign, and no sign on zero."""
-    return f"{round(float(value), decimals) + 0.0:,.{decimals}f}".replace("-", "−")
+    """Write a number with thousands marked, a true minus sign, and no sign on zero. NaN is left blank."""
+    return "" if np.isnan(value) else f"{round(float(value), decimals) + 0.0:,.{decimals}f}".replace("-", "−")
 
 
 def decimals_for(values: Array, least: int, most: int) -> int:

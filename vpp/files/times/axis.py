@@ -11,19 +11,8 @@ from vpp.files.tables.cells import CellTable
 from vpp.files.tables.numbers import whole_numbers
 from vpp.files.times.clocks import Hints
 from vpp.files.times.layout import YES, Layout
-from vpp.files.zones import (
-    DAY,
-    HOUR,
-    NEVER,
-    Mask,
-    Places,
-    Seconds,
-    after_skip,
-    day_bounds,
-    localize,
-    readings,
-    usual_step,
-)
+from vpp.files.zones import DAY, HOUR, NEVER, Seconds, after_skip, day_bounds, localize, readings, usual_step
+from vpp.series import Index, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +30,7 @@ class Axis:
     certain: bool = False
     """Whether the user named the zone."""
 
-    def at(self, rows: Places) -> "Axis":
+    def at(self, rows: Index) -> "Axis":
         """Give some of the rows."""
         lengths, wall = (None if part is None else part[rows] for part in (self.lengths, self.wall))
         return replace(self, starts=self.starts[rows], lengths=lengths, wall=wall)

@@ -7,8 +7,8 @@ import numpy as np
 
 from vpp.errors import InputError, count
 from vpp.files.times.axis import Axis
-from vpp.files.zones import DAY, HOUR, NEVER, Mask, Seconds, readings, usual_step, wall_clock
-from vpp.series import Array
+from vpp.files.zones import DAY, HOUR, NEVER, Seconds, readings, usual_step, wall_clock
+from vpp.series import Array, Mask
 
 _FEWEST = 6
 """How many values must alternate with empty rows to be a resolution rather than gaps."""

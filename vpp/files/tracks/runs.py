@@ -15,8 +15,8 @@ from vpp.files.times.clocks import Hints
 from vpp.files.times.issue_times import UNKNOWN, IssueTimes, Kind, has_dates, issue_times, stated_above
 from vpp.files.times.layout import Layout
 from vpp.files.tracks.track import Raster, Track, Values, differ, infer_lengths, resample
-from vpp.files.zones import HOUR, NEVER, Mask, Places, Seconds, localize, readings, to_seconds, wall_clock
-from vpp.series import Array
+from vpp.files.zones import HOUR, NEVER, Seconds, localize, readings, to_seconds, wall_clock
+from vpp.series import Array, Index, Mask
 from vpp.timegrid import TimeGrid
 
 _SERIES_NUMBER = re.compile(r"\b(?:site|plant|farm|park|station|location|turbine|asset|meter|member|zone)(?: id| no)?$")
@@ -34,7 +34,7 @@ class Rows(NamedTuple):
     ends: Seconds
     values: Array
 
-    def at(self, places: Places | Mask) -> "Rows":
+    def at(self, places: Index | Mask) -> "Rows":
         """Give some of the rows."""
         return Rows(self.issued[places], self.starts[places], self.ends[places], self.values[places])
 
@@ -49,7 +49,7 @@ class Runs(Track):
     """Where the first row is that has values and no issue time."""
 
 
-def disagreements(starts: Seconds, issued: Seconds, values: Array) -> tuple[Places, Places]:
+def disagreements(starts: Seconds, issued: Seconds, values: Array) -> tuple[Index, Index]:
     """Pair each row with the next one issued for its time, where their values differ."""
     order = np.lexsort((issued, starts))
     older, newer = order[:-1], order[1:]
@@ -109,7 +109,7 @@ def _offsets(table: CellTable, layout: Layout) -> set[int | None]:
     return {kind.start.offset for kind in stamps.kinds}
 
 
-def _overlapping_runs(placed: Places, starts: Seconds, issued: Seconds) -> list[Places]:
+def _overlapping_runs(placed: Index, starts: Seconds, issued: Seconds) -> list[Index]:
     """Give the rows of each run. Where no time comes twice, the file is one series however it was stamped."""
     if len(np.unique(starts[placed])) == len(placed):
         return []
@@ -118,7 +118,7 @@ def _overlapping_runs(placed: Places, starts: Seconds, issued: Seconds) -> list[
     return [run for run in runs if len(run) >= _FEWEST]
 
 
-def _repeated_hour_by_run(starts: Seconds, runs: list[Places], zone: str) -> Seconds:
+def _repeated_hour_by_run(starts: Seconds, runs: list[Index], zone: str) -> Seconds:
     """Tell the repeated hour apart by the order within each run, since that of the whole file says nothing."""
     wall = wall_clock(np.where(starts == NEVER, 0, starts), zone)
     repeated, starts = np.not_equal(*readings(wall, zone)), starts.copy()
@@ -128,12 +128,12 @@ def _repeated_hour_by_run(starts: Seconds, runs: list[Places], zone: str) -> Sec
     return starts
 
 
-def _newest(starts: Seconds, issued: Seconds) -> Places:
+def _newest(starts: Seconds, issued: Seconds) -> Index:
     order = np.lexsort((issued, starts))
     return np.sort(order[np.append(starts[order][1:] != starts[order][:-1], True) | (starts[order] == NEVER)])
 
 
-def _lengths(starts: Seconds, placed: Places, runs: list[Places], step: int) -> Seconds:
+def _lengths(starts: Seconds, placed: Index, runs: list[Index], step: int) -> Seconds:
     """Give rows the spacing of their own run, as runs may differ in resolution, or else that of the file."""
 
     @cache
@@ -151,7 +151,7 @@ def _lengths(starts: Seconds, placed: Places, runs: list[Places], step: int) -> 
     return lengths
 
 
-def _of_other_series(table: CellTable, layout: Layout, names: Sequence[str], older: Places, newer: Places) -> Mask:
+def _of_other_series(table: CellTable, layout: Layout, names: Sequence[str], older: Index, newer: Index) -> Mask:
     """Mark the pairs of rows whose labels differ: they are two farms or zones, and not two runs."""
     others = np.zeros(len(older), np.bool_)
     for column, heading in enumerate(table.header[:40]):

@@ -12,21 +12,9 @@ from vpp.errors import InputError, count
 from vpp.files.times.axis import Axis
 from vpp.files.times.moments import ASSUMED, BY_SPAN
 from vpp.files.tracks.fillers import check_skipped, widen
-from vpp.files.zones import (
-    DAY,
-    HOUR,
-    NEVER,
-    Mask,
-    Places,
-    Seconds,
-    after_skip,
-    show,
-    to_seconds,
-    usual_step,
-    wall_clock,
-)
+from vpp.files.zones import DAY, HOUR, NEVER, Seconds, after_skip, show, to_seconds, usual_step, wall_clock
 from vpp.limits import MAX_HISTORY_PERIODS, MAX_SERIES_VALUES
-from vpp.series import Array, Revisions
+from vpp.series import Array, Index, Mask, Revisions
 from vpp.timegrid import TimeGrid
 from vpp.tolerances import ROUNDING
 
@@ -47,7 +35,7 @@ class Values(NamedTuple):
     advise: Callable[[], str | None] = lambda: None
     """Says what to do about rows that disagree, if the source shows why they do."""
 
-    def at(self, rows: Places) -> "Values":
+    def at(self, rows: Index) -> "Values":
         """Give some of the rows."""
         return self._replace(numbers=self.numbers[rows], where=lambda row: self.where(rows[row]))
 
@@ -102,7 +90,7 @@ class Track:
         inside = (rows >= 0) & (rows < len(self.values))
         return np.where(inside[:, None], self.values.take(rows, axis=0, mode="clip"), np.nan)
 
-    def filled(self, column: int = 0) -> Places:
+    def filled(self, column: int = 0) -> Index:
         """Give the rows in which a column has a value."""
         return np.flatnonzero(~np.isnan(self.values[:, column]))
 
@@ -147,7 +135,7 @@ def resample(axis: Axis, values: Values, raster: Raster) -> Track:
     return Track(first, raster, result, names, source, shortest, longest, tuple(notes), tuple(warnings))
 
 
-def cut_rows(first: Places, pieces: Places) -> tuple[Places, Places]:
+def cut_rows(first: Index, pieces: Index) -> tuple[Index, Index]:
     """List the pieces of rows that each cover some from their `first`: the row of each, and its place."""
     row = np.repeat(np.arange(len(pieces)), pieces)
     return row, first[row] + np.arange(len(row)) - (np.cumsum(pieces) - pieces)[row]
@@ -208,7 +196,7 @@ def differ(one: Array, other: Array) -> Mask:
     return np.abs(one - other) > ROUNDING * np.maximum(1, np.abs(one))
 
 
-def _one_row_a_time(axis: Axis, values: Values, zone: str) -> tuple[Places, Array]:
+def _one_row_a_time(axis: Axis, values: Values, zone: str) -> tuple[Index, Array]:
     """Sort the rows by time, drop those of a skipped hour, and merge repeats that agree."""
     order = np.flatnonzero(axis.starts != NEVER)
     order = order[np.argsort(axis.starts[order], kind="stable")]
