@@ -13,6 +13,16 @@ def expectation(values: Array, probabilities: Array) -> Array:
     return mean
 
 
+def variance(values: Array, probabilities: Array) -> Array:
+    """Give each period's variance over the paths."""
+    return expectation((values - expectation(values, probabilities)) ** 2, probabilities)
+
+
+def mean_and_spread(values: Array, probabilities: Array) -> tuple[float, float]:
+    """Give a period's mean and its standard deviation, each averaged over the day."""
+    return expectation(values, probabilities).mean(), np.sqrt(variance(values, probabilities)).mean()
+
+
 def apportion(total: int, probabilities: Array) -> NDArray[np.int64]:
     """Divide `total` in proportion to `probabilities`, by largest remainder, giving each at least one.
 

@@ -2,10 +2,9 @@
 
 import math
 
-import numpy as np
-
 from bidding.cli.text import aligned, notes, scenario_line, title
 from scenarios import ScenarioSet, Scores
+from scenarios.probability import mean_and_spread
 from vpp.case import Case
 from vpp.errors import count
 
@@ -27,10 +26,8 @@ def path_lines(case: Case, paths: ScenarioSet) -> list[str]:
     """Compare the kept paths with the sample that they stand for."""
     rows = [["series", "mean", "spread", "sample's mean", "sample's spread"]]
     for path in paths.values:
-        figures = []
-        for each in (paths, paths.sample or paths):
-            mean = each.probabilities @ each.values[path]
-            figures += [mean.mean(), np.sqrt(each.probabilities @ (each.values[path] - mean) ** 2).mean()]
+        sets = paths, paths.sample or paths
+        figures = (x for each in sets for x in mean_and_spread(each.values[path], each.probabilities))
         rows.append([path, *(f"{figure:,.2f}" for figure in figures)])
     table = aligned(rows, right=(1, 2, 3, 4)) if paths.values else []
     return [title(case), scenario_line(paths), *table, *notes(paths.notes)]

@@ -154,5 +154,4 @@ def night(info: InformationSet, forecast: Array, actual: Array) -> Mask:
     peak = np.nanmax(forecast)
     recent = np.flatnonzero(np.isfinite(actual))[-round(MIN_DAYS * 24 / info.time.step_h) :]
     sunny = np.isin(info.clock_h, info.clock_h[recent][actual[recent] > NIGHT_SHARE * peak])
-    dark: Mask = (forecast <= 0) | ((forecast <= 20 * NIGHT_SHARE * peak) & ~sunny & ~(actual > NIGHT_SHARE * peak))
-    return dark
+    return (forecast <= 0) | ((forecast <= 20 * NIGHT_SHARE * peak) & ~sunny & ~(actual > NIGHT_SHARE * peak))

@@ -77,8 +77,7 @@ class Ridge:
         gram = self.grams.sum(axis=0) + penalties[:, None] * np.eye(len(self.table))
         moment = moments.sum(axis=0)
         if len(penalties) == 1 and not out_of_fold:
-            fitted: Array = np.linalg.solve(gram[0], moment) @ self.table
-            return fitted
+            return np.linalg.solve(gram[0], moment) @ self.table
         without = np.linalg.solve(gram - self.grams[:, None], (moment - moments)[:, None, :, None])[..., 0]
         unseen = np.hstack([slopes @ self.table[:, fold] for fold, slopes in zip(self.folds, without, strict=True)])
         best = ((target - unseen) ** 2 @ self.weights).argmin()

@@ -36,8 +36,7 @@ def expected_price(case: Case, sample: ScenarioSet, path: str, day_ahead: Array)
         places = ranks if day_ahead is prices else _ranks(rising, day_ahead)
         mean = mean * (1 + np.clip(slope, -MAX_ASYMMETRY, MAX_ASYMMETRY) * places)
     # No difference must be exactly none, or the sign of a rounding error would decide a bet.
-    expected: Array = day_ahead + mean.round(9)
-    return expected
+    return day_ahead + mean.round(9)
 
 
 @lru_cache(maxsize=1)

@@ -6,7 +6,7 @@ import numpy as np
 
 from scenarios.history.information import POWER_ROLES
 from scenarios.paths import ScenarioSet
-from scenarios.probability import expectation
+from scenarios.probability import expectation, variance
 from vpp.case import Case
 from vpp.series import Array, Known
 
@@ -39,12 +39,12 @@ def in_money(case: Case, paths: ScenarioSet) -> Array:
     price = _floored(sum(map(size, prices), nothing))
     dispatchable = _dispatchable_power(case, given)
     power = _floored(sum(map(size, powers), dispatchable))
-    variance = sum((_variance(values[path], weights) for path in powers if path in paths.values), nothing)
+    uncertainty = sum((variance(values[path], weights) for path in powers if path in paths.values), nothing)
     by_role = dict.fromkeys((*POWER_ROLES, _DISPATCHABLE), price) | {
         "price": power,
         "tariff": power,
-        "imbalance_price": np.maximum(np.sqrt(variance), LEAST_SHARE * dispatchable)
-        if variance.any()
+        "imbalance_price": np.maximum(np.sqrt(uncertainty), LEAST_SHARE * dispatchable)
+        if uncertainty.any()
         else LEAST_SHARE * power,
     }
 
@@ -57,7 +57,7 @@ def in_money(case: Case, paths: ScenarioSet) -> Array:
 
 def spread(points: Array, weights: Array) -> float:
     """Give the root of the points' variances, summed over their coordinates."""
-    return float(np.sqrt(_variance(points, weights).sum()))
+    return float(np.sqrt(variance(points, weights).sum()))
 
 
 def _equivalents(case: Case, given: Mapping[str, Array]) -> tuple[dict[str, Array], dict[str, str]]:
@@ -83,10 +83,6 @@ def _dispatchable_power(case: Case, values: Mapping[str, Array]) -> Array:
         if not any(key.role in POWER_ROLES for key in asset.series_keys().values()):
             total += _LOAD_FACTOR * np.maximum(*asset.trade_range(values))
     return total
-
-
-def _variance(values: Array, weights: Array) -> Array:
-    return expectation((values - expectation(values, weights)) ** 2, weights)
 
 
 def _floored(sizes: Array) -> Array:

@@ -137,8 +137,7 @@ class PointSet:
     def _distances(self, rows: Index) -> Array:
         left, right = self._factors
         squared = left[rows] @ right
-        distances: Array = np.sqrt(squared, out=squared)
-        return distances
+        return np.sqrt(squared, out=squared)
 
     def _table(self, candidates: Index) -> Callable[[Index], Singles]:
         """Give a function from positions among the candidates to a fresh copy of their distances to all points."""

@@ -134,8 +134,7 @@ def _over_span(series: Series, time: TimeGrid) -> Array:
         return source.values
     assert source.actual is not None
     # Meters overshoot, and idle turbines draw power.
-    values: Array = source.actual.reindex(time.starts.tz_convert("UTC")).to_numpy().clip(series.lower, series.upper)
-    return values
+    return source.actual.reindex(time.starts.tz_convert("UTC")).to_numpy().clip(series.lower, series.upper)
 
 
 def _typical(case: Case, sizing: Sizing, number: int, year: Year) -> Year:

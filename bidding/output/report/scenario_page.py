@@ -6,6 +6,7 @@ from bidding.output.report.fans import fan_section
 from bidding.output.report.page import Block, Headline, Note, Page, PageTable, Section
 from bidding.output.report.words import day_facts, number, percent, unit_of
 from scenarios import ScenarioSet
+from scenarios.probability import mean_and_spread
 from vpp.case import Case
 
 _MOST_ROWS = 100
@@ -30,7 +31,10 @@ def _figures(case: Case, paths: ScenarioSet) -> Section:
         return Section("Figures", "", [Note("Every series of this case is known, so there is a single scenario.")])
     header = ["Series", "Unit", "Mean", "Spread", *(["Sample's mean", "Sample's spread"] if paths.sample else [])]
     sets = [paths, paths.sample] if paths.sample else [paths]
-    rows = [[path, unit_of(case, path), *(x for each in sets for x in _moments(each, path))] for path in paths.values]
+    rows = []
+    for path in paths.values:
+        figures = (x for each in sets for x in mean_and_spread(each.values[path], each.probabilities))
+        rows.append([path, unit_of(case, path), *map(number, figures)])
     likeliest = np.argsort(-paths.probabilities, kind="stable")[:_MOST_ROWS]
     means = [
         [str(paths.numbers[row]), percent(paths.probabilities[row])]
@@ -43,8 +47,3 @@ def _figures(case: Case, paths: ScenarioSet) -> Section:
         PageTable(f"The day's mean in {which}", ["Scenario", "Probability", *paths.values], means, folded=True),
     ]
     return Section("Figures", "The spread is a period's standard deviation, averaged over the day.", blocks)
-
-
-def _moments(paths: ScenarioSet, path: str) -> list[str]:
-    mean = paths.probabilities @ paths.values[path]
-    return [number(mean.mean()), number(np.sqrt(paths.probabilities @ (paths.values[path] - mean) ** 2).mean())]

@@ -22,7 +22,7 @@ def sweep_page(result: SweepResult, margins: pd.DataFrame) -> str:
     """Show what matters most first, then each sweep."""
     runs, case = result.runs, result.study.base
     runs = runs.assign(_point=pd.Series([variant.point for variant in result.study.variants]))
-    headlines = [Headline("Base case", _amount(runs["expected_profit"][0]), case.currency, "expected profit")]
+    headlines = [Headline("Base case", number(runs["expected_profit"][0], 0), case.currency, "expected profit")]
     if (changes := runs.iloc[1:].dropna(subset="difference")).size:
         for word, row in (("Best", changes["difference"].argmax()), ("Worst", changes["difference"].argmin())):
             run = changes.iloc[row]
@@ -40,13 +40,9 @@ def sweep_page(result: SweepResult, margins: pd.DataFrame) -> str:
     return Page("Sensitivity study", case.name, facts, warnings, headlines, sections).html()
 
 
-def _amount(value: float, decimals: int = 0) -> str:
-    return "" if pd.isna(value) else number(value, decimals)
-
-
 def _change(run: Any) -> str:
     sign = "+" if run["difference"] > 0.005 else ""
-    return ("≈ " if run["within_gaps"] is True else "") + sign + _amount(run["difference"], 2)
+    return ("≈ " if run["within_gaps"] is True else "") + sign + number(run["difference"], 2)
 
 
 def _tornado(changes: pd.DataFrame, currency: str) -> list[Block]:
@@ -88,10 +84,10 @@ def _sweep_section(sweep: Sweep, every: pd.DataFrame, currency: str) -> Section:
     rows = [
         (
             ", ".join(show(run["_point"][path]) for path in axes) or run["variant"],
-            _amount(run["expected_profit"], 2) or run["status"],
+            number(run["expected_profit"], 2) or run["status"],
             _change(run),
-            _amount(run["co2_t"], 1),
-            _amount(run.get("imbalance_mwh", np.nan), 1),
+            number(run["co2_t"], 1),
+            number(run.get("imbalance_mwh", np.nan), 1),
         )
         for _, run in runs.head(_MOST_ROWS).iterrows()
     ]

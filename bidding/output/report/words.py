@@ -4,6 +4,7 @@ from collections import Counter
 from functools import lru_cache
 
 import numpy as np
+import pandas as pd
 
 from scenarios import ScenarioSet
 from vpp.case import Case
@@ -19,7 +20,7 @@ _ITEMS = {"day_ahead": "Day-ahead market", "start_stop": "Starts and stops", "co
 
 def number(value: float, decimals: int = 2) -> str:
     """Write a number with thousands marked, a true minus sign, and no sign on zero. NaN is left blank."""
-    return "" if np.isnan(value) else f"{round(float(value), decimals) + 0.0:,.{decimals}f}".replace("-", "−")
+    return "" if pd.isna(value) else f"{round(float(value), decimals) + 0.0:,.{decimals}f}".replace("-", "−")
 
 
 def decimals_for(values: Array, least: int, most: int) -> int:

@@ -108,8 +108,7 @@ def _lead(wall: Seconds, zone: str, times: Times, rows: Seconds) -> Seconds:
     for shown, clock in ((wall, zone), (times.wall[rows], times.zone)):
         before, after = (readings(shown + hours * HOUR, clock)[0] for hours in (-5, 5))
         calm &= after - before == 10 * HOUR
-    lead: Seconds = (readings(wall, zone)[0] - times.instants[rows])[calm]
-    return lead
+    return (readings(wall, zone)[0] - times.instants[rows])[calm]
 
 
 def _relation(lead: Seconds, step: int, moment: str | None) -> str | None:
