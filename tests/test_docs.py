@@ -2,7 +2,6 @@
 
 import re
 import shlex
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -65,7 +64,6 @@ def anchors(page):
 @pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(text(page))])
 def test_examples_run(page, run, tmp_path):
-    shutil.copytree(ROOT / "vpp/examples", tmp_path / "vpp/examples", ignore=shutil.ignore_patterns("*.py*"))
     for language, marks, code in BLOCK.findall(text(page)):
         if "skip" in marks.split():
             continue
@@ -78,9 +76,7 @@ def test_examples_run(page, run, tmp_path):
             if whole_case and "unchecked" not in marks:
                 run("check", file)
         elif language == "python":
-            # The page's own modules can be imported, but its vpp/examples must not hide the package.
-            script = f"import sys, vpp; sys.path.append('')\n{code}"
-            done = subprocess.run([sys.executable, "-P", "-c", script], cwd=tmp_path, capture_output=True, text=True)
+            done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
             assert done.returncode == 0, code + done.stderr
         elif language in ("sh", "bash", "shell"):
             for line in re.findall(r"^ *vpp (.*)", code.replace("\\\n", " "), re.MULTILINE):
