@@ -74,13 +74,18 @@ class Case:
         ]
 
     def refuse_unlimited_curves(self) -> None:
-        """Keep curves, which run from the floor to the cap, from being drawn between another currency's limits.
+        """Keep curves and blocks, which reach to the floor and the cap, from being priced at another currency's limits.
 
         Raises:
-            InputError: The bids are curves, and a price limit is not known.
+            InputError: The bids are curves or blocks, and a price limit is not known.
         """
-        if self.bids.kind == "curve" and (problems := self.limit_problems()):
+        if (self.bids.kind == "curve" or self.bids.blocks) and (problems := self.limit_problems()):
             raise InputError(*problems)
+
+    @property
+    def units(self) -> list[str]:
+        """The names of the assets that have a commitment."""
+        return [name for name, asset in self.assets.items() if asset.has_commitment]
 
     @property
     def warnings(self) -> tuple[str, ...]:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, Protocol, TypeAlias
 
+from pyomo.common.collections import ComponentMap
 from pyomo.core import Param, quicksum
 
 from vpp.series import Array
@@ -124,6 +125,8 @@ class Ledger:
     """Each unit's `on`, by its name."""
     derived: list[Component] = field(default_factory=list)
     """First-stage variables that follow from the others, as starts do from a commitment. Plans do not store them."""
+    settled: Any = field(default_factory=ComponentMap)
+    """For each `on` of the dispatch, which orders may set, the term of the first stage that it equals."""
     curves: list[list[Term]] = field(default_factory=list)
     """Runs of first-stage volumes that never fall. Methods use that order, and round them to their ticks last."""
     sold: dict[str, list[list[Term]]] = field(default_factory=lambda: defaultdict(list))
@@ -163,6 +166,11 @@ class Ledger:
     def sell(self, quantity: str, amount: ByPeriod) -> None:
         """Add to a quantity that the auction's result binds the plant to, such as its position."""
         self.sold[quantity].append(self._each(amount))
+
+    def sell_given(self, block: Block, sold: Mapping[str, Array]) -> None:
+        """Sell amounts that are known in each scenario, by quantity."""
+        for number, (quantity, amounts) in enumerate(sold.items()):
+            self.sell(quantity, self.parameter(block, f"sold_{number}", amounts).__getitem__)
 
     def total_sold(self, quantity: str) -> ByPeriod:
         """Give what all market products have sold of a quantity."""

@@ -148,6 +148,9 @@ class Bids(Table):
     price_tick: Positive = 0.01
     price_floor: Number | None = None
     price_cap: Number | None = None
+    blocks: Annotated[int, whole(0, 200)] = 0
+    groups: Annotated[int, whole(1, 100)] = 5
+    block_limit_mw: Positive = 900
 
     def conflicts(self) -> Iterator[str]:
         """Keep a curve's keys to curves, and to one way of placing steps."""

@@ -19,7 +19,7 @@ class Books:
 
     Attributes:
         case: The case that is audited.
-        commitment: Each unit's 0 or 1, with a column a unit and a row a period.
+        on: Each unit's commitment, 0 or 1, by its name.
         step_h: The length of a period in hours.
         power: Add the MW that the asset delivers, and subtract what it draws.
         balances: The same for each heat network, by its name.
@@ -31,10 +31,17 @@ class Books:
     """
 
     def __init__(
-        self, case: Case, paths: ScenarioSet, first_stage: Mapping[str, pd.DataFrame], dispatch: pd.DataFrame
+        self,
+        case: Case,
+        paths: ScenarioSet,
+        first_stage: Mapping[str, pd.DataFrame],
+        dispatch: pd.DataFrame,
+        operated: pd.DataFrame | None = None,
     ) -> None:
         self.case, self.paths, self.first_stage, self.dispatch = case, paths, first_stage, dispatch
-        self.commitment = first_stage["commitment"]
+        self.is_operated = operated is not None
+        """Whether the commitment is that of a day as it was run, which orders no longer change."""
+        commitment = first_stage["commitment"] if operated is None else operated
         self.shape = len(paths), case.time.size
         self.step_h = case.time.step_minutes / 60
         largest_mw = np.nanmax(np.abs(dispatch.filter(regex="_mw$").to_numpy(float)), initial=0)
@@ -52,8 +59,9 @@ class Books:
         self.co2_t = np.zeros(self.shape)
         self.money: dict[str, Array] = defaultdict(lambda: np.zeros(self.shape))
         self.most_bought, self.most_sold = np.zeros((2, case.time.size))
-        if len(dispatch) != self.power.size or len(self.commitment) != case.time.size:
+        if len(dispatch) != self.power.size or len(commitment) != case.time.size:
             self.refuse(["The tables do not have a row for each scenario and period."])
+        self.on = {name: np.tile(commitment[name].to_numpy(float), (len(paths), 1)) for name in case.units}
 
     def series(self, path: str) -> Array:
         """Give an input by its path, such as `wind.farm.output_mw`."""

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bidding.audit.books import Books
-from bidding.audit.market import RULES, ProductRule, grid_limits, on_ticks
+from bidding.audit.market import RULES, ProductRule, on_ticks, plant_limits
 from vpp.series import Array
 from vpp.tolerances import AUDIT_NOISE
 
@@ -17,9 +17,8 @@ def _clear(books: Books, bids: pd.DataFrame) -> None:
 
 def _check(books: Books, bids: pd.DataFrame) -> None:
     """Check that the bids are ones that the exchange takes and the plant can stand behind."""
-    case, (import_mw, export_mw) = books.case, grid_limits(books)
+    case, (lowest, highest) = books.case, plant_limits(books)
     floor, cap = case.bids.price_limits(case.time.day)
-    lowest, highest = -np.minimum(books.most_bought, import_mw), np.minimum(books.most_sold, export_mw)
     for t, (prices, quantities) in enumerate(_curves(books, bids)):
         rules = {
             "the plant's or the grid's limits": lowest[t] - AUDIT_NOISE <= quantities.min()

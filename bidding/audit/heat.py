@@ -3,7 +3,7 @@
 import numpy as np
 
 from bidding.audit.assets import check_asset, check_storage, commitment_faults
-from bidding.audit.books import Books
+from bidding.audit.books import Books, before
 from bidding.audit.thermal import check_thermal, switching_faults
 from vpp.assets.heat import Boiler, Chiller, Chp, HeatNetwork, HeatPump, HeatStore, SolarHeat, Source
 from vpp.case import Case
@@ -47,14 +47,13 @@ def _chp(asset: Chp, books: Books) -> None:
 
 def _check_warm_up(asset: Chp, books: Books) -> None:
     """Walk through the day with a clock. Operation may break a warm-up off, but it still pays for it."""
-    on, warming = books.commitment[asset.name].to_numpy(float), books.column(asset.name, "warming")
-    books.equal(f"{asset.path} warm-up", warming, warming[0] > 0.5)
+    on, warming = books.on[asset.name], books.column(asset.name, "warming")
+    books.equal(f"{asset.path} warm-up", warming, warming > 0.5)
     books.at_most(f"{asset.path} warming up while on", warming + on, 1)
-    lacking_h, warm_h, was_on = np.zeros(len(on)), asset.initial_warm_up_h, asset.initial_on
-    for t, now in enumerate((on > 0.5).tolist()):
-        if now and not was_on:
-            lacking_h[t] = asset.warm_up_h - warm_h
-        warm_h, was_on = warm_h + books.step_h if warming[0, t] > 0.5 else 0, now
+    warm_h = np.full(books.shape, float(asset.initial_warm_up_h))
+    for t in range(books.shape[1] - 1):
+        warm_h[:, t + 1] = (warm_h[:, t] + books.step_h) * (warming[:, t] > 0.5)
+    lacking_h = (asset.warm_up_h - warm_h) * (on > before(on, asset.initial_on))
     books.at_most(f"{asset.path} hours of warm-up before a start", lacking_h, 0)
     books.money["fuel"] -= asset.warm_up_cost_per_h * warming * books.step_h
     books.co2_t += asset.warm_up_co2_kg_per_h / 1000 * warming * books.step_h

@@ -63,6 +63,12 @@ def check_settlement(books: Books) -> None:
     books.money["deviation"] -= rule.deviation_cost * (shortfall + surplus) * books.step_h
 
 
+def plant_limits(books: Books) -> tuple[Array, Array]:
+    """Give the lowest and the highest position that the plant can stand behind, once its assets are booked."""
+    import_mw, export_mw = grid_limits(books)
+    return -np.minimum(books.most_bought, import_mw), np.minimum(books.most_sold, export_mw)
+
+
 def grid_limits(books: Books) -> tuple[float, float]:
     """Give the most that may be imported and exported."""
     most_in, most_out = books.case.grid.import_limit_mw, books.case.grid.export_limit_mw

@@ -2,10 +2,8 @@
 
 from collections.abc import Collection
 from itertools import pairwise
-from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bidding.audit.assets import check_asset, commitment_faults
 from bidding.audit.books import Books, before
@@ -13,20 +11,14 @@ from vpp.assets import Asset, Reserve, Thermal
 from vpp.assets.thermal import Curve
 from vpp.case import Case
 from vpp.schema import show
-from vpp.series import Array, Known
+from vpp.series import Array, Known, Mask
 from vpp.tolerances import AUDIT_ROUNDING, AUDIT_WRITTEN_ROUNDING
-
-Mask: TypeAlias = NDArray[np.bool_]
 
 
 @check_asset.register
 def check_thermal(asset: Thermal, books: Books) -> None:
     """Check a unit, and book its power, fuel and CO2."""
-    output, on, hours = (
-        books.column(asset.name, "output_mw"),
-        books.commitment[asset.name].to_numpy(float),
-        books.step_h,
-    )
+    output, on, hours = books.column(asset.name, "output_mw"), books.on[asset.name], books.step_h
     was_on = before(on, asset.initial_on)
     starts, stops = on > was_on, on < was_on
     initial_mw = float(np.clip(asset.initial_mw or 0, asset.min_mw, asset.max_mw)) * asset.initial_on
@@ -48,11 +40,11 @@ def check_thermal(asset: Thermal, books: Books) -> None:
     books.at_most(
         f"{asset.path} shut-down limit", before(on_call, initial_mw), limit(stops & ~out, asset.shutdown_limit_mw)
     )
-    books.faults += switching_faults(asset, on, books.case)
+    books.faults += [fault for row in np.unique(on, axis=0) for fault in switching_faults(asset, row, books.case)]
 
     cost, fuel_mw, co2_kg = (_hourly(curve, output, on) for curve in (asset.cost, asset.fuel_mw, asset.co2_kg))
     fuel_price = 0 if asset.fuel_price is None else books.series(f"{asset.path}.fuel_price")
-    start_cost, spent_h = np.full(len(on), asset.start_cost), _hours_spent(asset, on, hours)
+    start_cost, spent_h = np.full(on.shape, asset.start_cost), _hours_spent(asset, on, hours)
     for hours_off, colder in asset.cold_start_costs:
         start_cost[spent_h >= hours_off - AUDIT_ROUNDING] = colder
     books.power += output
@@ -100,11 +92,11 @@ def _minimum_time_faults(asset: Thermal, on: Array, step_h: float, excused: Mask
 
 def _hours_spent(asset: Thermal, on: Array, step_h: float) -> Array:
     """Walk through the day with a clock: for how long the unit has been on, or off, when each period begins."""
-    state, clock = asset.initial_on, [np.inf if asset.initial_hours is None else asset.initial_hours]
-    for now in (on[:-1] > 0.5).tolist():
-        clock.append(step_h + (clock[-1] if now == state else 0))
-        state = now
-    return np.array(clock)
+    clock = np.full(on.shape, np.inf if asset.initial_hours is None else float(asset.initial_hours))
+    stays = (on > 0.5) == (before(on, asset.initial_on) > 0.5)
+    for t in range(on.shape[-1] - 1):
+        clock[..., t + 1] = step_h + np.where(stays[..., t], clock[..., t], 0)
+    return clock
 
 
 def _availability(asset: Thermal, case: Case) -> tuple[Array, Mask]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from vpp.tolerances import SMALLEST_GAP
 
 _SOLVES = 600
 """A scenario that needs more is better off with the cuts and heuristics of a mixed-integer solver."""
+_FEW_SOLVES = 8
 _SHARE = 0.2
 """Of the gap, for what tangents may miss. Their error always lowers the profit, so it does not average out."""
 
@@ -27,9 +29,9 @@ def best_profits(program: Program, options: Options) -> Iterator[Array]:
     """Give the profits of one batch of scenarios after another, each proven to lie within the gap."""
 
     def solve(scenarios: Index) -> Array:
-        relaxation = _OneScenario(program, options.gap)
-        profits = [relaxation.best(scenario) for scenario in scenarios]
-        return np.array([alone(s) if profit is None else profit for s, profit in zip(scenarios, profits, strict=True)])
+        relaxation = _OneScenario(program)
+        found = (relaxation.search(scenario, options.gap, _SOLVES) for scenario in scenarios)
+        return np.array([each.value if each.proven else alone(s) for s, each in zip(scenarios, found, strict=True)])
 
     def alone(scenario: int) -> float:
         search = Search(program.select(np.array([scenario])), Objective(np.ones(1)), replace(options, jobs=1))
@@ -39,11 +41,55 @@ def best_profits(program: Program, options: Options) -> Iterator[Array]:
     return in_batches(solve, np.arange(program.scenarios), options.jobs)
 
 
+def profit_bounds(program: Program, options: Options) -> Array:
+    """Give a profit that each scenario cannot exceed, from a short search."""
+
+    def solve(scenarios: Index) -> list[float]:
+        relaxation = _OneScenario(program)
+        return [relaxation.search(scenario, options.gap, _FEW_SOLVES).bound for scenario in scenarios]
+
+    return np.concatenate(list(in_batches(solve, np.arange(program.scenarios), options.jobs)))
+
+
+class Found(NamedTuple):
+    """How a search ended. Without a point, the value is −∞."""
+
+    value: float
+    point: Array
+    bound: float
+    proven: bool
+
+
+def search_warm(master: Master, gains: Array, limits: Array, integers: Index, gap: float, solves: int) -> Found:
+    """Branch in one scenario's master until a true point is within the gap, or there is one and `solves` are up."""
+    squares, gap = master.program.squares, max(gap, SMALLEST_GAP)
+    tree = Tree(master.problem, limits, integers, master.program.exclusive)
+    costs, best, cutoff, closed = -gains[squares.square], -math.inf, -math.inf, -math.inf
+    found, root, ended = np.empty(0), math.inf, False
+    for solve in range(_SOLVES):
+        if (found.size and solve >= solves) or (ended := not tree.descend(cutoff)):
+            break
+        bound, point = master.problem.optimum()
+        root = root if solve else bound
+        if point.size and relative_gap(best, bound) > _SHARE * gap:
+            if tree.split(point, bound):
+                continue
+            if (value := bound - float(costs @ (squares.true_values(point) - point[squares.square]))) > best:
+                best, found = value, point
+            cutoff = best + (allowance := gap * max(1, abs(best)))
+            if bound - best > _SHARE * allowance and master.add_tangents(point, costs, _SHARE * (bound - best)):
+                tree.repeat(math.inf)
+                continue
+        closed = max(closed, bound)
+    tree.leave()
+    return Found(best, found, min(root, max(closed, tree.bound)), ended and bool(found.size))
+
+
 class _OneScenario:
     """One scenario's plan and dispatch. The basis and the tangents stay when the next scenario is loaded."""
 
-    def __init__(self, program: Program, gap: float) -> None:
-        self.program, self.gap = program, max(gap, SMALLEST_GAP)
+    def __init__(self, program: Program) -> None:
+        self.program = program
         first = np.zeros(1, np.intp)
         # The master of a single scenario numbers its columns as the program does.
         self.master = master = Master(program.select(first), Objective(np.ones(1)), first)
@@ -52,24 +98,9 @@ class _OneScenario:
         self.moving_columns = np.union1d(program.lower.where, program.upper.where)
         self.moving_rows = np.union1d(program.dispatch_rows.lower.where, program.dispatch_rows.upper.where)
 
-    def best(self, scenario: int) -> float | None:
-        """Branch until a point of the true model is within the gap. Gives None if that takes long."""
-        squares, (gains, limits) = self.program.squares, self._load(scenario)
-        tree = Tree(self.problem, limits, self.master.integers(ticks=True), self.program.exclusive)
-        costs, best, cutoff = -gains[squares.square], -math.inf, -math.inf
-        for _ in range(_SOLVES):
-            if not tree.descend(cutoff):
-                return best if math.isfinite(best) else None
-            bound, point = self.problem.optimum()
-            if point.size and relative_gap(best, bound) > _SHARE * self.gap and not tree.split(point, bound):
-                best = max(best, bound - float(costs @ (squares.true_values(point) - point[squares.square])))
-                allowance = self.gap * max(1, abs(best))
-                cutoff = best + allowance
-                if bound - best > _SHARE * allowance and self.master.add_tangents(
-                    point, costs, _SHARE * (bound - best)
-                ):
-                    tree.repeat(math.inf)
-        return None
+    def search(self, scenario: int, gap: float, solves: int) -> Found:
+        """Plan for a scenario."""
+        return search_warm(self.master, *self._load(scenario), self.master.integers(ticks=True), gap, solves)
 
     def _load(self, scenario: int) -> tuple[Array, Array]:
         program, problem, rows, one = self.program, self.problem, self.program.dispatch_rows, np.array([scenario])

@@ -7,6 +7,7 @@ from typing import Self
 from pyomo.core import Block as PyomoBlock
 from pyomo.core import ConcreteModel, quicksum
 
+from bidding.model.commitment import commit
 from bidding.model.decisions import fix_decisions
 from bidding.model.own_constraints import OwnConstraints, add_own
 from scenarios import ScenarioSet
@@ -37,10 +38,9 @@ class Model:
 
     def add(self, asset: Asset) -> None:
         """Write an asset's equations."""
-        plan, ledger = self.pyomo.plan.asset[asset.name], self.ledger
+        plan, block, ledger = self.pyomo.plan.asset[asset.name], self.pyomo.dispatch.asset[asset.name], self.ledger
         ledger.meter = POWER if asset.site is None else f"site.{asset.site}"
-        asset.commit(plan, ledger)
-        asset.dispatch(self.pyomo.dispatch.asset[asset.name], plan, ledger)
+        asset.dispatch(block, commit(asset, plan, block, ledger), ledger)
         ledger.meter = POWER
 
     def close_balances(self) -> None:
@@ -84,19 +84,25 @@ def build_cleared(
 ) -> Model:
     """Write the equations for what each scenario has sold. All decisions are fixed, except the commitment."""
     model = Model.empty(case, values)
-    ledger = model.ledger
-    for quantity, amounts in sold.items():
-        ledger.sell(quantity, ledger.parameter(model.pyomo.dispatch.market, quantity, amounts).__getitem__)
-    fix_decisions(_with_plant(model, case, constraints).pyomo.plan, ledger, first_stage.get("decisions"))
+    model.ledger.sell_given(model.pyomo.dispatch.market, sold)
+    fix_decisions(_with_plant(model, case, constraints).pyomo.plan, model.ledger, first_stage.get("decisions"))
     return model
 
 
-def _with_plant(model: Model, case: Case, constraints: OwnConstraints | None) -> Model:
+def build_plant(case: Case, values: Mapping[str, Array]) -> Model:
+    """Write the equations up to the grid connection. What passes it earns and costs nothing."""
+    model = _with_plant(Model.empty(case, values), case, settled=False)
+    model.ledger.report("market", export_mw=model.pyomo.dispatch.market.export.__getitem__)
+    return model
+
+
+def _with_plant(model: Model, case: Case, constraints: OwnConstraints | None = None, *, settled: bool = True) -> Model:
     market, ledger = model.pyomo.dispatch.market, model.ledger
     for asset in case.assets.values():
         model.add(asset)
     add_connection(market, ledger, case.grid)
-    add_settlement(market, ledger, case)
+    if settled:
+        add_settlement(market, ledger, case)
     model.close_balances()
     if ledger.co2_t:
         ledger.pay("co2", lambda t: case.market.co2_price_per_t * quicksum(each[t] for each in ledger.co2_t))

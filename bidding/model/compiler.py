@@ -77,6 +77,7 @@ def compile_model(model: Model, scenarios: int) -> Program:
             np.array([each.lower for each in ledger.squares], float),
             np.array([each.upper for each in ledger.squares], float),
         ),
+        running=compiler.expressions([compiler.collect(ledger.settled.get(s.on, s.on)) for s in ledger.squares]),
         exclusive=pairs(cancels=False),
         exclusive_periods=np.array(
             [_period(pair.first, ledger) for pair in ledger.complementarities if not pair.cancels], np.intp

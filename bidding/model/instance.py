@@ -70,11 +70,17 @@ class Instance:
 
     @classmethod
     def fixed(
-        cls, case: Case, paths: ScenarioSet, first_stage: FirstStage, constraints: OwnConstraints | None = None
+        cls,
+        case: Case,
+        paths: ScenarioSet,
+        first_stage: FirstStage,
+        constraints: OwnConstraints | None = None,
+        sold: Mapping[str, Array] | None = None,
     ) -> Self:
-        """Build and compile the model for orders that stand."""
+        """Build and compile the model for orders that stand, and have cleared by their rule unless `sold` is given."""
         values = series_values(case, paths)
-        model = build_cleared(case, values, cleared(case, first_stage, values), first_stage, constraints)
+        sold = cleared(case, first_stage, values) if sold is None else sold
+        model = build_cleared(case, values, sold, first_stage, constraints)
         return cls(case, paths, values, (), compile_model(model, len(paths)))
 
     @cached_property

@@ -147,6 +147,8 @@ class Program:
     """The profit's coefficient on each column."""
     fixed_gain: Array
     squares: Squares
+    running: Expressions
+    """Each square's `on`, in terms of the plan."""
     exclusive: Pairs
     exclusive_periods: Index
     cancelling: Pairs

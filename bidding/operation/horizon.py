@@ -116,6 +116,7 @@ class Horizon:
             gains=_fixed(now.gains.at(ONLY)[:, left]),
             fixed_gain=np.array([constants[len(now.columns) : -1].sum()]),
             squares=Squares(column[square[due]], column[base[due]], column[on[due]], lower[due], upper[due]),
+            running=ahead(now.running, due),
             exclusive=pairs(now.exclusive),
             exclusive_periods=now.exclusive_periods[now.exclusive_periods >= step] - step,
             cancelling=pairs(now.cancelling),

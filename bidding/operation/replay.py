@@ -22,7 +22,8 @@ from bidding.planning.stored import read_plan
 from bidding.results.operation import OperationData
 from vpp.case import Case
 from vpp.errors import InputError, count
-from vpp.markets import FirstStage, cleared
+from vpp.markets import FirstStage, cleared, commitments
+from vpp.markets.base import commitment_quantities
 from vpp.markets.settlement import imbalance_prices, settle
 from vpp.series import Array
 from vpp.tables import period_frame, tidy
@@ -104,7 +105,10 @@ def make_controller(
     """Clear the bids at the day's prices."""
     check_window(window)
     check_arguments("ef", gap, None, "highs", None)
-    sold, commitment = cleared(case, first_stage, {PRICE: prices[None]}), first_stage["commitment"]
+    sold = cleared(case, first_stage, {PRICE: prices[None]})
+    commitment = period_frame(case.time).assign(**{k: on[0] for k, on in commitments(case, first_stage, sold).items()})
+    # What the orders set is in that table now, and operation may have to leave it.
+    sold = {key: sold[key] for key in sold if not any(key in commitment_quantities(unit) for unit in case.units)}
     return Controller(case, first_stage, sold, None if recommit else commitment, window or case.time.size, Options(gap))
 
 
@@ -159,7 +163,7 @@ def settled(
         for _, elastic, amount in each.breaches
         if elastic.period < followed
     ]
-    broken = audit_settlement(Books(real, path, {**first_stage, "commitment": commitment}, dispatch), money, excused)
+    broken = audit_settlement(Books(real, path, first_stage, dispatch, operated=commitment), money, excused)
 
     warnings = [*case.warnings, *notes, *(f"A limit gave way. {fault}" for fault in broken)]
     if fallbacks:

@@ -40,6 +40,7 @@ def of_plan(plan: PlanData) -> Contents:
         "format": PLAN_FORMAT if plan.other_tables else 1,
         **heading(case),
         **_pick(plan, "status", "objective", "expected_profit", "bound", "gap", "cvar", "breakdown", "co2_t", "method"),
+        **(_pick(plan, "foresight_bound", "rejection_costs") if case.bids.blocks else {}),
         "scenarios": len(plan.paths),
         "periods": case.time.size,
         "seconds": round(plan.seconds, 3),

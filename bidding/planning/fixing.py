@@ -9,6 +9,7 @@ from bidding.audit import Books, audit_dispatch
 from bidding.methods.core.master import Master
 from bidding.methods.core.search import Options, Search
 from bidding.methods.diagnosis import Delays, delays, diagnose, held_back, slowed
+from bidding.methods.recourse.subproblem import Outcome
 from bidding.model.instance import Instance, Results
 from bidding.model.own_constraints import OwnConstraints
 from bidding.model.program import Program
@@ -35,20 +36,26 @@ def dispatch_fixed(
 ) -> Dispatched:
     """Give each scenario's audited dispatch, or raise `InfeasibleError`."""
     instance = Instance.fixed(case, paths, first_stage, constraints)
-    search = Search(instance.program, instance.objective, Options(jobs=jobs))
-    plan = search.rounded(plan_of(case, instance.program, first_stage["commitment"]))
+    outcome, program = best_dispatch(instance, first_stage["commitment"], Options(jobs=jobs))
+    results = instance.results(outcome.points)
+    books = Books(case, paths, first_stage, dispatch_table(instance, results))
+    behind = delays(instance.program, program)
+    books.slow_stores = held_back(behind)
+    audit_dispatch(books, outcome.profits)
+    return Dispatched(outcome.profits, results, behind)
+
+
+def best_dispatch(instance: Instance, commitment: pd.DataFrame, options: Options) -> tuple[Outcome, Program]:
+    """Dispatch an instance whose orders stand. Gives the program too, in which stores may have been given time."""
+    search = Search(instance.program, instance.objective, options)
+    plan = search.rounded(plan_of(instance.case, instance.program, commitment))
     outcome = search.price(plan).outcome
     while (failed := np.flatnonzero(np.isinf(outcome.profits))).size:
         if (slower := slowed(search.program, failed[:50], plan)) is None:
             raise diagnose(search.program, failed[:5], instance.name, plan)
-        search = Search(slower, instance.objective, search.options)
+        search = Search(slower, instance.objective, options)
         outcome = search.price(plan).outcome
-    results = instance.results(outcome.points)
-    books = Books(case, paths, first_stage, dispatch_table(instance, results))
-    behind = delays(instance.program, search.program)
-    books.slow_stores = held_back(behind)
-    audit_dispatch(books, outcome.profits)
-    return Dispatched(outcome.profits, results, behind)
+    return outcome, search.program
 
 
 def plan_of(case: Case, program: Program, commitment: pd.DataFrame) -> Array:

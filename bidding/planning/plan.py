@@ -36,7 +36,10 @@ class Plan(PlanData):
         paths: The scenarios that the plan was made on.
         shared: Whether every rank of a script holds this plan.
         held_back: The paths of stores that start outside their limits, and cannot return at full power.
-        other_tables: The rest of the first stage, such as `decisions` for the content of `decisions.csv`.
+        other_tables: The rest of the first stage, such as `blocks` for the content of `blocks.csv`.
+        foresight_bound: With `bids.blocks`, an objective that no orders at all can exceed. `bound` then holds only for
+            the plan's own blocks.
+        rejection_costs: By group of blocks, the expected loss if the exchange rejects all of them.
     """
 
     def write(self, folder: str | os.PathLike[str], *, report: bool = True) -> list[Path]:

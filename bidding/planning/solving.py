@@ -3,7 +3,6 @@
 import math
 import time
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -11,22 +10,22 @@ import pandas as pd
 
 import scenarios
 from bidding.audit import audit
-from bidding.methods.choice import METHODS, fastest, run
+from bidding.methods.choice import METHODS, fastest
 from bidding.methods.core.patience import ACCEPTED_GAP
 from bidding.methods.core.search import Candidate, Options, Search
-from bidding.methods.diagnosis import delays, diagnose, held_back, slowed
-from bidding.methods.extensive.method import NoPlanError
+from bidding.methods.diagnosis import delays, held_back
 from bidding.methods.recourse.dispatcher import available_cores
-from bidding.methods.ties import without_ties
 from bidding.model.instance import Instance
 from bidding.model.own_constraints import OwnConstraints
 from bidding.planning import tables
+from bidding.planning.blocks.bidding import with_blocks
 from bidding.planning.plan import Plan
+from bidding.planning.searching import solve_instance
 from bidding.results.progress import Progress
 from bidding.runtime import ranks
 from bidding.runtime.deadline import GRACE_SECONDS, NO_TIME, deadline_for
 from vpp.case import Case
-from vpp.errors import InputError, SolverError, TimeLimitError
+from vpp.errors import InputError, TimeLimitError
 from vpp.schema import show
 from vpp.tolerances import ROUNDING, SOLVER_NOISE
 
@@ -103,7 +102,14 @@ def solve(
     def find() -> Plan:
         if time.monotonic() > deadline:
             raise TimeLimitError(NO_TIME)
-        plan = _assemble(instance, *solve_instance(instance, method, options), method, settings, started)
+
+        def plan_for(instance: Instance, options: Options) -> Plan:
+            return _assemble(instance, *solve_instance(instance, method, options), method, settings)
+
+        plan = (
+            with_blocks(instance, plan_for, options, constraints) if case.bids.blocks else plan_for(instance, options)
+        )
+        plan = replace(plan, seconds=time.monotonic() - started)
         audit(plan)
         return plan
 
@@ -124,29 +130,6 @@ def _check_same_problem(instance: Instance) -> None:
             "The ranks were given different cases or scenarios, but progressive hedging solves one together. "
             'Give all the same, or pass method="ef" or "benders" to solve a case on each.'
         )
-
-
-def solve_instance(instance: Instance, method: str, options: Options) -> tuple[Search, Candidate]:
-    """Run a method, and give its search and the plan to use."""
-    search = Search(instance.program, instance.objective, options)
-    while True:
-        try:
-            with suppress(TimeLimitError):
-                run(method, search)
-            break
-        except NoPlanError as error:
-            program, failed = search.program, error.master.scenarios
-            if (slower := slowed(program, failed, deadline=search.deadline)) is None:
-                raise diagnose(program, failed, instance.name, deadline=search.deadline) from None
-            search = Search(slower, instance.objective, options)
-    if search.incumbent is None and search.fallback is not None:
-        search.offer(search.fallback)
-    if search.incumbent is None and search.out_of_time:
-        raise TimeLimitError(NO_TIME)
-    if search.incumbent is None:
-        raise SolverError("The search ended without a plan that holds in every scenario. Try --method ef.")
-    search.incumbent = without_ties(instance, search, search.incumbent)
-    return search, search.incumbent
 
 
 def check_arguments(method: str, gap: float | None, time_limit: float | None, solver: str, jobs: int | None) -> None:
@@ -189,7 +172,6 @@ def _assemble(
     best: Candidate,
     method: str,
     settings: Mapping[str, object],
-    started: float,
 ) -> Plan:
     paths, profits = instance.paths, best.outcome.profits
     results = instance.results(best.outcome.points)
@@ -211,7 +193,7 @@ def _assemble(
         bound=(best.objective if hair else search.bound) + 0.0,
         co2_t=float(paths.probabilities @ results.co2_t.sum(axis=1)),
         method=method,
-        seconds=time.monotonic() - started,
+        seconds=0,
         breakdown=tables.breakdown(results, paths.probabilities),
         bids=first_stage.pop("bids"),
         commitment=first_stage.pop("commitment"),

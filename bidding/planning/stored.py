@@ -40,7 +40,7 @@ def read_plan(source: PlanData | str | os.PathLike[str], case: Case, *, committe
 
     Unless the units stay `committed`, they need not be able to keep the commitment, as after a new outage.
     """
-    units = [name for name, asset in case.assets.items() if asset.has_commitment]
+    units = case.units
     summary: dict[str, Any]
     if isinstance(source, PlanData):
         if missing := [name for name in units if name not in source.commitment]:
@@ -58,6 +58,8 @@ def read_plan(source: PlanData | str | os.PathLike[str], case: Case, *, committe
     for name in units:
         commitment[name] = snapped(commitment[name], commitment[name].round())
     problems += _commitment_problems(commitment, case, committed)
+    if committed and not problems:
+        problems += _outcome_problems(tables, case)
     if "decisions" in tables:
         dated = tables["decisions"].dropna(subset="period")
         problems += period_problems("decisions.csv", dated, case.time, complete=False)
@@ -114,3 +116,10 @@ def _commitment_problems(commitment: pd.DataFrame, case: Case, committed: bool) 
                 yield f"commitment.csv: {name} is {show(on[wrong[0]])} in period {wrong[0] + 1}. Write 0 or 1."
             elif committed:
                 yield from (f"commitment.csv: {fault}" for fault in commitment_faults(unit, on, case))
+
+
+def _outcome_problems(tables: FirstStage, case: Case) -> Iterator[str]:
+    for name in (name for name in PRODUCTS if name in tables):
+        for where, unit, on in PRODUCTS[name].commitments(tables[name], case):
+            on = np.where(np.isnan(on), tables["commitment"][unit], on)
+            yield from (f"{where}: {fault}" for fault in commitment_faults(case.assets[unit], on, case))

@@ -39,6 +39,8 @@ class PlanData:
     shared: bool = field(default=False, repr=False)
     held_back: tuple[str, ...] = field(default=(), repr=False)
     other_tables: Mapping[str, pd.DataFrame] = field(default_factory=dict, repr=False)
+    foresight_bound: float | None = field(default=None, repr=False)
+    rejection_costs: Mapping[int, float] = field(default_factory=dict, repr=False)
 
     @property
     def first_stage(self) -> Mapping[str, pd.DataFrame]:

@@ -23,13 +23,14 @@ from bidding.output.writer import write
 from bidding.planning import tables
 from bidding.planning.fixing import dispatch_fixed, mean_scenario
 from bidding.planning.plan import Plan
-from bidding.planning.solving import check_arguments, solve_instance
+from bidding.planning.searching import solve_instance
+from bidding.planning.solving import check_arguments
 from bidding.planning.stored import read_plan
 from bidding.results.evaluation import EvaluationData, Interval
 from scenarios import ScenarioSet
 from vpp.case import Case
 from vpp.errors import InfeasibleError
-from vpp.markets import FirstStage, Product, offered
+from vpp.markets import FirstStage, Product, for_one_scenario, offered
 from vpp.series import Array, History
 from vpp.settings import Risk
 from vpp.tolerances import ROUNDING
@@ -135,7 +136,7 @@ def evaluate(
         naive = None
         warnings.append("The plan for the mean scenario cannot meet every limit in all scenarios.")
     # A bid that is made for one scenario is its delivery, so volume ticks would only add noise.
-    known = Instance.of(case, paths, _for_one_scenario(products, ticks=False), constraints)
+    known = Instance.of(case, paths, for_one_scenario(products, ticks=False), constraints)
     perfect = _perfect_information(delayed(known.program, behind), options, progress)
 
     objective = Objective(weights, case.risk.cvar_weight, case.risk.cvar_level)
@@ -161,14 +162,10 @@ def evaluate(
     )
 
 
-def _for_one_scenario(products: Sequence[Product], *, ticks: bool) -> list[Product]:
-    return list(filter(None, (product.for_one_scenario(ticks=ticks) for product in products)))
-
-
 def _mean_value_plan(
     case: Case, paths: ScenarioSet, products: Sequence[Product], constraints: OwnConstraints | None, options: Options
 ) -> FirstStage:
-    simple = _for_one_scenario(products, ticks=True)
+    simple = for_one_scenario(products, ticks=True)
     instance = Instance.of(replace(case, risk=Risk()), mean_scenario(paths), simple, constraints)
     _, best = solve_instance(instance, "ef", options)
     return tables.first_stage_tables(instance, best.plan, instance.results(best.outcome.points))

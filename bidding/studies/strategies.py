@@ -15,7 +15,8 @@ from bidding.operation.outlook import PRICE, Outlook
 from bidding.operation.replay import Operation, make_controller, run_day, settled
 from bidding.planning import tables
 from bidding.planning.fixing import mean_scenario
-from bidding.planning.solving import solve, solve_instance
+from bidding.planning.searching import solve_instance
+from bidding.planning.solving import solve
 from bidding.studies.batch import as_named
 from bidding.studies.stocks import is_valued_at_market_price, storage_value
 from bidding.studies.workers import Record
@@ -109,7 +110,10 @@ def _run(task: Day, case: Case, actual: Mapping[str, Array], drawn: Drawn | None
         promised, status, expected = operation.profit, "optimal", operation.states
         warnings = operation.warnings
     else:
-        plan = solve(resumed(case, task.expected), drawn.paths[task.strategy], jobs=1, **task.settings)
+        bids = case.bids.model_copy(update={"blocks": 0}) if task.strategy == "point" else case.bids
+        plan = solve(
+            replace(resumed(case, task.expected), bids=bids), drawn.paths[task.strategy], jobs=1, **task.settings
+        )
         controller = make_controller(real, plan.first_stage, actual[PRICE], task.window, task.recommit, gap)
         schedules = run_day(controller, Outlook(case, drawn.sample, actual[PRICE]), actual)
         operation = settled(real, plan.first_stage, actual, [(schedule, 1) for schedule in schedules])

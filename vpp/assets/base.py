@@ -294,6 +294,10 @@ class Asset(Table):
         """Give the names of all assets that its keys mention."""
         return {link.name for link in self.links()}
 
+    def ties(self, assets: Mapping[str, "Asset"]) -> set[str]:
+        """Name the assets that it must be dispatched together with, whatever the market does."""
+        return self.mentions()
+
     def needs(self, assets: Mapping[str, "Asset"], fleet: set[str]) -> set[str]:
         """Name the assets that a fleet must keep for this one's sake, if only at no size."""
         return self.mentions() if self.name in fleet else set()

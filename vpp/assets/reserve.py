@@ -68,6 +68,10 @@ class Reserve(Hub):
         advice = f"Lower {self.path}.requirement_mw, or let more units hold it."
         ledger.limits.append(Limit(block.requirement, "lower", self.path, complaint, advice, penalty=0.5))
 
+    def ties(self, assets: Mapping[str, Asset]) -> set[str]:
+        """Name the units that count."""
+        return {name for name, asset in assets.items() if self.counts(asset)}
+
     def needs(self, assets: Mapping[str, Asset], fleet: set[str]) -> set[str]:
         """Keep a unit to count on."""
         units = [name for name, asset in assets.items() if self.counts(asset)]

@@ -1,7 +1,7 @@
 """What every market product provides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import ClassVar, NamedTuple, Self, TypeAlias
 
 import pandas as pd
@@ -15,6 +15,11 @@ POSITION = "position_mw"
 """The quantity that products add to when they sell energy."""
 FirstStage: TypeAlias = Mapping[str, pd.DataFrame]
 """All that is decided before the gate, as the tables of a plan's folder, by the names of their files."""
+
+
+def commitment_quantities(unit: str) -> tuple[str, str]:
+    """Name the two quantities by which orders set a unit's commitment: 1 where they do, and its value there."""
+    return f"{unit}.is_set", f"{unit}.on"
 
 
 class Solved(NamedTuple):
@@ -51,6 +56,10 @@ class Product(ABC):
     @abstractmethod
     def of(cls, case: Case, values: Mapping[str, Array], probabilities: Array) -> Self | None:
         """Give the orders to choose from in these scenarios, or None if the case does not sell the product."""
+
+    def beside(self, reach: Array, sold_mw: Array, assets: Collection[str]) -> Self:
+        """Make room for other orders, which trade for these assets. `reach` has the least and most they sell."""
+        return self
 
     def for_one_scenario(self, *, ticks: bool) -> Self | None:
         """Give what is left to choose from when the prices are taken for known."""
@@ -90,6 +99,11 @@ class Product(ABC):
     @abstractmethod
     def problems(cls, orders: pd.DataFrame, case: Case) -> Iterator[str]:
         """Name what keeps a table, which a user may have edited, from being cleared."""
+
+    @classmethod
+    def commitments(cls, orders: pd.DataFrame, case: Case) -> Iterator[tuple[str, str, Array]]:
+        """List each commitment that orders may set: where it stands, its unit, and its values, with NaN for none."""
+        return iter(())
 
     @classmethod
     @abstractmethod

@@ -41,6 +41,8 @@ class Options:
     """Whether to pursue the gap however slowly it comes."""
     overtime: float = 0
     """The seconds past the deadline in which a first plan is still worth having."""
+    cutoff: float = -math.inf
+    """An objective that is to be had elsewhere. The search ends once it is proven to stay below."""
 
     @classmethod
     def aiming(cls, gap: float | None, **others: Any) -> Self:
@@ -89,7 +91,7 @@ class BaseSearch(Generic[Incumbent]):
     @property
     def done(self) -> bool:
         """Whether to stop."""
-        return self.suffices(self.bound) or self.out_of_time or self.budget() < 0
+        return self.suffices(self.bound) or self.bound < self.options.cutoff or self.out_of_time or self.budget() < 0
 
     def budget(self, gap: float | None = None) -> float:
         """Give the work that is worth spending on what is left of the gap, or on the gap of a solver's own plan."""

@@ -131,16 +131,17 @@ class _Batch:
         terms = self.coefficients[:, linking] * plan[rows.body.columns[linking]]
         used = sum_by(terms, rows.body.rows[linking], len(rows.body))
         self.row_lower, self.row_upper = rows.lower.at(scenarios) - used, rows.upper.at(scenarios) - used
-        self.on, self.curvature = plan[squares.on], self.gains[:, squares.square]
 
         self.points = np.zeros((len(scenarios), program.size))
         self.points[:, : program.plan_size] = plan
+        self.on, self.curvature = program.running.evaluate(scenarios, self.points), self.gains[:, squares.square]
+        self.alike = bool((self.on == self.on[0]).all() and not program.gains.varies[squares.square].any())
+        """Whether all scenarios share their segments."""
         self.duals = np.zeros((len(scenarios), len(recourse.rows) + len(recourse.chains)))
         self.feasible = np.zeros(len(scenarios), bool)
         self.relaxed: dict[int, tuple[Array, Array]] = {}
         self.placed = False
         self.problem.bound_rows(recourse.rows, self.row_lower[0], self.row_upper[0])
-        self.problem.bound_rows(recourse.chains, squares.lower * self.on, squares.lower * self.on)
 
     def load(self, row: int) -> None:
         """Put a scenario's data into the problem."""
@@ -155,8 +156,10 @@ class _Batch:
             column = recourse.local[body.columns[entry]]
             problem.highs.changeCoeff(body.rows[entry], column, self.coefficients[row, entry])
         if not self.placed:
+            least = self.program.squares.lower * self.on[row]
+            problem.bound_rows(recourse.chains, least, least)
             self._place(recourse.even, row)
-            self.placed = not self.program.gains.varies[self.program.squares.square].any()
+            self.placed = self.alike
 
     def solve(self, row: int) -> bool:
         """Solve the loaded scenario, and say whether it has a dispatch."""
@@ -226,7 +229,10 @@ class _Batch:
         _, margins, slack = self._squares(slice(None), relaxed, self.duals)
         terms = self.duals[:, body.rows[linking]] * self.coefficients[:, linking]
         slopes = self.gains[:, : program.plan_size] - sum_by(terms, body.columns[linking], program.plan_size)
-        slopes += sum_by(margins, squares.on, program.plan_size)
+        running = program.running
+        slopes += sum_by(
+            margins[:, running.rows] * running.coefficients.at(self.scenarios), running.columns, program.plan_size
+        )
         profits = np.where(self.feasible, program.profits(self.scenarios, self.points), -np.inf)
         bounds = np.where(self.feasible, program.profits(self.scenarios, relaxed) + slack.sum(axis=1), np.inf)
         return Outcome(self.points, profits, bounds, slopes)
@@ -234,7 +240,7 @@ class _Batch:
     def _place(self, knots: Array, row: int, which: Mask | slice = slice(None)) -> None:
         segments, knots = self.recourse.segments[which], knots[which]
         if segments.size:
-            self.problem.bound_columns(segments, 0, np.diff(knots) * self.on[which, None])
+            self.problem.bound_columns(segments, 0, np.diff(knots) * self.on[row, which, None])
             self.problem.set_gains(segments, self.curvature[row, which, None] * (knots[:, 1:] + knots[:, :-1]))
 
     def _squares(self, rows: int | slice, points: Array, duals: Array) -> tuple[Array, Array, Array]:
@@ -244,4 +250,4 @@ class _Batch:
         wanted = (price / np.maximum(-2 * curvature, TINY)).clip(squares.lower, squares.upper)
         margins = price * wanted + curvature * wanted**2
         earned = price * points[..., squares.base] + curvature * squares.true_values(points)
-        return wanted, margins, np.maximum(0, self.on * margins - earned)
+        return wanted, margins, np.maximum(0, self.on[rows] * margins - earned)

@@ -5,6 +5,7 @@ those would sell wind at −500 and leave a running engine idle at 4,000. So els
 assets would do at such a price, starting from their dispatch on the nearest decided step.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,15 +16,21 @@ from vpp.series import Array, Mask
 from vpp.tolerances import RESOLUTION, ROUNDING, TINY
 
 
-def complete_curves(space: BidSpace, quantities: list[Array], solved: Solved) -> list[tuple[Array, Array]]:
-    """Give each period's prices and quantities, from the quantities of its decided steps."""
+def complete_curves(
+    space: BidSpace, quantities: list[Array], solved: Solved, others_mw: Array | float, others: Collection[str]
+) -> list[tuple[Array, Array]]:
+    """Give each period's prices and quantities, from the quantities of its decided steps.
+
+    Other orders sell `others_mw`, and react to the price for the assets `others`. Demand stays on the curve.
+    """
     case, situation, columns = solved.case, solved.situation, solved.columns
     shape = columns["market.price"].shape
-    reactions = [each for asset in case.assets.values() if asset.site is None for each in asset.reactions(situation)]
+    assets = (a for name, a in case.assets.items() if a.site is None and (name not in others or a.is_load))
+    reactions = [each for asset in assets for each in asset.reactions(situation)]
     thresholds = np.array([np.broadcast_to(each.price, shape[1]) for each in reactions]).reshape(-1, shape[1])
     less = np.array([np.broadcast_to(each.less_mw, shape) for each in reactions]).reshape(-1, *shape)
     more = np.array([np.broadcast_to(each.more_mw, shape) for each in reactions]).reshape(-1, *shape)
-    prices, exports = np.broadcast_to(solved.values["market.price"], shape), columns["market.export_mw"]
+    prices, exports = np.broadcast_to(solved.values["market.price"], shape), columns["market.export_mw"] - others_mw
     return [
         _Period(space, solved, t, prices[:, t], exports[:, t], thresholds[:, t], less[..., t], more[..., t]).curve(
             decided

@@ -1,6 +1,6 @@
 """The decisions, the table and the clearing rule of quantity bids and curves."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Self
@@ -31,11 +31,22 @@ class Curves(Product):
     space: BidSpace
     priced: bool
     """Whether the orders carry prices."""
+    others_mw: Array | float = 0
+    """What other orders sell in each scenario."""
+    others: Collection[str] = ()
+    """The assets that they trade for."""
 
     @classmethod
     def of(cls, case: Case, values: Mapping[str, Array], probabilities: Array) -> Self:
         """Place the steps among the scenarios' prices."""
         return cls(BidSpace.of(case, values, probabilities), case.bids.kind == "curve")
+
+    def beside(self, reach: Array, sold_mw: Array, assets: Collection[str]) -> Self:
+        """Keep the whole position within the plant's range, whichever of the other orders clear."""
+        lower, upper = tidy(np.array([self.space.lower_mw, self.space.upper_mw]) - reach)
+        return replace(
+            self, space=replace(self.space, lower_mw=lower, upper_mw=upper), others_mw=sold_mw, others=assets
+        )
 
     def for_one_scenario(self, *, ticks: bool) -> Self:
         """Give quantity bids within the same bounds."""
@@ -72,7 +83,7 @@ class Curves(Product):
         """Give the content of `bids.csv`."""
         quantities = self._by_period(chosen * self.space.lot_mw, solved)
         if self.priced:
-            curves = complete_curves(self.space, quantities, solved)
+            curves = complete_curves(self.space, quantities, solved, self.others_mw, self.others)
         else:
             curves = [(np.full(1, np.nan), quantity) for quantity in quantities]
         prices, volumes = (np.concatenate(part) for part in zip(*curves, strict=True))

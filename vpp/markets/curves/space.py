@@ -26,15 +26,8 @@ class BidSpace:
     @classmethod
     def of(cls, case: Case, values: Mapping[str, Array], probabilities: Array) -> "BidSpace":
         """Place the steps, and bound the bids by what the plant and its connection can do."""
-        buy, sell = np.zeros((2, case.time.size))
-        for asset in case.assets.values():
-            if asset.site is None:
-                most = asset.market_range(case.assets, values)
-                buy, sell = buy + most[0], sell + most[1]
-        buy, sell = np.clip(buy, 0, case.grid.import_limit_mw), np.clip(sell, 0, case.grid.export_limit_mw)
-        if tick := case.bids.volume_tick_mw:
-            buy, sell = (tick * np.floor(mw / tick + ROUNDING) for mw in (buy, sell))
-        return cls(price_steps(case, values["market.price"], probabilities), -buy, sell, tick)
+        lower, upper = plant_range(case, values)
+        return cls(price_steps(case, values["market.price"], probabilities), lower, upper, case.bids.volume_tick_mw)
 
     @property
     def lot_mw(self) -> float:
@@ -49,6 +42,19 @@ class BidSpace:
         """Give the step on which each price lands. A step holds from its own price upwards."""
         columns = zip(self.steps, prices.T, strict=True)
         return np.column_stack([np.searchsorted(steps, column, side="right") for steps, column in columns])
+
+
+def plant_range(case: Case, values: Mapping[str, Array]) -> Array:
+    """Give the lowest and the highest position that the plant can stand behind, a row each."""
+    buy, sell = np.zeros((2, case.time.size))
+    for asset in case.assets.values():
+        if asset.site is None:
+            most = asset.market_range(case.assets, values)
+            buy, sell = buy + most[0], sell + most[1]
+    buy, sell = np.clip(buy, 0, case.grid.import_limit_mw), np.clip(sell, 0, case.grid.export_limit_mw)
+    if tick := case.bids.volume_tick_mw:
+        buy, sell = (tick * np.floor(mw / tick + ROUNDING) for mw in (buy, sell))
+    return np.array([-buy, sell])
 
 
 def tick_at_or_below(prices: Array, tick: float) -> Array:

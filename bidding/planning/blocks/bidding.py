@@ -1,0 +1,156 @@
+"""Bids with blocks, if that earns at least as much on the plan's scenarios as bidding without."""
+
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from bidding.methods.core.search import Options
+from bidding.methods.foresight import profit_bounds
+from bidding.model.build import series_values
+from bidding.model.instance import Instance
+from bidding.model.own_constraints import OwnConstraints
+from bidding.model.program import Program
+from bidding.planning.blocks.selection import Choice, choose_groups
+from bidding.planning.blocks.windows import Prices
+from bidding.planning.fixing import best_dispatch
+from bidding.planning.plan import Plan
+from bidding.results.progress import Progress
+from scenarios import ScenarioSet
+from vpp.errors import InfeasibleError, InputError, SolverError, TimeLimitError
+from vpp.markets import cleared, for_one_scenario
+from vpp.markets.base import POSITION, commitment_quantities
+from vpp.markets.blocks import COLUMNS, Blocks, sold_by
+from vpp.series import Array
+
+Planner = Callable[[Instance, Options], Plan]
+_SHARE_WITHOUT, _SHARE_WITH = 0.4, 0.6
+"""Of the time that is left under a limit. The rest is for pricing rejections, and for the bound."""
+
+
+def with_blocks(instance: Instance, plan_for: Planner, options: Options, constraints: OwnConstraints | None) -> Plan:
+    """Plan without blocks and then with them, and give the better plan."""
+    if taken := [unit for unit in instance.case.units if unit in COLUMNS]:
+        raise InputError(f"{instance.case.assets[taken[0]].path}: blocks.csv has a column of that name. Rename it.")
+    plain = plan_for(instance, _within(options, _SHARE_WITHOUT))
+    try:
+        plan = _Bidder(instance, plan_for, options, constraints, plain).best()
+    except TimeLimitError:
+        plan = _warned(plain, "the time limit left no time for them. Allow more.")
+    bound = None
+    if time.monotonic() < options.deadline:
+        known = Instance.of(
+            instance.case, instance.paths, for_one_scenario(instance.products, ticks=False), constraints
+        )
+        if np.isfinite(profits := profit_bounds(known.program, options)).all():
+            bound = max(instance.objective(profits), plan.objective)
+    return replace(plan, foresight_bound=bound)
+
+
+def _within(options: Options, share: float) -> Options:
+    now = time.monotonic()
+    deadline = now + share * (options.deadline - now)
+    spare = 0 if np.isinf(deadline) else options.deadline - deadline
+    return replace(options, deadline=deadline, overtime=options.overtime + spare)
+
+
+def _warned(plain: Plan, reason: str) -> Plan:
+    return replace(plain, warnings=(*plain.warnings, f"bids.blocks: no blocks are bid, since {reason}"))
+
+
+class _Bidder:
+    def __init__(
+        self, instance: Instance, plan_for: Planner, options: Options, constraints: OwnConstraints | None, plain: Plan
+    ) -> None:
+        self.instance, self.plan_for, self.constraints, self.plain = instance, plan_for, constraints, plain
+        self.options = replace(options, overtime=0, cutoff=plain.objective)
+        self.case, self.paths = instance.case, instance.paths
+
+    def best(self) -> Plan:
+        """Try free schedules first. If the plant needs a unit that they stop, keep it on in the plain plan's hours."""
+        sample = self.paths.sample or self.paths
+        values = series_values(self.case, sample)
+        if len(prices := values["market.price"]) == 1:
+            return _warned(self.plain, "the prices are known, which leaves the auction nothing to choose.")
+        means = {
+            path: np.average(v, 0, sample.probabilities[: len(v)] if len(v) > 1 else None)[None]
+            for path, v in values.items()
+        }
+        needed = {unit: self.plain.commitment[unit].to_numpy(float) for unit in self.case.units}
+        # A block's commitment would pass by what the user's constraints say of the plan's.
+        for least_on in (None,) if self.constraints else ({}, needed):
+            if self.options.progress is not None:
+                self.options.progress(Progress("choosing blocks", self.plain.objective, np.inf))
+            choices = choose_groups(
+                self.case, means, Prices(prices, sample.probabilities), least_on, self.options.deadline
+            )
+            if not choices:
+                return _warned(self.plain, "no asset gains from a choice among schedules.")
+            with suppress(InfeasibleError):
+                return self._better(choices)
+        return _warned(self.plain, "the plant could not keep its limits whichever of them were accepted.")
+
+    def _better(self, choices: Sequence[Choice]) -> Plan:
+        """The curves may suit the kept scenarios better than the stores' blocks do, so try the units' alone too."""
+        units = [choice for choice in choices if choice.group.on]
+        for tried in (choices, units) if 0 < len(units) < len(choices) else (choices,):
+            with suppress(SolverError):
+                if (plan := self._plan_with(tried)).objective >= self.plain.objective:
+                    return replace(plan, rejection_costs=self._rejection_costs(plan, tried))
+        return _warned(self.plain, "they would earn less on these scenarios than the other bids alone.")
+
+    def _plan_with(self, choices: Sequence[Choice]) -> Plan:
+        groups = [choice.group for choice in choices]
+        sold = sold_by(groups, self.instance.values["market.price"], self.case.time.step_h)
+        reach, assets = (
+            np.sum([group.reach for group in groups], axis=0),
+            {name for each in choices for name in each.assets},
+        )
+        products = [
+            Blocks(groups) if each.name == Blocks.name else each.beside(reach, sold[POSITION], assets)
+            for each in self.instance.products
+        ]
+        instance = Instance.of(self.case, self.paths, products, self.constraints)
+        # A commitment that no scenario falls back on would be arbitrary, but a rejection makes it the real one.
+        likely = self.paths.probabilities > 0
+        idle = {
+            unit: on
+            for choice in choices
+            for unit, on in choice.idle.items()
+            if sold[commitment_quantities(unit)[0]][likely].all()
+        }
+        return self.plan_for(
+            replace(instance, program=_committed(instance.program, idle)), _within(self.options, _SHARE_WITH)
+        )
+
+    def _rejection_costs(self, plan: Plan, choices: Sequence[Choice]) -> dict[int, float]:
+        """Dispatch the scenarios once more for each group, without it. Raises `InfeasibleError` if one cannot be."""
+        paths, blocks, count = self.paths, plan.other_tables["blocks"], len(choices)
+        rest = ({**plan.first_stage, "blocks": blocks[blocks["group"] != each.group.number]} for each in choices)
+        sold = [cleared(self.case, each, self.instance.values) for each in rest]
+        nothing = np.zeros_like(sold[0][POSITION])
+        stacked = {key: np.vstack([each.get(key, nothing) for each in sold]) for key in _keys(sold)}
+        values = {path: np.tile(rows, (count, 1)) for path, rows in paths.values.items()}
+        repeated = ScenarioSet(
+            paths.time, np.tile(paths.probabilities, count) / count, values, np.tile(paths.numbers, count)
+        )
+        instance = Instance.fixed(self.case, repeated, plan.first_stage, self.constraints, stacked)
+        outcome, _ = best_dispatch(instance, plan.commitment, replace(self.options, gap=_ROUGH))
+        losses = plan.expected_profit - outcome.profits.reshape(count, -1) @ paths.probabilities
+        return {choice.group.number: float(loss) for choice, loss in zip(choices, losses, strict=True)}
+
+
+_ROUGH = 1e-3
+
+
+def _keys(mappings: Iterable[Mapping[str, Array]]) -> dict[str, None]:
+    return dict.fromkeys(key for each in mappings for key in each)
+
+
+def _committed(program: Program, commitments: Mapping[str, Array]) -> Program:
+    lower, upper = program.lower.base.copy(), program.upper.base.copy()
+    for unit, on in commitments.items():
+        lower[program.commitments[unit]] = upper[program.commitments[unit]] = on
+    return replace(program, lower=replace(program.lower, base=lower), upper=replace(program.upper, base=upper))
