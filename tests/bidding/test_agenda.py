@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+from bidding.results.backtest import STRATEGIES
 from bidding.studies import strategies
 from bidding.studies.agenda import Agenda
 from bidding.studies.batch import Journal
@@ -40,7 +41,7 @@ def walk(rule, jobs, seed=None):
 def test_results_are_those_of_one_unbroken_chain(name, jobs, seed):
     expected, level = {}, 0
     for day in HALF_YEAR:
-        expected |= {(day, strategy): level for strategy in strategies.STRATEGIES}
+        expected |= {(day, strategy): level for strategy in STRATEGIES}
         level = RULES[name](level, day)
     records, _, runs, shown = walk(RULES[name], jobs, seed)
     assert {key: record["profit"] for key, record in records.items()} == expected

@@ -1,7 +1,7 @@
 """Bids with blocks, if that earns at least as much on the plan's scenarios as bidding without."""
 
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -20,7 +20,7 @@ from bidding.planning.plan import Plan
 from bidding.results.progress import Progress
 from scenarios import ScenarioSet
 from vpp.errors import InfeasibleError, InputError, SolverError, TimeLimitError
-from vpp.markets import cleared, for_one_scenario
+from vpp.markets import Product, cleared, for_one_scenario, offered
 from vpp.markets.base import POSITION, commitment_quantities
 from vpp.markets.blocks import COLUMNS, Blocks, sold_by
 from vpp.series import Array
@@ -28,6 +28,8 @@ from vpp.series import Array
 Planner = Callable[[Instance, Options], Plan]
 _SHARE_WITHOUT, _SHARE_WITH = 0.4, 0.6
 """Of the time that is left under a limit. The rest is for pricing rejections, and for the bound."""
+_ROUGH = 1e-3
+"""The gap within which a rejection is priced."""
 
 
 def with_blocks(instance: Instance, plan_for: Planner, options: Options, constraints: OwnConstraints | None) -> Plan:
@@ -93,15 +95,25 @@ class _Bidder:
         return _warned(self.plain, "the plant could not keep its limits whichever of them were accepted.")
 
     def _better(self, choices: Sequence[Choice]) -> Plan:
-        """The curves may suit the kept scenarios better than the stores' blocks do, so try the units' alone too."""
-        units = [choice for choice in choices if choice.group.on]
-        for tried in (choices, units) if 0 < len(units) < len(choices) else (choices,):
+        for tried, products in self._ways(choices):
             with suppress(SolverError):
-                if (plan := self._plan_with(tried)).objective >= self.plain.objective:
+                if (plan := self._plan_with(tried, products)).objective >= self.plain.objective:
                     return replace(plan, rejection_costs=self._rejection_costs(plan, tried))
         return _warned(self.plain, "they would earn less on these scenarios than the other bids alone.")
 
-    def _plan_with(self, choices: Sequence[Choice]) -> Plan:
+    def _ways(self, choices: Sequence[Choice]) -> Iterator[tuple[Sequence[Choice], Sequence[Product]]]:
+        """List the ways to bid, from the one that fits the kept scenarios least."""
+        case, products, in_blocks = self.case, self.instance.products, {name for c in choices for name in c.assets}
+        left = [name for name, asset in case.assets.items() if asset.is_load or name not in in_blocks]
+        # With nothing left for it to sell, a curve's steps could only undo blocks, which a store then cannot deliver.
+        if self.paths.sample and case.bids.kind == "curve" and case.bids.prices is None and not left:
+            stepless = replace(case, bids=case.bids.model_copy(update={"prices": ()}))
+            yield choices, offered(stepless, self.instance.values, self.paths.probabilities)
+        yield choices, products
+        if 0 < len(units := [choice for choice in choices if choice.group.on]) < len(choices):
+            yield units, products
+
+    def _plan_with(self, choices: Sequence[Choice], products: Sequence[Product]) -> Plan:
         groups = [choice.group for choice in choices]
         sold = sold_by(groups, self.instance.values["market.price"], self.case.time.step_h)
         reach, assets = (
@@ -110,7 +122,7 @@ class _Bidder:
         )
         products = [
             Blocks(groups) if each.name == Blocks.name else each.beside(reach, sold[POSITION], assets)
-            for each in self.instance.products
+            for each in products
         ]
         instance = Instance.of(self.case, self.paths, products, self.constraints)
         # A commitment that no scenario falls back on would be arbitrary, but a rejection makes it the real one.
@@ -140,9 +152,6 @@ class _Bidder:
         outcome, _ = best_dispatch(instance, plan.commitment, replace(self.options, gap=_ROUGH))
         losses = plan.expected_profit - outcome.profits.reshape(count, -1) @ paths.probabilities
         return {choice.group.number: float(loss) for choice, loss in zip(choices, losses, strict=True)}
-
-
-_ROUGH = 1e-3
 
 
 def _keys(mappings: Iterable[Mapping[str, Array]]) -> dict[str, None]:
