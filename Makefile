@@ -1,5 +1,5 @@
 PYTHON ?= python3
-EXAMPLE := trading
+EXAMPLE := blocks
 VENV := .venv
 
 BIN := $(VENV)/bin

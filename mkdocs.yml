@@ -21,6 +21,7 @@ nav:
       - how-to/downloads.md
       - how-to/scores.md
       - how-to/trading.md
+      - how-to/blocks.md
       - how-to/operation.md
       - how-to/backtest.md
       - how-to/sweeps.md

@@ -91,7 +91,8 @@ def bid(
             late = not no_report and time.monotonic() > deadline_for(time_limit)
             files = plan.write(out, report=not no_report and not late)
     skipped = ["The time limit left no time for the workbook and the report."] if late else []
-    print(*text.plan_lines(plan), *text.written(files), *skipped, order_advice(case, plan.bids), sep="\n")
+    advice = order_advice(case, plan.bids, plan.other_tables.get("blocks"))
+    print(*text.plan_lines(plan), *text.written(files), *skipped, advice, sep="\n")
 
 
 def evaluate(
@@ -128,3 +129,5 @@ def export(case_file: o.CaseFile, out: o.Out = o.OUT, day: o.Day = None, setting
     check_folder(out)
     model = extensive_form(case)
     print(*text.written(write_files(out, {"model.lp": lambda path: write_lp(model, path)}, case)), sep="\n")
+    if case.bids.blocks:
+        print("The model is that without blocks, since vpp bid chooses those outside it.")

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from bidding.results.chances import group_chances, running_chances
 from bidding.results.evaluation import EvaluationData
 from bidding.results.plan import PlanData
 from scenarios import ScenarioSet
@@ -104,14 +105,30 @@ def plan_lines(plan: PlanData) -> list[str]:
         ("Bought", money(-position.clip(upper=0).sum()), "MWh"),
         ("CO2", money(plan.co2_t), "t"),
     ]
-    units = [(str(name), "".join(np.where(on, "#", "."))) for name, on in plan.commitment.iloc[:, 2:].items()]
+    if plan.foresight_bound is not None:
+        rows.append(("Bound on any orders", money(plan.foresight_bound), currency))
+    units = [
+        (name, "".join(np.select([on == 1, on > 0], ["#", "+"], "."))) for name, on in running_chances(plan).items()
+    ]
+    legend = "# is on" + ", + is on if the auction chooses so" * any("+" in hours for _, hours in units)
+    groups = [
+        (
+            f"{each.group.number} {each.side}",
+            f"periods {each.periods[0] + 1} to {each.periods[1] + 1}",
+            count(len(each.chances), "block"),
+            f"{each.chances.sum():.0%} accepted",
+            f"{money(plan.rejection_costs[each.group.number])} {currency} lost if rejected",
+        )
+        for each in group_chances(plan)
+    ]
     return [
         title(case),
         scenario_line(plan.paths),
         f"{plan.status.capitalize()}, gap {plan.gap:.4%}, audited ({plan.method}, {plan.seconds:.1f} s)",
         "",
         *aligned(rows, right=(1,)),
-        *(["", "Commitment (# is on)", *aligned(units)] if 0 < len(units) <= 12 else []),
+        *(["", "Groups of blocks", *aligned(groups, right=(2, 3, 4))] if groups else []),
+        *(["", f"Commitment ({legend})", *aligned(units)] if 0 < len(units) <= 12 else []),
         *notes(plan.warnings),
     ]
 

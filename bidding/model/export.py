@@ -29,6 +29,8 @@ def extensive_form(
 ) -> Block:
     """Give the whole two-stage problem as an ordinary Pyomo model, to change or to solve as you like.
 
+    It holds no block orders, since `solve` chooses those outside the model.
+
     Args:
         case: The plant and its market.
         paths: The scenarios; by default `scenarios.build(case)`.

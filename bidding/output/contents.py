@@ -12,7 +12,7 @@ import pandas as pd
 
 from bidding.output.fleet_case import SERIES_FILE, fleet_case
 from bidding.output.formats import summary_sheet
-from bidding.output.orders import ORDERS_FILE, is_withheld, nordpool_orders
+from bidding.output.orders import order_files
 from bidding.output.provenance import heading, provenance
 from bidding.output.writer import PAGE, SUMMARY, WORKBOOK, Contents
 from bidding.results.backtest import Backtest
@@ -53,7 +53,7 @@ def of_plan(plan: PlanData) -> Contents:
         **{f"{name}.csv": plan.first_stage.get(name) for name in ("commitment", "decisions", *PRODUCTS)},
         WORKBOOK: lambda: _plan_sheets(plan, summary),
         PAGE: lambda: _pages().plan_page(plan),
-        ORDERS_FILE: None if is_withheld(case, plan.bids) else nordpool_orders(case, plan.bids),
+        **order_files(plan),
         SUMMARY: summary,
     }
     files["bids.csv"] = files.pop("bids.csv")

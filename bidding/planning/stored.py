@@ -14,8 +14,10 @@ from bidding.output.formats import as_text
 from bidding.results.plan import PLAN_FORMAT, PlanData
 from vpp.case import Case
 from vpp.errors import InputError
+from vpp.files import read_text
 from vpp.files.columns import find_columns, read_table
 from vpp.files.tables.numbers import read_numbers
+from vpp.limits import MAX_UNPACKED_BYTES
 from vpp.markets import PRODUCTS, FirstStage
 from vpp.schema import show
 from vpp.tables import period_frame, period_problems, snapped
@@ -83,14 +85,16 @@ def _tables(folder: Path, case: Case, units: list[str]) -> dict[str, pd.DataFram
     layouts = {name: (product.numbers(case), product.texts) for name, product in PRODUCTS.items()}
     layouts["decisions"] = ["value"], ("decision",)
     tables = {
-        name: _read(file, *layout)
+        name: _read(file, *layout, may_be_empty=name != "bids")
         for name, layout in layouts.items()
         if (file := folder / f"{name}.csv").exists() or name == "bids"
     }
     return {**tables, "commitment": _read(folder / "commitment.csv", units) if units else period_frame(case.time)}
 
 
-def _read(path: Path, numbers: list[str], texts: Sequence[str] = ()) -> pd.DataFrame:
+def _read(path: Path, numbers: list[str], texts: Sequence[str] = (), *, may_be_empty: bool = False) -> pd.DataFrame:
+    if may_be_empty and len(read_text(path, MAX_UNPACKED_BYTES).strip().splitlines()) == 1:
+        return pd.DataFrame(columns=["period", *numbers, *texts], dtype=float).assign(start="")
     table, _ = read_table(path)
     headings = ["period", *(as_text(name) if as_text(name) in table.header else name for name in numbers)]
     start = [column for column, heading in enumerate(table.header) if heading.lower() == "start"][:1]

@@ -92,14 +92,13 @@ class Blocks(Product):
         ledger.sell_given(block, sold_by(self.groups, ledger.values["market.price"], ledger.time.step_h))
 
     def orders(self, chosen: Array, solved: Solved) -> pd.DataFrame:
-        """Give the content of `blocks.csv`. A block runs from the first to the last period in which it matters."""
+        """Give the content of `blocks.csv`. A block that sets a commitment does so for the whole day."""
         time, units = solved.case.time, list(solved.commitment)
         parts = [np.empty((0, 5 + len(units)))]
         for group in self.groups:
             for row, number in enumerate(group.blocks):
                 on = [group.on[unit][row] if unit in group.on else np.full(time.size, np.nan) for unit in units]
-                changes = (group.on[unit][row] != solved.commitment[unit] for unit in group.on)
-                first, last = np.flatnonzero(np.logical_or.reduce([group.mw[row] != 0, *changes]))[[0, -1]]
+                first, last = np.flatnonzero((group.mw[row] != 0) | bool(group.on))[[0, -1]]
                 columns = np.broadcast_arrays(group.number, number, group.prices[row], time.periods, group.mw[row], *on)
                 parts.append(np.column_stack(columns)[first : last + 1])
         table = pd.DataFrame(

@@ -1,5 +1,6 @@
 """The bids of a plan: a quantity or a step curve for each period."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,8 @@ from bidding.output.report.outcomes import by_scenario
 from bidding.output.report.page import Block, Columns, Note, PageTable, Picker, Section
 from bidding.output.report.words import clock, decimals_for, number, percent
 from bidding.results.plan import PlanData
+from vpp.markets.base import POSITION
+from vpp.markets.curves import Curves
 from vpp.series import Array
 
 _MOST_DOTS = 60
@@ -26,8 +29,11 @@ class _Curve(NamedTuple):
 
 
 def bid_section(plan: PlanData) -> Section:
-    """Show what is to be sent."""
-    return _curves(plan) if plan.case.bids.kind == "curve" else _quantities(plan)
+    """Show what is to be sent, apart from blocks."""
+    if plan.rejection_costs and not plan.bids["quantity_mw"].any():
+        return Section("Bids", "", [Note("The blocks carry the whole plant, so all other bids are 0.")])
+    section = _curves(plan) if plan.case.bids.kind == "curve" else _quantities(plan)
+    return replace(section, lead=section.lead + " The blocks come on top." * bool(plan.rejection_costs))
 
 
 def _quantities(plan: PlanData) -> Section:
@@ -54,7 +60,8 @@ def _curves(plan: PlanData) -> Section:
     steps = plan.bids[["price", "quantity_mw"]].to_numpy(dtype=float)
     periods = np.split(steps, np.flatnonzero(np.diff(plan.bids["period"])) + 1)
     curves = [_Curve(rows[:, 0], np.append(rows[1:, 0], cap), rows[:, 1]) for rows in periods]
-    prices, positions = by_scenario(plan, "market.price"), by_scenario(plan, "market.position_mw")
+    prices = by_scenario(plan, "market.price")
+    positions = Curves.clear(plan.bids, plan.case, {"market.price": prices})[POSITION]
 
     cleared = bands(x, positions, probabilities, charts.BLUE, "hvh") if len(plan.paths) > 1 else []
     cleared.append(charts.line("Expected", x, probabilities @ positions, shape="hvh"))

@@ -10,6 +10,7 @@ from bidding.output.report.layers import View
 from bidding.output.report.outcomes import by_scenario, imbalance_mwh, scenario_profits
 from bidding.output.report.page import Block, Note, PageTable, Picker, Section
 from bidding.output.report.words import clock, number, percent
+from bidding.results.chances import group_chances, running_chances
 from bidding.results.plan import PlanData
 from vpp.tolerances import ROUNDING
 
@@ -18,8 +19,8 @@ _ALL_LISTED = 12
 
 def commitment_section(plan: PlanData) -> Section:
     """Show when each unit is on."""
-    time, units = plan.case.time, plan.commitment.iloc[:, 2:]
-    names, on = [str(name) for name in units.columns], units.to_numpy().T
+    time, units = plan.case.time, running_chances(plan)
+    names, on = list(units), list(units.values())
     cells = {
         "type": "heatmap",
         "x": clock(time),
@@ -31,13 +32,19 @@ def commitment_section(plan: PlanData) -> Section:
         "showscale": False,
         "xgap": 2 if time.size <= 50 else 0,
         "ygap": 8,
-        "text": [[f"{name} is {'on' if x else 'off'}" for x in row] for name, row in zip(names, on, strict=True)],
+        "text": [[f"{name} is {_state(x)}" for x in row] for name, row in zip(names, on, strict=True)],
         "hovertemplate": "%{x}: %{text}<extra></extra>",
     }
     layout = {"xaxis": charts.time_axis(time), "yaxis": charts.row_axis(names), "hovermode": "closest"}
     chart = Chart("Units that are on", [cells], layout=layout, height=44 + 30 * len(names))
     lead = "Fixed before the gate, together with the bids: the same in every scenario."
+    if any(each.group.on for each in group_chances(plan)):
+        lead = "The accepted block sets a unit's hours. The darker a period, the more often the unit runs in it."
     return Section("Commitment", lead, [chart] if names else [])
+
+
+def _state(chance: float) -> str:
+    return f"on with a chance of {percent(chance)}" if 0 < chance < 1 else "on" if chance else "off"
 
 
 def decision_section(plan: PlanData) -> Section:

@@ -7,6 +7,7 @@ import numpy as np
 
 from bidding.output.report import charts
 from bidding.output.report.bid_section import bid_section
+from bidding.output.report.block_section import block_section
 from bidding.output.report.charts import Chart
 from bidding.output.report.dispatch_section import commitment_section, decision_section, dispatch_section
 from bidding.output.report.fans import fan_section, quantiles
@@ -28,6 +29,7 @@ def plan_page(plan: PlanData) -> str:
         warnings.insert(0, f"This plan is feasible, but not proven optimal: {_gap(plan)}.")
     facts = [*day_facts(case, plan.paths), f"{plan.status.capitalize()}, {_gap(plan)}"]
     sections = [
+        block_section(plan),
         bid_section(plan),
         _profit_section(plan),
         commitment_section(plan),
@@ -62,7 +64,7 @@ def _headlines(plan: PlanData) -> list[Headline]:
             Headline(_cvar_name(plan), number(plan.cvar, decimals), case.currency, tail),
         ]
     position = by_scenario(plan, "market.position_mw") * case.time.step_h
-    traded = expected if case.bids.kind == "curve" else ""
+    traded = expected if case.bids.kind == "curve" or plan.rejection_costs else ""
     headlines += [
         Headline("Sold", number((probabilities @ position.clip(min=0)).sum(), 1), "MWh", traded),
         Headline("Bought", number(-(probabilities @ position.clip(max=0)).sum(), 1), "MWh", traded),
@@ -123,6 +125,7 @@ def _run_section(plan: PlanData) -> Section:
         ["Maximised", aim],
         ["Objective", f"{number(plan.objective)} {case.currency}"],
         ["Proven bound", f"{number(plan.bound)} {case.currency}" if math.isfinite(plan.bound) else "none"],
+        *([["Bound on any orders", f"{number(bound)} {case.currency}"]] if (bound := plan.foresight_bound) else []),
         ["Method", f"{_METHODS.get(plan.method, plan.method)}, {plan.seconds:.1f} s"],
         ["Imbalance rule", case.imbalance.rule.replace("_", " ")],
         ["Gate", f"{case.time.gate:%Y-%m-%d %H:%M}, {case.time.zone}"],
