@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from scenarios.generation.generator import generate
-from scenarios.history.information import at_gate
+from scenarios.history.information import InformationSet, at_gate
 from scenarios.paths import ScenarioSet
 from scenarios.probability import apportion
 from scenarios.reduction import reduce
@@ -84,6 +84,11 @@ def draw(case: Case, *, size: int | None = None, seed: int | None = None) -> Sce
     counts = apportion(size, probabilities)
     price = case.series["market.price"].source
     values, notes = generate(infos, int(counts.sum()), seed, price.values if isinstance(price, Known) else None)
+    values |= {
+        info.path: _in_blocks(info, values[info.path], hours)
+        for info in infos
+        if (hours := case.series[info.path].block_h)
+    }
     values |= {path: rows.repeat(counts, axis=0) for path, rows in given.items()}
     if given:
         notes += ("Generated paths are drawn independently of the given scenarios that they are paired with.",)
@@ -94,6 +99,15 @@ def draw(case: Case, *, size: int | None = None, seed: int | None = None) -> Sce
         numbers=np.arange(1, counts.sum() + 1),
         notes=notes,
     )
+
+
+def _in_blocks(info: InformationSet, paths: Array, hours: float) -> Array:
+    """Give each block of the clock one price, which is negative only if the series has been so."""
+    blocks = np.array(info.time.clock_blocks(hours))
+    means = np.add.reduceat(paths, np.flatnonzero(np.diff(blocks, prepend=-1)), axis=1) / np.bincount(blocks)
+    records = [record for record in (info.actual, info.forecast, *info.quantiles.values()) if record is not None]
+    prices: Array = means[:, blocks].clip(min=min(np.nanmin(record, initial=0) for record in records))
+    return prices
 
 
 def _given_probabilities(case: Case) -> Array:

@@ -5,7 +5,7 @@ import math
 import os
 import tomllib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -142,7 +142,7 @@ class _Loader:
             key: self._table(kind, self.tables.get(key, {}), key) for key, kind in kinds.items()
         }
         time, currency = settings.pop("time"), header.currency if header else "EUR"
-        self.time = time and time.grid()
+        self.time = time and (time if self.is_sizing else self._at_first_gate(time)).grid()
         ids, limited = OrderIds(), None
         if self.time and settings["bids"]:
             if settings["nordpool"] and not self.is_sizing:
@@ -172,6 +172,17 @@ class _Loader:
             sizing=sizing,
             order_ids=ids,
         )
+
+    def _at_first_gate(self, time: Time) -> Time:
+        """Decide everything by the earliest gate, so that no offer rests on what is known only after its own."""
+        gates = [time.gate]
+        for key, kind in KINDS.items():
+            if kind.closes_at is not Asset.closes_at and isinstance(group := self.tables.get(key), Mapping):
+                for raw in group.values():
+                    # Its problems are reported when it is read in its turn.
+                    with suppress(InputError):
+                        gates.append(validate(kind, raw, key).closes_at or time.gate)
+        return time.model_copy(update={"gate": min(gates)})
 
     def _auction(self, keys: NordPool, bids: Bids, time: TimeGrid, currency: str) -> tuple[OrderIds, Bids]:
         """Give the order's ids, and the bids with the price limits of the listing."""
@@ -283,7 +294,7 @@ class _Loader:
                 self.all_read &= not field.is_required()
                 continue
             rating = asset.rating(key) if asset else Rating()
-            if mark.role == "price" and bids and bids.kind == "curve":
+            if mark.role == "price" and bids and (bids.kind == "curve" or bids.blocks):
                 floor, cap = bids.price_limits(self.time.day)
                 mark = replace(mark, lower=floor)
                 rating = Rating(1, cap, "A curve cannot clear there: set bids.price_floor and bids.price_cap.")
@@ -302,12 +313,14 @@ class _Loader:
         notes = reading.notes
         if source.revisions and source.revisions.steps:
             # Prices are set by the market, and what limits a commitment is part of the plan.
-            if mark.role in ("price", "imbalance_price") or isinstance(mark, KnownKey):
+            if mark.role in ("price", "imbalance_price", "reserve_price") or isinstance(mark, KnownKey):
                 source = replace(source, revisions=Revisions(source.revisions.digest))
                 notes += ("later runs are not used, in operation either",)
             else:
                 notes += ("later runs are used only in operation, each once it is issued",)
-        self.series[path] = Series(path, mark.role, source, mark.lower, rating.upper, reading.origin, reading.warnings)
+        self.series[path] = Series(
+            path, mark.role, source, mark.lower, rating.upper, reading.origin, reading.warnings, rating.block_h
+        )
         self.problems += out_of_range(self.series[path], time, rating.fix)
         if isinstance(mark, KnownKey) and not isinstance(source, Known):
             self.problems.append(f"{path}: it must be known at the gate. Give a number, a list or a file's column.")

@@ -13,8 +13,8 @@ Array: TypeAlias = NDArray[np.float64]
 Index: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
 
-Role: TypeAlias = Literal["wind", "solar", "demand", "price", "imbalance_price", "tariff", "other"]
-"""What a series is. `price` is the day-ahead price alone, `tariff` any other price in the case."""
+Role: TypeAlias = Literal["wind", "solar", "demand", "price", "imbalance_price", "reserve_price", "tariff", "other"]
+"""What a series is. `price` is the day-ahead price alone, `tariff` any other price of energy."""
 
 
 class Revision(NamedTuple):
@@ -129,3 +129,5 @@ class Series:
     origin: str = ""
     """Where the values came from, in words."""
     warnings: tuple[str, ...] = ()
+    block_h: float | None = None
+    """The blocks of the local clock over which it is constant, if it is."""

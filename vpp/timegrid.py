@@ -5,6 +5,7 @@ import math
 from bisect import bisect_left
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import accumulate, pairwise
 from zoneinfo import ZoneInfo
 
 import pandas as pd
@@ -117,6 +118,13 @@ class TimeGrid:
         if by_clock:
             return ((60 * self.starts.hour + self.starts.minute) // self.step_minutes).tolist()
         return [period % self.periods_in(24) for period in self.periods]
+
+    def clock_blocks(self, hours: float) -> list[int]:
+        """Number each period's block of the local clock, which start anew at midnight, from 0."""
+        keys = list(
+            zip(self.starts.date, (60 * self.starts.hour + self.starts.minute) // round(60 * hours), strict=True)
+        )
+        return list(accumulate((int(before != key) for before, key in pairwise(keys)), initial=0))
 
     def name(self, period: int) -> str:
         """Name a period, given by its index, in a message."""

@@ -6,7 +6,8 @@ from itertools import pairwise
 import numpy as np
 
 from bidding.audit.books import Books, before
-from vpp.assets import Asset, Battery, Hydro, Load, Renewable, Wind
+from bidding.audit.reserves import check_reserve, kept_by
+from vpp.assets import Asset, Battery, Hydro, Load, Renewable, Reserve, Wind
 from vpp.assets.storage import Storage
 from vpp.case import Case
 from vpp.series import Array
@@ -22,6 +23,9 @@ def check_asset(asset: Asset, books: Books) -> None:
 def commitment_faults(asset: Asset, on: Array, case: Case) -> list[str]:
     """Name what an asset cannot keep of a commitment, whatever its dispatch."""
     return []
+
+
+check_asset.register(Reserve, check_reserve)
 
 
 def check_assets(books: Books) -> None:
@@ -45,6 +49,7 @@ def _check_output(asset: Renewable, books: Books, available: Array) -> None:
     output = books.column(asset.name, "output_mw")
     books.within(f"{asset.path} output", output, 0 if asset.curtailable else available, available)
     books.equal(f"{asset.path} curtailment", books.column(asset.name, "curtailed_mw"), available - output)
+    books.at_most(f"{asset.path} reserve", kept_by(asset, books).down_mw, output)
     books.power += output
     books.money["curtailment"] -= asset.curtail_cost * (available - output) * books.step_h
     books.most_sold += asset.capacity_mw
@@ -96,9 +101,20 @@ def check_storage(asset: Storage, books: Books, river_mw: Array | float = 0, spi
     usual = min(asset.soc_initial, asset.soc_max) * (asset.soc_initial >= asset.soc_min)
     due[-1] = size * (usual if asset.soc_final is None else asset.soc_final)
     books.at_most(f"{asset.path} final level", due, energy)
+    _check_headroom(asset, books, discharge - charge, energy)
     books.money["wear"] -= asset.wear_cost * discharge * hours
     books.money["holding"] -= asset.holding_cost * energy * hours
     return discharge - charge
+
+
+def _check_headroom(asset: Storage, books: Books, net_mw: Array, energy: Array) -> None:
+    size, (up_mw, down_mw, up_mwh, down_mwh) = asset.capacity_mwh, kept_by(asset, books)
+    books.at_most(f"{asset.path} power for upward reserve", up_mw, (asset.discharge_mw - net_mw).clip(min=0))
+    books.at_most(f"{asset.path} power for downward reserve", down_mw, (asset.charge_mw + net_mw).clip(min=0))
+    for level in (before(energy, asset.soc_initial * size), energy):
+        stock, room = (level - asset.soc_min * size).clip(min=0), (asset.soc_max * size - level).clip(min=0)
+        books.at_most(f"{asset.path} energy for upward reserve", up_mwh / asset.discharge_efficiency, stock)
+        books.at_most(f"{asset.path} room for downward reserve", down_mwh * asset.charge_efficiency, room)
 
 
 def _level_limits(asset: Storage, books: Books, river: Array) -> tuple[Array, Array]:

@@ -1,13 +1,13 @@
-"""The audit's rules for thermal units and their reserve."""
+"""The audit's rules for thermal units."""
 
-from collections.abc import Collection
 from itertools import pairwise
 
 import numpy as np
 
 from bidding.audit.assets import check_asset, commitment_faults
 from bidding.audit.books import Books, before
-from vpp.assets import Asset, Reserve, Thermal
+from bidding.audit.reserves import kept_by
+from vpp.assets import Thermal
 from vpp.assets.thermal import Curve
 from vpp.case import Case
 from vpp.schema import show
@@ -24,18 +24,18 @@ def check_thermal(asset: Thermal, books: Books) -> None:
     initial_mw = float(np.clip(asset.initial_mw or 0, asset.min_mw, asset.max_mw)) * asset.initial_on
     previous, running = before(output, initial_mw), (on == 1) & (was_on == 1)
     available, out = _availability(asset, books.case)
-    spinning = any(asset.name in _units_of(other, books.case) for other in books.case.assets.values())
-    reserve = books.column(asset.name, "reserve_mw") if spinning else np.zeros(books.shape)
-    on_call = output + reserve
+    up, down, _, _ = kept_by(asset, books)
+    on_call = output + up
 
     def limit(applies: Mask, mw: float | None, scale: float = 1) -> Array:
         return np.where(applies, np.inf if mw is None else mw * scale, np.inf)
 
     books.equal(f"{asset.path} commitment", on, on > 0.5)
     books.within(f"{asset.path} output", output, asset.min_mw * on, available * on)
-    books.within(f"{asset.path} reserve", reserve, 0, np.maximum(available * on - output, 0))
+    books.at_most(f"{asset.path} reserve", up, np.maximum(available * on - output, 0))
+    books.at_most(f"{asset.path} downward reserve", down, np.maximum(output - asset.min_mw * on, 0))
     books.at_most(f"{asset.path} ramp up", on_call - previous, limit(running, asset.ramp_up_mw_per_h, hours))
-    books.at_most(f"{asset.path} ramp down", previous - output, limit(running, asset.ramp_down_mw_per_h, hours))
+    books.at_most(f"{asset.path} ramp down", previous - output + down, limit(running, asset.ramp_down_mw_per_h, hours))
     books.at_most(f"{asset.path} start-up limit", on_call, limit(starts, asset.startup_limit_mw))
     books.at_most(
         f"{asset.path} shut-down limit", before(on_call, initial_mw), limit(stops & ~out, asset.shutdown_limit_mw)
@@ -52,13 +52,6 @@ def check_thermal(asset: Thermal, books: Books) -> None:
     books.money["fuel"] -= (cost + fuel_price * fuel_mw) * hours
     books.money["start_stop"] -= start_cost * starts + asset.stop_cost * stops
     books.most_sold += available
-
-
-@check_asset.register
-def _reserve(asset: Reserve, books: Books) -> None:
-    reserved = np.sum([books.column(name, "reserve_mw") for name in _units_of(asset, books.case)], axis=0)
-    books.equal(f"{asset.path} sum of the units' shares", books.column(asset.name, "held_mw"), reserved)
-    books.at_most(f"{asset.path} requirement", books.series(f"{asset.path}.requirement_mw"), reserved)
 
 
 @commitment_faults.register
@@ -106,12 +99,6 @@ def _availability(asset: Thermal, case: Case) -> tuple[Array, Mask]:
         return np.full(case.time.size, asset.max_mw), np.zeros(case.time.size, bool)
     out = (series.source.values <= 0) | (series.source.values < asset.min_mw - AUDIT_ROUNDING)
     return series.source.values * ~out, out
-
-
-def _units_of(asset: Asset, case: Case) -> Collection[str]:
-    if not isinstance(asset, Reserve):
-        return ()
-    return set(asset.units or (name for name, unit in case.assets.items() if unit.keeps_reserve))
 
 
 def _hourly(curve: Curve, output: Array, on: Array) -> Array:

@@ -89,9 +89,11 @@ def build_cleared(
     return model
 
 
-def build_plant(case: Case, values: Mapping[str, Array]) -> Model:
+def build_plant(case: Case, values: Mapping[str, Array], sold: Mapping[str, Array]) -> Model:
     """Write the equations up to the grid connection. What passes it earns and costs nothing."""
-    model = _with_plant(Model.empty(case, values), case, settled=False)
+    model = Model.empty(case, values)
+    model.ledger.sell_given(model.pyomo.dispatch.market, sold)
+    _with_plant(model, case, settled=False)
     model.ledger.report("market", export_mw=model.pyomo.dispatch.market.export.__getitem__)
     return model
 

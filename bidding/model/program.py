@@ -231,6 +231,12 @@ class Program:
         """Give each period's column for a result that is a single variable."""
         return self.results.columns.compress(self.results.rows // self.periods == self.columns.index(name))
 
+    def fixing(self, columns: Index, values: Array | float) -> "Program":
+        """Give the program with some columns of the plan fixed."""
+        lower, upper = self.lower.base.copy(), self.upper.base.copy()
+        lower[columns] = upper[columns] = values
+        return replace(self, lower=replace(self.lower, base=lower), upper=replace(self.upper, base=upper))
+
     def select(self, scenarios: Index) -> "Program":
         """Give the program of some scenarios alone."""
         return self.with_scenarios(len(scenarios), lambda values: values[scenarios])

@@ -1,7 +1,7 @@
 """What the operator expects for the rest of the day."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from bidding.model.build import series_values
 from scenarios import ScenarioSet
+from scenarios.history.information import AUCTION_ROLES
 from scenarios.reduction.expected_prices import expected_price
 from vpp.case import Case
 from vpp.series import Array
@@ -22,7 +23,7 @@ _RIDGE = 0.02
 
 def is_measured(case: Case, path: str) -> bool:
     """Say whether a series is seen as the day goes. Imbalance prices are published too late to act on."""
-    return case.series[path].role not in ("price", "imbalance_price")
+    return case.series[path].role not in (*AUCTION_ROLES, "imbalance_price")
 
 
 class _Spread(NamedTuple):
@@ -56,11 +57,13 @@ class Outlook:
     case: Case
     sample: ScenarioSet
     prices: Array
+    reserve_prices: Mapping[str, Array] = field(default_factory=dict)
+    """Those that are on record. They change no decision, so the expected ones will do for the others."""
 
     @cached_property
     def _expected_prices(self) -> dict[str, Array]:
-        unseen = [path for path in self.sample.values if path != PRICE and not is_measured(self.case, path)]
-        return {PRICE: self.prices} | {
+        unseen = [path for path in self.sample.values if self.case.series[path].role == "imbalance_price"]
+        return {PRICE: self.prices, **self.reserve_prices} | {
             path: expected_price(self.case, self.sample, path, self.prices) for path in unseen
         }
 

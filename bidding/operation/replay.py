@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -127,6 +127,8 @@ def run_day(
     """Give the schedule that was made in each period. Only its first step happens."""
     case = controller.case
     measured = {path: values for path, values in actual.items() if is_measured(case, path)}
+    paid = {path: values for path, values in actual.items() if case.series[path].role == "reserve_price"}
+    outlook = replace(outlook, reserve_prices=paid)
     forecasts = [
         outlook.forecast({path: values[: period + 1] for path, values in measured.items()}, period, controller.window)
         for period in case.time.periods

@@ -19,6 +19,7 @@ from bidding.model.instance import Instance
 from bidding.model.own_constraints import OwnConstraints
 from bidding.planning import tables
 from bidding.planning.blocks.bidding import with_blocks
+from bidding.planning.offers import with_opportunity_costs
 from bidding.planning.plan import Plan
 from bidding.planning.searching import solve_instance
 from bidding.results.progress import Progress
@@ -109,7 +110,7 @@ def solve(
         plan = (
             with_blocks(instance, plan_for, options, constraints) if case.bids.blocks else plan_for(instance, options)
         )
-        plan = replace(plan, seconds=time.monotonic() - started)
+        plan = replace(with_opportunity_costs(instance, plan, options), seconds=time.monotonic() - started)
         audit(plan)
         return plan
 

@@ -47,6 +47,10 @@ def read_plan(source: PlanData | str | os.PathLike[str], case: Case, *, committe
     if isinstance(source, PlanData):
         if missing := [name for name in units if name not in source.commitment]:
             raise InputError(f"The plan has no commitment for {', '.join(missing)}. It is of another plant.")
+        if lacking := [
+            name for name, each in PRODUCTS.items() if each.is_needed(case) and name not in source.first_stage
+        ]:
+            raise InputError(f"The plan has no {lacking[0]}. It is of another plant.")
         tables, summary = dict(source.first_stage), {"seed": source.case.scenarios.seed, "settings": source.settings}
     else:
         folder = Path(source).parent if Path(source).name == "bids.csv" else Path(source)
@@ -83,11 +87,12 @@ def _summary(folder: Path) -> dict[str, Any]:
 
 def _tables(folder: Path, case: Case, units: list[str]) -> dict[str, pd.DataFrame]:
     layouts = {name: (product.numbers(case), product.texts) for name, product in PRODUCTS.items()}
+    needed = [name for name, product in PRODUCTS.items() if product.is_needed(case)]
     layouts["decisions"] = ["value"], ("decision",)
     tables = {
-        name: _read(file, *layout, may_be_empty=name != "bids")
+        name: _read(file, *layout, may_be_empty=name not in needed)
         for name, layout in layouts.items()
-        if (file := folder / f"{name}.csv").exists() or name == "bids"
+        if (file := folder / f"{name}.csv").exists() or name in needed
     }
     return {**tables, "commitment": _read(folder / "commitment.csv", units) if units else period_frame(case.time)}
 

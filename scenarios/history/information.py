@@ -17,6 +17,8 @@ MAX_DAYS = 730
 WEATHER_ROLES = ("wind", "solar")
 POWER_ROLES = (*WEATHER_ROLES, "demand")
 """In the order in which their forecasts help to forecast those after them, and then all other series."""
+AUCTION_ROLES = ("price", "reserve_price")
+"""Prices that are published on the day before they apply."""
 NIGHT_SHARE = 0.001
 """Solar output below this share of its peak or capacity is a meter's noise."""
 
@@ -106,13 +108,13 @@ class InformationSet:
 def at_gate(series: Series, history: History, time: TimeGrid) -> InformationSet:
     """Cut a history down to what a bidder could know.
 
-    That is actual values of periods that have ended by the gate, day-ahead prices to the end of the day
+    That is actual values of periods that have ended by the gate, the prices of auctions to the end of the day
     before delivery, and forecasts to the end of delivery.
     """
     first = time.starts[0].tz_convert("UTC")
     # An hourly value may have been repeated over its quarter-hours, so a begun hour is unknown as a whole.
     whole_hour = time.gate.tz_convert("UTC") - pd.Timedelta(minutes=time.gate.minute, seconds=time.gate.second)
-    cutoff = first if series.role == "price" else min(first, whole_hour)
+    cutoff = first if series.role in AUCTION_ROLES else min(first, whole_hour)
 
     records = [r.index[0] for r in (history.actual, history.forecast, history.quantiles) if r is not None and len(r)]
     before = int(np.clip((first - min(records, default=first)) // time.step, 0, MAX_DAYS * 24 / time.step_h))

@@ -43,6 +43,8 @@ def in_money(case: Case, paths: ScenarioSet) -> Array:
     by_role = dict.fromkeys((*POWER_ROLES, _DISPATCHABLE), price) | {
         "price": power,
         "tariff": power,
+        # No dispatch reacts to it, so the kept paths need little more than its mean.
+        "reserve_price": LEAST_SHARE**2 * power,
         "imbalance_price": np.maximum(np.sqrt(uncertainty), LEAST_SHARE * dispatchable)
         if uncertainty.any()
         else LEAST_SHARE * power,

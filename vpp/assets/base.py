@@ -1,5 +1,6 @@
 """What every kind of asset provides."""
 
+import datetime as dt
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
@@ -15,11 +16,12 @@ from vpp.timegrid import TimeGrid
 
 
 class Rating(NamedTuple):
-    """How a series is scaled to its asset, and the most that it may then be."""
+    """How a series is scaled to its asset, the most that it may then be, and the blocks in which it changes."""
 
     factor: float = 1
     upper: float = float("inf")
     fix: str = ""
+    block_h: float | None = None
 
 
 class Link(NamedTuple):
@@ -94,7 +96,8 @@ class Asset(Table):
         level_chart: Where reports show what it stores.
         build_order: 0, or 1 if it reads other assets' columns and so is built after them. Sites are 2.
         has_commitment: Whether `commit` puts an on/off variable into `ledger.commitments`.
-        keeps_reserve: Whether a reserve may count on it. It then reports its headroom as `reserve_mw`.
+        keeps_reserve: Whether a reserve that names no units counts on it.
+        reserve_sides: The directions, `up` and `down`, in which it can hold a reserve.
         consumes: Whether it uses power up, so that energy stored at its site saves an import.
     """
 
@@ -106,6 +109,7 @@ class Asset(Table):
     build_order: ClassVar[int] = 0
     has_commitment: ClassVar[bool] = False
     keeps_reserve: ClassVar[bool] = False
+    reserve_sides: ClassVar[tuple[str, ...]] = ()
     consumes: ClassVar[bool] = False
     site: Text | None = None
     candidate: Candidate | None = None
@@ -151,6 +155,17 @@ class Asset(Table):
     def is_flexible_load(self) -> bool:
         """Whether its column `demand_mw` may differ from its `baseline_mw`, by shifting or by its `shed_mw`."""
         return False
+
+    @property
+    def closes_at(self) -> dt.time | None:
+        """A time on the day before by which something of it must be decided, ahead of the day-ahead gate."""
+        return None
+
+    def reserve_obstacle(self, sides: tuple[str, ...]) -> str | None:
+        """Say why it cannot hold a reserve in these directions, and what to do."""
+        if set(sides) <= set(self.reserve_sides):
+            return None
+        return f'can hold a reserve only with direction = "{self.reserve_sides[0]}". Leave it out, or set that.'
 
     def named(self, name: str) -> Self:
         """Give a copy that bears this name."""

@@ -8,6 +8,7 @@ from pyomo.core import Var
 
 from vpp.assets.base import Reaction, Situation
 from vpp.assets.battery import Battery
+from vpp.assets.headroom import Headroom
 from vpp.assets.traits import Flow, Measure
 from vpp.ledger import Block, ByPeriod, Ledger
 from vpp.schema import Amount, SeriesKey
@@ -47,9 +48,10 @@ class Hydro(Battery):
         discharge, spill = (situation.columns[f"{self.name}.{key}"] for key in ("discharge_mw", "spill_mw"))
         cost = self.wear_cost - self.spill_cost / self.discharge_efficiency
         unused = np.minimum(spill * self.discharge_efficiency, self.discharge_mw - discharge)
-        _, stop_pumping = super().reactions(situation)
+        unused = (unused - Headroom.of(self, situation.assets, situation.columns).mw("up")).clip(min=0)
+        stop_selling, stop_pumping = super().reactions(situation)
         return [
-            Reaction(min(cost, situation.values["market.price"].min()), less_mw=discharge),
+            Reaction(min(cost, situation.values["market.price"].min()), less_mw=stop_selling.less_mw),
             stop_pumping,
             Reaction(cost, more_mw=unused),
         ]

@@ -7,9 +7,10 @@ import numpy as np
 from pyomo.core import Var
 
 from vpp.assets.base import Asset, Rating, Reaction, Situation
+from vpp.assets.headroom import Headroom
 from vpp.assets.points import Points, pairs_of
 from vpp.assets.traits import Flow, Measure
-from vpp.ledger import POWER, Block, Ledger, Limit, Rule
+from vpp.ledger import POWER, Block, Ledger, Limit, Relation, Rule
 from vpp.schema import Amount, Flag, Number, Positive, SeriesKey, Share, show
 from vpp.series import Array
 
@@ -18,6 +19,7 @@ class Renewable(Asset):
     """Output that the weather sets and that can at most be curtailed."""
 
     measure = Measure("capacity_mw", "output_mw", generates=True)
+    reserve_sides = ("down",)
     capacity_mw: Amount
     output_basis_mw: Positive | None = None
     curtailable: Flag = True
@@ -56,20 +58,33 @@ class Renewable(Asset):
         ledger.flow(POWER, lambda t: block.output[t])
         ledger.pay("curtailment", lambda t: self.curtail_cost * ledger.time.step_h * curtailed(t))
         ledger.report(self.name, output_mw=lambda t: block.output[t], curtailed_mw=curtailed)
+        if (headroom := Headroom.add(self, block, ledger, self.capacity_mw)).shares:
+
+            @block.Constraint(ledger.time.periods)
+            def reserve_is_produced(b: Block, t: int) -> Relation:
+                return headroom.mw("down", t) <= b.output[t]
+
         if not self.curtailable:
             complaint = "{} MW of its output can be neither used, exported nor curtailed"
             advice = f"Allow curtailment with {self.path}.curtailable = true."
             rules = (Rule("output", "lower"),)
             ledger.limits.append(Limit(block.output, "lower", self.path, complaint, advice, 1, excuses=rules))
 
+    def reserve_obstacle(self, sides: tuple[str, ...]) -> str | None:
+        """Calling a reserve curtails the output."""
+        if self.curtailable:
+            return super().reserve_obstacle(sides)
+        return "cannot be curtailed. Leave it out, or set curtailable = true."
+
     def withdrawal_prices(self) -> list[float]:
         """Curtail where selling costs more than curtailing."""
         return [-self.curtail_cost] if self.curtailable else []
 
     def reactions(self, situation: Situation) -> list[Reaction]:
-        """Deliver all or nothing."""
+        """Deliver all, or only what a reserve needs."""
         output, curtailed = (situation.columns[f"{self.name}.{key}"] for key in ("output_mw", "curtailed_mw"))
-        return [Reaction(price, output, curtailed) for price in self.withdrawal_prices()]
+        spare = output - Headroom.of(self, situation.assets, situation.columns).mw("down")
+        return [Reaction(price, spare, curtailed) for price in self.withdrawal_prices()]
 
 
 class Wind(Renewable):

@@ -6,11 +6,12 @@ from vpp.case import Case
 from vpp.markets.base import FirstStage, Product, commitment_quantities
 from vpp.markets.blocks import Blocks
 from vpp.markets.curves import Curves
+from vpp.markets.reserves import Reserves
 from vpp.series import Array
 
 __all__ = ["PRODUCTS", "FirstStage", "Product", "cleared", "commitments", "for_one_scenario", "offered"]
 
-PRODUCTS: dict[str, type[Product]] = {product.name: product for product in (Curves, Blocks)}
+PRODUCTS: dict[str, type[Product]] = {product.name: product for product in (Curves, Blocks, Reserves)}
 
 
 def offered(case: Case, values: Mapping[str, Array], probabilities: Array) -> tuple[Product, ...]:

@@ -40,6 +40,19 @@ class Solved(NamedTuple):
         )
 
 
+class Others(NamedTuple):
+    """Orders that were chosen beforehand, as the remaining products see them."""
+
+    reach: Array
+    """The least and the most that they can add to the position, a row each."""
+    position_mw: Array
+    """What they add in each scenario."""
+    assets: Collection[str]
+    """Those that they trade for."""
+    leave: Mapping[str, Array]
+    """How much of each other quantity the plant can deliver, whichever of them clear."""
+
+
 class Product(ABC):
     """One type of order. An instance holds the orders to choose from; the class holds the auction's rules.
 
@@ -57,8 +70,8 @@ class Product(ABC):
     def of(cls, case: Case, values: Mapping[str, Array], probabilities: Array) -> Self | None:
         """Give the orders to choose from in these scenarios, or None if the case does not sell the product."""
 
-    def beside(self, reach: Array, sold_mw: Array, assets: Collection[str]) -> Self:
-        """Make room for other orders, which trade for these assets. `reach` has the least and most they sell."""
+    def beside(self, others: Others) -> Self:
+        """Make room for orders that were chosen beforehand."""
         return self
 
     def for_one_scenario(self, *, ticks: bool) -> Self | None:
@@ -84,6 +97,11 @@ class Product(ABC):
     def doubts(self, orders: pd.DataFrame, case: Case) -> Iterator[str]:
         """Name what edited orders hold that is not among the choices."""
         return iter(())
+
+    @classmethod
+    def is_needed(cls, case: Case) -> bool:
+        """Say whether a plan for the case is incomplete without its table."""
+        return False
 
     @classmethod
     @abstractmethod

@@ -12,7 +12,6 @@ from bidding.methods.foresight import profit_bounds
 from bidding.model.build import series_values
 from bidding.model.instance import Instance
 from bidding.model.own_constraints import OwnConstraints
-from bidding.model.program import Program
 from bidding.planning.blocks.selection import Choice, choose_groups
 from bidding.planning.blocks.windows import Prices
 from bidding.planning.fixing import best_dispatch
@@ -21,7 +20,7 @@ from bidding.results.progress import Progress
 from scenarios import ScenarioSet
 from vpp.errors import InfeasibleError, InputError, SolverError, TimeLimitError
 from vpp.markets import Product, cleared, for_one_scenario, offered
-from vpp.markets.base import POSITION, commitment_quantities
+from vpp.markets.base import POSITION, Others, commitment_quantities
 from vpp.markets.blocks import COLUMNS, Blocks, sold_by
 from vpp.series import Array
 
@@ -69,6 +68,9 @@ class _Bidder:
         self.instance, self.plan_for, self.constraints, self.plain = instance, plan_for, constraints, plain
         self.options = replace(options, overtime=0, cutoff=plain.objective)
         self.case, self.paths = instance.case, instance.paths
+        sold = cleared(self.case, plain.first_stage, instance.values)
+        self.leave = {quantity: amounts for quantity, amounts in sold.items() if quantity != POSITION}
+        """What the plan without blocks sells beside energy. Every block leaves room for it."""
 
     def best(self) -> Plan:
         """Try free schedules first. If the plant needs a unit that they stop, keep it on in the plain plan's hours."""
@@ -86,7 +88,7 @@ class _Bidder:
             if self.options.progress is not None:
                 self.options.progress(Progress("choosing blocks", self.plain.objective, np.inf))
             choices = choose_groups(
-                self.case, means, Prices(prices, sample.probabilities), least_on, self.options.deadline
+                self.case, means, self.leave, Prices(prices, sample.probabilities), least_on, self.options.deadline
             )
             if not choices:
                 return _warned(self.plain, "no asset gains from a choice among schedules.")
@@ -121,21 +123,18 @@ class _Bidder:
             {name for each in choices for name in each.assets},
         )
         products = [
-            Blocks(groups) if each.name == Blocks.name else each.beside(reach, sold[POSITION], assets)
+            Blocks(groups)
+            if each.name == Blocks.name
+            else each.beside(Others(reach, sold[POSITION], assets, self.leave))
             for each in products
         ]
         instance = Instance.of(self.case, self.paths, products, self.constraints)
         # A commitment that no scenario falls back on would be arbitrary, but a rejection makes it the real one.
-        likely = self.paths.probabilities > 0
-        idle = {
-            unit: on
-            for choice in choices
-            for unit, on in choice.idle.items()
-            if sold[commitment_quantities(unit)[0]][likely].all()
-        }
-        return self.plan_for(
-            replace(instance, program=_committed(instance.program, idle)), _within(self.options, _SHARE_WITH)
-        )
+        program, likely = instance.program, self.paths.probabilities > 0
+        for unit, on in (pair for choice in choices for pair in choice.idle.items()):
+            if sold[commitment_quantities(unit)[0]][likely].all():
+                program = program.fixing(program.commitments[unit], on)
+        return self.plan_for(replace(instance, program=program), _within(self.options, _SHARE_WITH))
 
     def _rejection_costs(self, plan: Plan, choices: Sequence[Choice]) -> dict[int, float]:
         """Dispatch the scenarios once more for each group, without it. Raises `InfeasibleError` if one cannot be."""
@@ -143,7 +142,7 @@ class _Bidder:
         rest = ({**plan.first_stage, "blocks": blocks[blocks["group"] != each.group.number]} for each in choices)
         sold = [cleared(self.case, each, self.instance.values) for each in rest]
         nothing = np.zeros_like(sold[0][POSITION])
-        stacked = {key: np.vstack([each.get(key, nothing) for each in sold]) for key in _keys(sold)}
+        stacked = {key: np.vstack([each.get(key, 0) + nothing for each in sold]) for key in _keys(sold)}
         values = {path: np.tile(rows, (count, 1)) for path, rows in paths.values.items()}
         repeated = ScenarioSet(
             paths.time, np.tile(paths.probabilities, count) / count, values, np.tile(paths.numbers, count)
@@ -156,10 +155,3 @@ class _Bidder:
 
 def _keys(mappings: Iterable[Mapping[str, Array]]) -> dict[str, None]:
     return dict.fromkeys(key for each in mappings for key in each)
-
-
-def _committed(program: Program, commitments: Mapping[str, Array]) -> Program:
-    lower, upper = program.lower.base.copy(), program.upper.base.copy()
-    for unit, on in commitments.items():
-        lower[program.commitments[unit]] = upper[program.commitments[unit]] = on
-    return replace(program, lower=replace(program.lower, base=lower), upper=replace(program.upper, base=upper))

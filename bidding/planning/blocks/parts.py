@@ -48,7 +48,9 @@ def flexible_parts(case: Case) -> Iterator[dict[str, Asset]]:
 class Part:
     """Some assets at the expected values of their series, in one problem that stays warm while the prices change."""
 
-    def __init__(self, case: Case, assets: Mapping[str, Asset], values: Mapping[str, Array]) -> None:
+    def __init__(
+        self, case: Case, assets: Mapping[str, Asset], values: Mapping[str, Array], sold: Mapping[str, Array]
+    ) -> None:
         self.assets, self.time = assets, case.time
         # The rest of the plant may use up what this part makes, or make what it needs.
         rest = replace(case, grid=Grid(), assets={name: a for name, a in case.assets.items() if name not in assets})
@@ -57,7 +59,7 @@ class Part:
         wider = {key: limit + float(mw) for key, mw in limits.items() if (limit := getattr(case.grid, key)) is not None}
         own = replace(case, assets=assets, grid=case.grid.model_copy(update=wider))
         self.range = plant_range(own, values)
-        model = build_plant(own, values)
+        model = build_plant(own, values, sold)
         self.program = program = compile_model(model, 1)
         self.periods = periods_of(model, Var)
         """That of each column."""

@@ -39,16 +39,22 @@ class Choice(NamedTuple):
 
 
 def choose_groups(
-    case: Case, values: Mapping[str, Array], prices: Prices, least_on: Mapping[str, Array] | None, deadline: float
+    case: Case,
+    values: Mapping[str, Array],
+    sold: Mapping[str, Array],
+    prices: Prices,
+    least_on: Mapping[str, Array] | None,
+    deadline: float,
 ) -> list[Choice]:
     """Give the best groups that fit into the plant's range together, numbered by time.
 
-    `values` has the expected series. Units run at least in the hours `least_on`; with None they get no blocks.
+    `values` has the expected series, and `sold` the reserves to keep. Units run at least in the hours `least_on`; with
+    None they get no blocks.
     """
     limit, room = case.bids.block_limit_mw, plant_range(case, values)
     found: list[Choice] = []
     for assets in flexible_parts(case):
-        part = Part(case, assets, values)
+        part = Part(case, assets, values, sold)
         units = part.program.commitments
         if part.program.decisions or (units and least_on is None):
             continue

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
 from pyomo.core import Constraint, Var
 
 from vpp.assets.base import Reaction, Situation
-from vpp.assets.reserve import is_counted_on
+from vpp.assets.headroom import Headroom
 from vpp.assets.thermal.commitment import Committed
 from vpp.assets.thermal.curve import Curve, Shape, scaled_curve
 from vpp.assets.traits import Flow, Measure
@@ -20,6 +20,13 @@ from vpp.timegrid import TimeGrid
 _CURVES = ("cost", "fuel_mw", "co2_kg")
 
 
+class _Calls(NamedTuple):
+    """The output if all reserves are called in one direction."""
+
+    up: ByPeriod
+    down: ByPeriod
+
+
 class Thermal(Committed):
     """A unit whose hours are fixed before the gate, and whose output follows the scenario."""
 
@@ -28,6 +35,7 @@ class Thermal(Committed):
     flows: ClassVar[tuple[Flow, ...]] = (Flow("output_mw", +1, "#c8613c"),)
     stack_order = 3
     keeps_reserve = True
+    reserve_sides = ("up", "down")
     cost: Curve = Curve.model_construct()
     co2_kg: Curve = Curve.model_construct()
     fuel_mw: Curve = Curve.model_construct()
@@ -64,16 +72,13 @@ class Thermal(Committed):
         """Set the output and the reserve within the limits and ramps, and pay for the output."""
         time = ledger.time
         available, out = self._available(ledger.values, time.size).tolist(), self._outages(ledger.values, time.size)
-        spinning = is_counted_on(self, ledger.assets)
         block.output = Var(time.periods, bounds=(0, self.max_mw))
         ledger.flow(POWER, lambda t: block.output[t])
         ledger.report(self.name, output_mw=lambda t: block.output[t])
-        if spinning:
-            block.reserve = Var(time.periods, bounds=(0, self.max_mw - self.min_mw))
-            ledger.report(self.name, reserve_mw=lambda t: block.reserve[t])
-
-        def on_call(t: int) -> Term:
-            return block.output[t] + block.reserve[t] if spinning else block.output[t]
+        headroom = Headroom.add(self, block, ledger, self.max_mw - self.min_mw)
+        on_call = _Calls(
+            lambda t: block.output[t] + headroom.mw("up", t), lambda t: block.output[t] - headroom.mw("down", t)
+        )
 
         def winds_down(t: int) -> Term:
             return plan.stop[t + 1] if t + 1 < time.size and not out[t + 1] else 0
@@ -115,7 +120,8 @@ class Thermal(Committed):
         carbon = situation.co2_price_per_t / 1000
         fuel_price = 0 if self.fuel_price is None else self.series(situation.values, "fuel_price").mean(axis=0)
         lowest, highest = self._reach(situation)
-        highest = highest - situation.columns.get(f"{self.name}.reserve_mw", 0)
+        headroom = Headroom.of(self, situation.assets, situation.columns)
+        lowest, highest = lowest + headroom.mw("down"), highest - headroom.mw("up")
         curved = cost.quadratic or fuel.quadratic or carbon * co2_kg.quadratic
         edges = sorted([*np.linspace(self.min_mw, self.max_mw, 4 if curved else 2), *self._knees])
 
@@ -156,21 +162,21 @@ class Thermal(Committed):
         return [(at_start, max(0, at_stop - at_start)), (max(0, at_start - at_stop), at_stop)]
 
     def _limit_output(
-        self, block: Block, plan: Block, time: TimeGrid, on_call: ByPeriod, winds_down: ByPeriod, available: list[float]
+        self, block: Block, plan: Block, time: TimeGrid, on_call: _Calls, winds_down: ByPeriod, available: list[float]
     ) -> None:
         """Put the start-up and shut-down limits into the upper bound (Gentile, Morales-España and Ramos)."""
         cuts = [self._cuts(mw, time) for mw in available]
 
         @block.Constraint(time.periods)
-        def minimum_output(b: Block, t: int) -> Relation:
-            return b.output[t] - self.min_mw * plan.on[t] >= 0
+        def minimum_output(_: Block, t: int) -> Relation:
+            return on_call.down(t) - self.min_mw * plan.on[t] >= 0
 
         @block.Constraint([(k, t) for t in time.periods for k in range(len(cuts[t]))])
         def maximum_output(_: Block, k: int, t: int) -> Relation:
             at_start, at_stop = cuts[t][k]
-            return on_call(t) <= available[t] * plan.on[t] - at_start * plan.start[t] - at_stop * winds_down(t)
+            return on_call.up(t) <= available[t] * plan.on[t] - at_start * plan.start[t] - at_stop * winds_down(t)
 
-    def _limit_ramps(self, block: Block, plan: Block, time: TimeGrid, on_call: ByPeriod, out: list[bool]) -> None:
+    def _limit_ramps(self, block: Block, plan: Block, time: TimeGrid, on_call: _Calls, out: list[bool]) -> None:
         """Write the ramps as the two-period facets of Damci-Kurt and others."""
 
         def previous(t: int) -> Term:
@@ -185,13 +191,13 @@ class Thermal(Committed):
         @block.Constraint(time.periods)
         def ramp_up(_: Block, t: int) -> Relation:
             states = plan.on[t], self._was_on(plan, t), plan.start[t]
-            return ramp(self.ramp_up_mw_per_h, on_call(t) - previous(t), *states, self._startup_mw)
+            return ramp(self.ramp_up_mw_per_h, on_call.up(t) - previous(t), *states, self._startup_mw)
 
         # Ramping down is ramping up with time reversed.
         @block.Constraint([t for t in time.periods if not out[t]])
-        def ramp_down(b: Block, t: int) -> Relation:
+        def ramp_down(_: Block, t: int) -> Relation:
             states = self._was_on(plan, t), plan.on[t], plan.stop[t]
-            return ramp(self.ramp_down_mw_per_h, previous(t) - b.output[t], *states, self._shutdown_mw)
+            return ramp(self.ramp_down_mw_per_h, previous(t) - on_call.down(t), *states, self._shutdown_mw)
 
     def _split_at_knees(self, block: Block, plan: Block, ledger: Ledger, winds_down: ByPeriod) -> None:
         """Measure the output from each knee.

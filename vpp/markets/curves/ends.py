@@ -5,27 +5,27 @@ those would sell wind at −500 and leave a running engine idle at 4,000. So els
 assets would do at such a price, starting from their dispatch on the nearest decided step.
 """
 
-from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 
-from vpp.markets.base import Solved
+from vpp.markets.base import Others, Solved
 from vpp.markets.curves.space import PRICE_DECIMALS, BidSpace, tick_at_or_below
 from vpp.series import Array, Mask
 from vpp.tolerances import RESOLUTION, ROUNDING, TINY
 
 
 def complete_curves(
-    space: BidSpace, quantities: list[Array], solved: Solved, others_mw: Array | float, others: Collection[str]
+    space: BidSpace, quantities: list[Array], solved: Solved, others: Others | None
 ) -> list[tuple[Array, Array]]:
     """Give each period's prices and quantities, from the quantities of its decided steps.
 
-    Other orders sell `others_mw`, and react to the price for the assets `others`. Demand stays on the curve.
+    Assets that other orders trade for react to the price through those. Demand stays on the curve.
     """
     case, situation, columns = solved.case, solved.situation, solved.columns
     shape = columns["market.price"].shape
-    assets = (a for name, a in case.assets.items() if a.site is None and (name not in others or a.is_load))
+    traded, others_mw = (others.assets, others.position_mw) if others else ((), 0)
+    assets = (a for name, a in case.assets.items() if a.site is None and (name not in traded or a.is_load))
     reactions = [each for asset in assets for each in asset.reactions(situation)]
     thresholds = np.array([np.broadcast_to(each.price, shape[1]) for each in reactions]).reshape(-1, shape[1])
     less = np.array([np.broadcast_to(each.less_mw, shape) for each in reactions]).reshape(-1, *shape)

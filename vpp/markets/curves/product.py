@@ -1,6 +1,6 @@
 """The decisions, the table and the clearing rule of quantity bids and curves."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Self
@@ -12,7 +12,7 @@ from pyomo.core import Integers, Reals, Var, quicksum
 from vpp.case import Case
 from vpp.ledger import Block, Ledger, Relation
 from vpp.limits import MAX_MAGNITUDE
-from vpp.markets.base import POSITION, Product, Solved
+from vpp.markets.base import POSITION, Others, Product, Solved
 from vpp.markets.curves.bets import spread_bets
 from vpp.markets.curves.ends import complete_curves
 from vpp.markets.curves.space import BidSpace
@@ -31,22 +31,17 @@ class Curves(Product):
     space: BidSpace
     priced: bool
     """Whether the orders carry prices."""
-    others_mw: Array | float = 0
-    """What other orders sell in each scenario."""
-    others: Collection[str] = ()
-    """The assets that they trade for."""
+    others: Others | None = None
 
     @classmethod
     def of(cls, case: Case, values: Mapping[str, Array], probabilities: Array) -> Self:
         """Place the steps among the scenarios' prices."""
         return cls(BidSpace.of(case, values, probabilities), case.bids.kind == "curve")
 
-    def beside(self, reach: Array, sold_mw: Array, assets: Collection[str]) -> Self:
+    def beside(self, others: Others) -> Self:
         """Keep the whole position within the plant's range, whichever of the other orders clear."""
-        lower, upper = tidy(np.array([self.space.lower_mw, self.space.upper_mw]) - reach)
-        return replace(
-            self, space=replace(self.space, lower_mw=lower, upper_mw=upper), others_mw=sold_mw, others=assets
-        )
+        lower, upper = tidy(np.array([self.space.lower_mw, self.space.upper_mw]) - others.reach)
+        return replace(self, space=replace(self.space, lower_mw=lower, upper_mw=upper), others=others)
 
     def for_one_scenario(self, *, ticks: bool) -> Self:
         """Give quantity bids within the same bounds."""
@@ -83,7 +78,7 @@ class Curves(Product):
         """Give the content of `bids.csv`."""
         quantities = self._by_period(chosen * self.space.lot_mw, solved)
         if self.priced:
-            curves = complete_curves(self.space, quantities, solved, self.others_mw, self.others)
+            curves = complete_curves(self.space, quantities, solved, self.others)
         else:
             curves = [(np.full(1, np.nan), quantity) for quantity in quantities]
         prices, volumes = (np.concatenate(part) for part in zip(*curves, strict=True))
@@ -112,6 +107,11 @@ class Curves(Product):
         ):
             if (wrong := np.abs(distance) > RESOLUTION).any():
                 yield f"The bid of {case.time.name(periods[wrong][0])} is {what}."
+
+    @classmethod
+    def is_needed(cls, case: Case) -> bool:
+        """Every plan has bids."""
+        return True
 
     @classmethod
     def numbers(cls, case: Case) -> list[str]:
