@@ -208,6 +208,11 @@ class Program:
         return np.setdiff1d(np.flatnonzero(self.integer[: self.plan_size]), self.lots)
 
     @cached_property
+    def is_coarse(self) -> bool:
+        """Whether some of those count further than one."""
+        return bool((self.upper.base[self.switches] - self.lower.base[self.switches] > 1).any())
+
+    @cached_property
     def unchained(self) -> Mask:
         """Which dispatch rows say more than that a square's base lies within its limits."""
         rows, squares = self.dispatch_rows, self.squares

@@ -11,7 +11,6 @@ import pandas as pd
 import scenarios
 from bidding.audit import audit
 from bidding.methods.choice import METHODS, fastest
-from bidding.methods.core.patience import ACCEPTED_GAP
 from bidding.methods.core.search import Candidate, Options, Search
 from bidding.methods.diagnosis import delays, held_back
 from bidding.methods.recourse.dispatcher import available_cores
@@ -162,7 +161,7 @@ def _shortfall(search: Search, currency: str) -> str:
     )
     if search.out_of_time:
         return f"The gap of {aim} is not proven: the time limit came first.{stake}"
-    if search.options.insist or (search.gap > ACCEPTED_GAP and search.budget() >= 0):
+    if search.options.insist or (search.gap > search.patience.accepted and search.budget() >= 0):
         return f"The gap of {aim} is not proven: this method could get no closer.{stake}"
     return f"The search ended at a gap of {search.gap:.4%}, since the rest comes slowly.{stake} Name a --gap to go on."
 

@@ -82,7 +82,7 @@ class Reserve(Hub):
             if obstacle := unit.reserve_obstacle(self.sides):
                 yield f"units: {unit.name} {obstacle}"
         if self.price is not None and abs((periods := self.block_h / time.step_h) - round(periods)) > ROUNDING:
-            yield f"block_h: {show(self.block_h)} is no whole number of periods of {time.step_minutes} minutes. Change it."
+            yield f"block_h: {show(self.block_h)} is no multiple of the step of {time.step_minutes} minutes. Change it."
 
     def rating(self, key: str) -> Rating:
         """Have the price generated block by block."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from bidding.methods.core.master import Master
 from bidding.methods.core.search import Search
+from bidding.methods.core.starting import whole_mean_plan
 from bidding.solvers.problem import Solution
 from bidding.solvers.tree import Tree
 
@@ -24,6 +25,8 @@ def branch(master: Master, search: Search, relax: Relax, finish: Relax, nodes: i
     `finish` solves the master more exactly once all commitments are whole. Gives the last such solution.
     """
     switches = master.program.switches
+    if master.program.is_coarse and master.program.scenarios > 1:
+        _round(master, search, relax, finish)
     tree = Tree(master.problem, np.array([master.lower, master.upper]), switches)
     closed, leaf, finished = -math.inf, None, set()
     for _ in range(nodes):
@@ -50,3 +53,20 @@ def branch(master: Master, search: Search, relax: Relax, finish: Relax, nodes: i
             search.prove(proven, "choosing the commitment")
     tree.leave()
     return leaf
+
+
+def _round(master: Master, search: Search, relax: Relax, finish: Relax) -> None:
+    """Offer a plan near the relaxation's in one step. A dive would solve all scenarios again for each number."""
+    if (root := relax()).status != "solved":
+        return
+    switches = master.program.switches
+    values, slack = root.values[switches].round(6), master.upper[switches] > 1
+    near = np.array([np.floor(values) - slack, np.ceil(values)])
+    known = None if search.incumbent is None else search.incumbent.plan[switches]
+    if known is None or ((known < near[0]) | (known > near[1] + slack)).any():
+        if (plan := whole_mean_plan(search, near)).size:
+            master.problem.bound_columns(switches, plan[switches].round(), plan[switches].round())
+            if (exact := finish()).status == "solved":
+                search.offer(exact.values)
+            master.problem.bound_columns(switches, master.lower[switches], master.upper[switches])
+    search.prove(root.bound, "choosing the commitment")

@@ -6,8 +6,13 @@ from bidding.solvers.problem import WORK_A_SECOND
 
 DEFAULT_GAP = 1e-4
 ACCEPTED_GAP = 1e-3
+COARSE_GAP = 0.05
+"""What is accepted where the plan counts in large units, as whole megawatts of reserve are. The relaxation then lies
+some percent above every plan, and each node of a search proves next to nothing."""
 _WAIT, _LONGEST_WAIT = 2 * WORK_A_SECOND, 40 * WORK_A_SECOND
 """For the gap to halve: once it is one that is accepted, and while it is not."""
+_COARSE_WORK = WORK_A_SECOND / 2
+"""In all, for a coarse plan whose gap is accepted. It is enough to finish a small search."""
 _SHARE, _LONGEST_SHARE = 0.25, 4
 """The same two as shares of all the work before, which is what counts on a large case."""
 
@@ -15,7 +20,9 @@ _SHARE, _LONGEST_SHARE = 0.25, 4
 class Patience:
     """Runs out when much work has been done since the gap last halved."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, coarse: bool = False) -> None:
+        self.accepted = COARSE_GAP if coarse else ACCEPTED_GAP
+        self._coarse = coarse
         self.work = 0.0
         self._halved_to, self._halved_at = math.inf, 0.0
 
@@ -30,5 +37,7 @@ class Patience:
 
     def left(self, gap: float) -> float:
         """Give the work that may still be spent on a gap. It is negative once patience has run out."""
-        wait, share = (_WAIT, _SHARE) if gap <= ACCEPTED_GAP else (_LONGEST_WAIT, _LONGEST_SHARE)
+        if self._coarse and gap <= self.accepted:
+            return _COARSE_WORK - self.work
+        wait, share = (_WAIT, _SHARE) if gap <= self.accepted else (_LONGEST_WAIT, _LONGEST_SHARE)
         return self._halved_at + max(wait, share * self._halved_at) - self.work

@@ -162,7 +162,7 @@ class Search(BaseSearch[Candidate]):
 
     def __init__(self, program: Program, objective: Objective, options: Options) -> None:
         super().__init__(options)
-        self.program, self.objective = program, objective
+        self.program, self.objective, self.patience = program, objective, Patience(coarse=program.is_coarse)
         self.dispatcher = Dispatcher(program, options.jobs, options.gap)
         self.fallback: Array | None = None
         """A plan to price if the time limit leaves no other."""

@@ -7,6 +7,8 @@ from bidding.methods.core.search import Search
 from bidding.model.risk import Objective
 from vpp.series import Array
 
+_MEAN_NODES = 100
+
 
 def mean_master(search: Search) -> Master:
     """Give the master of the mean scenario alone. It sees one price a period, so its curves are flat."""
@@ -21,6 +23,14 @@ def mean_master(search: Search) -> Master:
 def mean_plan(search: Search) -> Array:
     """Give the mean scenario's best plan in the relaxation. It is empty if there is none."""
     return search.relax(mean_master(search).problem).values[: search.program.plan_size]
+
+
+def whole_mean_plan(search: Search, near: Array | None = None) -> Array:
+    """Give the mean scenario's plan in whole numbers, within a lower and an upper row for them. It may be empty."""
+    master, switches = mean_master(search), search.program.switches
+    if near is not None:
+        master.problem.bound_columns(switches, *near.clip(master.lower[switches], master.upper[switches]))
+    return search.solve(master.problem, switches, 1e-3, _MEAN_NODES).values[: search.program.plan_size]
 
 
 def offer_quick_plan(search: Search) -> None:

@@ -6,9 +6,8 @@ import numpy as np
 
 from bidding.methods.core.branching import branch
 from bidding.methods.core.master import Master
-from bidding.methods.core.patience import ACCEPTED_GAP
 from bidding.methods.core.search import Search
-from bidding.methods.core.starting import offer_quick_plan
+from bidding.methods.core.starting import offer_quick_plan, whole_mean_plan
 from bidding.methods.extensive.diving import offer_dives
 from bidding.methods.extensive.warm_start import warm_up
 from bidding.methods.lagrangian.method import has_many_bids
@@ -43,18 +42,33 @@ def solve_extensive(search: Search, start: Array | None = None) -> None:
     offer_quick_plan(search)
     if search.done:
         return
+    if search.program.is_coarse and search.program.scenarios > 1 and start is None:
+        plan = whole_mean_plan(search)
+        start = search.rounded(plan) if plan.size and np.isfinite(search.offer(plan)) else None
     search.report("building")
     master = Master(search.program, search.objective, np.arange(search.program.scenarios))
     if search.options.solver == "highs":
-        warm_up(master, search, start)
         squares = search.program.scenarios * len(search.program.squares.base)
         first, *last = _EXACT_SHARES if squares <= _FEW_SQUARES and not has_many_bids(search.program) else _SHARES
+        if search.program.is_coarse and start is not None:
+            _start_whole(master, search, start, last)
+        else:
+            warm_up(master, search, start)
         leaf = branch(
             master, search, lambda: relax(master, search, first), lambda: _finish(master, search, last), _NODES
         )
         if leaf is not None:
             master.forbid_overlaps(leaf.values)
     solve_integer(master, search)
+
+
+def _start_whole(master: Master, search: Search, plan: Array, shares: list[float]) -> None:
+    """Find the best bids for a plan's whole numbers. That is also a good way to the relaxation's optimum."""
+    switches = master.program.switches
+    master.problem.bound_columns(switches, plan[switches], plan[switches])
+    _finish(master, search, shares)
+    master.problem.bound_columns(switches, master.lower[switches], master.upper[switches])
+    master.problem.expect_few_pivots()
 
 
 def _finish(master: Master, search: Search, shares: list[float]) -> Solution:
@@ -119,4 +133,4 @@ def solve_integer(master: Master, search: Search, add_cuts: Callable[[Solution],
 def _is_worth_branching(master: Master, search: Search, ticks: bool) -> bool:
     pivots = (_TICK_PIVOTS_A_ROW if ticks else _PIVOTS_A_ROW) * master.problem.highs.getNumRow()
     work = work_of(pivots, master.problem.entries)
-    return search.gap > ACCEPTED_GAP or work <= search.budget()
+    return search.gap > search.patience.accepted or work <= search.budget()
