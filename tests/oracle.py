@@ -21,6 +21,7 @@ class Oracle:
         self.p = tables["scenarios"]["probabilities"]
         self.units = {name: self.commit(unit) for name, unit in tables["thermal"].items()}
         self.bids = [self.curve(t) for t in range(self.n)]
+        self.offers = {name: self.offer(reserve) for name, reserve in tables.get("reserve", {}).items()}
 
     def series(self, value, s):
         return np.broadcast_to(value["scenarios"][s] if isinstance(value, dict) else value, self.n).tolist()
@@ -63,9 +64,38 @@ class Oracle:
                 self.m.addCons(step == bids["volume_tick_mw"] * self.m.addVar(vtype="I", lb=None))
         return steps
 
-    def renewable(self, asset, s):
+    def offer(self, reserve):
+        tick, length = reserve.get("offer_tick_mw", 1), round(reserve.get("block_h", 4) / self.h)
+        ticks = [self.m.addVar(vtype="I", ub=reserve.get("max_offer_mw", 50) / tick) for _ in range(0, self.n, length)]
+        return [tick * ticks[t // length] for t in range(self.n)]
+
+    def called(self, name, t, unless):
+        """Give the power and the energy that a unit keeps for reserves of any direction but one."""
+        mine = [
+            (self.tables["reserve"][key], r) for (key, unit, at), r in self.shares.items() if (unit, at) == (name, t)
+        ]
+        mine = [(reserve, r) for reserve, r in mine if reserve.get("direction", "up") != unless]
+        return (
+            quicksum((1 + reserve.get("margin", 0)) * r for reserve, r in mine),
+            quicksum(reserve.get("sustain_h", 0.25) * r for reserve, r in mine),
+        )
+
+    def reserves(self, s):
+        self.shares, income = {}, 0
+        for name, reserve in self.tables.get("reserve", {}).items():
+            due = self.series(reserve["requirement_mw"], s) if "requirement_mw" in reserve else self.offers[name]
+            for t, price in enumerate(self.series(reserve.get("price", 0), s)):
+                own = {(name, unit, t): self.m.addVar() for unit in reserve.get("units", self.units)}
+                self.m.addCons(quicksum(own.values()) == due[t])
+                self.shares |= own
+                income += price * self.h * due[t]
+        return [0] * self.n, income
+
+    def renewable(self, name, asset, s):
         available = self.series(asset["output_mw"], s)
         out = [self.m.addVar(lb=0 if asset.get("curtailable", True) else a, ub=a) for a in available]
+        for t, mw in enumerate(out):
+            self.m.addCons(self.called(name, t, unless="up")[0] <= mw)
         return out, -asset.get("curtail_cost", 0) * self.h * (sum(available) - quicksum(out))
 
     def thermal(self, name, unit):
@@ -79,26 +109,35 @@ class Oracle:
         rise, fall = (unit.get(f"ramp_{way}_mw_per_h", 1e3) * self.h for way in ("up", "down"))
         for t in range(self.n):
             before = out[t - 1] if t else unit.get("initial_mw", unit.get("min_mw", 0) * was)
-            m.addCons(out[t] >= unit.get("min_mw", 0) * u[t])
-            m.addCons(out[t] <= top * u[t])
-            m.addCons(out[t] - before <= rise * (u[t - 1] if t else was) + unit.get("startup_limit_mw", top) * v[t])
-            m.addCons(before - out[t] <= fall * u[t] + unit.get("shutdown_limit_mw", top) * w[t])
+            high, low = out[t] + self.called(name, t, unless="down")[0], out[t] - self.called(name, t, unless="up")[0]
+            m.addCons(low >= unit.get("min_mw", 0) * u[t])
+            m.addCons(high <= top * u[t])
+            if t + 1 < self.n:
+                m.addCons(high <= top * u[t + 1] + unit.get("shutdown_limit_mw", top) * (1 - u[t + 1]))
+            m.addCons(high - before <= rise * (u[t - 1] if t else was) + unit.get("startup_limit_mw", top) * v[t])
+            m.addCons(before - low <= fall * u[t] + unit.get("shutdown_limit_mw", top) * w[t])
             square = m.addVar(ub=top**2)
             m.addCons(square >= out[t] * out[t])
             cost += self.h * (a * square + b * out[t] + c * u[t])
             cost += unit.get("start_cost", 0) * v[t] + unit.get("stop_cost", 0) * w[t]
         return out, -cost
 
-    def battery(self, store):
+    def battery(self, name, store):
         m, size, net, wear = self.m, store["capacity_mwh"], [], 0
         level = size * store.get("soc_initial", 0.5)
-        for _ in range(self.n):
+        for t in range(self.n):
             charge, discharge, charging = m.addVar(), m.addVar(), m.addVar(vtype="B")
             m.addCons(charge <= store["charge_mw"] * charging)
             m.addCons(discharge <= store["discharge_mw"] * (1 - charging))
             after = m.addVar(lb=size * store.get("soc_min", 0), ub=size * store.get("soc_max", 1))
             moved = charge * store.get("charge_efficiency", 1) - discharge / store.get("discharge_efficiency", 1)
             m.addCons(after == level * (1 - store.get("loss_per_h", 0)) ** self.h + self.h * moved)
+            (up, up_mwh), (down, down_mwh) = (self.called(name, t, unless=other) for other in ("down", "up"))
+            m.addCons(discharge - charge + up <= store["discharge_mw"])
+            m.addCons(charge - discharge + down <= store["charge_mw"])
+            for each in (level, after):
+                m.addCons(each - up_mwh / store.get("discharge_efficiency", 1) >= size * store.get("soc_min", 0))
+                m.addCons(each + down_mwh * store.get("charge_efficiency", 1) <= size * store.get("soc_max", 1))
             level, wear = after, wear + store.get("wear_cost", 0) * self.h * discharge
             net.append(discharge - charge)
         m.addCons(level >= size * store.get("soc_final", store.get("soc_initial", 0.5)))
@@ -119,9 +158,10 @@ class Oracle:
         return net, self.h * money
 
     def profit(self, s):
-        parts = [self.renewable(asset, s) for asset in self.each("wind", "solar")]
+        parts = [self.reserves(s)]
+        parts += [self.renewable(*item, s) for kind in ("wind", "solar") for item in self.tables.get(kind, {}).items()]
         parts += [self.thermal(name, unit) for name, unit in self.tables["thermal"].items()]
-        parts += [self.battery(store) for store in self.each("battery")]
+        parts += [self.battery(*item) for item in self.tables.get("battery", {}).items()]
         parts += [self.load(load, s) for load in self.each("load")]
         profit, rule, grid = (
             quicksum(money for _, money in parts),

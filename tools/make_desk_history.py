@@ -8,7 +8,7 @@ from make_wind_farm_history import drift, output_mw
 from numpy.typing import NDArray
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "vpp/examples"
-COLUMNS = {"blocks": ["forecast_mw", "actual_mw", "price"]}
+COLUMNS = {"blocks": ["forecast_mw", "actual_mw", "price"], "reserves": ["price", "fcr", "afrr_up", "afrr_down"]}
 SEED = 5
 
 
@@ -29,6 +29,10 @@ def history() -> pd.DataFrame:
     shape = bump(7.5, 1.8, 35) - bump(13, 2.7, 55) + bump(19, 2, 65)
     price = 100 + shape - 0.8 * output_mw(expected_speed) + 12 * drift(rng, size, 6) + 4 * rng.standard_normal(size)
     columns = {"forecast_mw": output_mw(expected_speed).round(1), "actual_mw": output_mw(speed).round(1)}
+    block = 6 * day + hour // 4
+    for name, usual in (("fcr", 16), ("afrr_up", 5 + bump(19, 4, 8)), ("afrr_down", 5 + bump(13, 4, 8))):
+        spiky = np.exp(0.35 * drift(rng, size, 12) + 0.2 * rng.standard_t(4, size))[block]
+        columns[name] = pd.Series(usual * spiky).groupby(block).transform("mean").round(2).to_numpy()
     times = pd.Index([start.isoformat(timespec="minutes") for start in starts], name="time")
     return pd.DataFrame({**columns, "price": price.round(2)}, times)
 

@@ -8,6 +8,7 @@ import numpy as np
 from bidding.results.chances import group_chances, running_chances
 from bidding.results.evaluation import EvaluationData
 from bidding.results.plan import PlanData
+from bidding.results.reserves import reserve_blocks
 from scenarios import ScenarioSet
 from vpp.case import Case
 from vpp.errors import count
@@ -127,10 +128,29 @@ def plan_lines(plan: PlanData) -> list[str]:
         f"{plan.status.capitalize()}, gap {plan.gap:.4%}, audited ({plan.method}, {plan.seconds:.1f} s)",
         "",
         *aligned(rows, right=(1,)),
+        *(
+            ["", "Reserve offers in MW, with the least price worth asking", *_offer_lines(plan)]
+            if "reserves" in plan.other_tables
+            else []
+        ),
         *(["", "Groups of blocks", *aligned(groups, right=(2, 3, 4))] if groups else []),
         *(["", f"Commitment ({legend})", *aligned(units)] if 0 < len(units) <= 12 else []),
         *notes(plan.warnings),
     ]
+
+
+def _offer_lines(plan: PlanData) -> list[str]:
+    """Give a row for each time at which a block begins, and a column for each reserve."""
+    blocks = [block for block in reserve_blocks(plan) if block.name in set(plan.other_tables["reserves"]["reserve"])]
+    names, starts = list(dict.fromkeys(block.name for block in blocks)), plan.case.time.starts
+    cells = {
+        (b.first, b.name): f"{b.mw:g}" + f" at {b.opportunity_cost:.2f}" * (b.mw > 0 and b.opportunity_cost >= 0)
+        for b in blocks
+    }
+    firsts = sorted({block.first for block in blocks})
+    return aligned(
+        [("", *names), *((f"{starts[t]:%H:%M}", *(cells.get((t, name), "") for name in names)) for t in firsts)]
+    )
 
 
 def evaluation_lines(result: EvaluationData) -> list[str]:

@@ -1,7 +1,7 @@
 """Operates a past day period by period, and settles it."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -20,6 +20,7 @@ from bidding.planning.plan import Plan
 from bidding.planning.solving import check_arguments
 from bidding.planning.stored import read_plan
 from bidding.results.operation import OperationData
+from vpp.assets.reserve import reserves_in
 from vpp.case import Case
 from vpp.errors import InputError, count
 from vpp.markets import FirstStage, cleared, commitments
@@ -27,6 +28,7 @@ from vpp.markets.base import commitment_quantities
 from vpp.markets.settlement import imbalance_prices, settle
 from vpp.series import Array
 from vpp.tables import period_frame, tidy
+from vpp.tolerances import INTEGRALITY
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,6 +176,7 @@ def settled(
         warnings.insert(
             0, f"No solution kept every limit in {when}, so the safest action was taken. {' '.join(reasons)}"
         )
+    warnings[:0] = _unheld_reserves(case, excused)
     cost = actual[PRICE] * (long - short) - money["shortfall"] - money["surplus"] - money["deviation"]
     profit = np.sum(list(money.values()), axis=0)
     paid, earned = imbalance_prices(case.imbalance, actual)
@@ -194,3 +197,11 @@ def settled(
         warnings=tuple(warnings),
         case=case,
     )
+
+
+def _unheld_reserves(case: Case, excused: Sequence[Excuse]) -> Iterator[str]:
+    """Name every period in which a reserve fell short, since its buyer will ask."""
+    for reserve in reserves_in(case.assets):
+        if short := [each for each in excused if each.owner == reserve.path and each.amount > INTEGRALITY]:
+            periods = ", ".join(f"{each.amount:.3f} MW in period {each.period + 1}" for each in short)
+            yield f"{reserve.path} could not be held in full. It lacked {periods}."

@@ -164,3 +164,12 @@ def test_a_price_that_is_not_known_is_not_zero(size, mark, tmp_path):
 
 def test_a_name_may_be_pasted_with_a_no_break_space(size, tmp_path):
     assert size([50], catalogue=catalogue(tmp_path, "GT\N{NO-BREAK SPACE}2,2,5")).built == {"GT 2": 1}
+
+
+def test_sizing_counts_the_income_from_reserves(size, tmp_path):
+    # Each unit can offer 1 MW, which earns 87,600 a year, but the market takes only three.
+    unit = {"capacity_mwh": 2, "charge_mw": 1, "discharge_mw": 1, "candidate": {"upkeep_per_year": 6e4, "max_units": 5}}
+    reserve = {"fcr": {"price": 10, "direction": "both", "units": ["b"], "max_offer_mw": 3}}
+    fleet = size([50] * 24, battery={"b": unit}, reserve=reserve)
+    assert (fleet.built, fleet.annual_cost) == ({"b": 3}, approx(3 * (6e4 - 87_600)))
+    assert bid_cost(fleet, tmp_path) == approx(-3 * 10 * 24)

@@ -167,6 +167,10 @@ class Asset(Table):
             return None
         return f'can hold a reserve only with direction = "{self.reserve_sides[0]}". Leave it out, or set that.'
 
+    def level_for_calls(self, up_mwh: Any, down_mwh: Any) -> tuple[Any, Any]:
+        """Give by how much its level falls if it delivers this energy at the meter, and rises if it takes that."""
+        return up_mwh, down_mwh
+
     def named(self, name: str) -> Self:
         """Give a copy that bears this name."""
         asset = self.model_copy()

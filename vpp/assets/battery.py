@@ -1,6 +1,7 @@
 """Batteries."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from pyomo.core import Constraint
@@ -33,20 +34,20 @@ class Battery(Storage):
         for side in filter(headroom.serves, self.reserve_sides):
             self._keep_ready(block, ledger, headroom, side)
 
+    def level_for_calls(self, up_mwh: Any, down_mwh: Any) -> tuple[Any, Any]:
+        """Count the losses."""
+        return up_mwh / self.discharge_efficiency, down_mwh * self.charge_efficiency
+
     def _keep_ready(self, block: Block, ledger: Ledger, headroom: Headroom, side: str) -> None:
         """Keep the energy at each period's start (0) and end (1). Beyond a limit, a store has none for that side."""
+        time, (out, back) = ledger.time, self.level_for_calls(1, 1)
         if side == "up":
-            sign, most_mw, soc, factor = 1, self.discharge_mw, self.soc_min, 1 / self.discharge_efficiency
+            sign, most_mw, soc, factor, back_mw = 1, self.discharge_mw, self.soc_min, out, back * self.charge_mw
         else:
-            sign, most_mw, soc, factor = -1, self.charge_mw, self.soc_max, self.charge_efficiency
-        start, limit, time = self.soc_initial * self.capacity_mwh, soc * self.capacity_mwh, ledger.time
-        back_mw = (
-            self.charge_mw * self.charge_efficiency if side == "up" else self.discharge_mw / self.discharge_efficiency
-        )
-        fastest = levels(
-            start, np.full((1, time.size), sign * back_mw * time.step_h), (1 - self.loss_per_h) ** time.step_h
-        )
-        beyond = (sign * (np.append(start, fastest) - limit) < 0) & (sign * (start - limit) < 0)
+            sign, most_mw, soc, factor, back_mw = -1, self.charge_mw, self.soc_max, back, -out * self.discharge_mw
+        start, limit = self.soc_initial * self.capacity_mwh, soc * self.capacity_mwh
+        fastest = levels(start, np.full((1, time.size), back_mw * time.step_h), (1 - self.loss_per_h) ** time.step_h)
+        beyond = np.logical_and.accumulate(sign * (np.append(start, fastest) - limit) < 0)
 
         def power(b: Block, t: int) -> Relation:
             return sign * (b.discharge[t] - b.charge[t]) + headroom.mw(side, t) <= most_mw

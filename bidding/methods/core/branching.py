@@ -63,10 +63,10 @@ def _round(master: Master, search: Search, relax: Relax, finish: Relax) -> None:
     values, slack = root.values[switches].round(6), master.upper[switches] > 1
     near = np.array([np.floor(values) - slack, np.ceil(values)])
     known = None if search.incumbent is None else search.incumbent.plan[switches]
-    if known is None or ((known < near[0]) | (known > near[1] + slack)).any():
-        if (plan := whole_mean_plan(search, near)).size:
-            master.problem.bound_columns(switches, plan[switches].round(), plan[switches].round())
-            if (exact := finish()).status == "solved":
-                search.offer(exact.values)
-            master.problem.bound_columns(switches, master.lower[switches], master.upper[switches])
+    is_near = known is not None and ((near[0] <= known) & (known <= near[1] + slack)).all()
+    if not is_near and (plan := whole_mean_plan(search, near)).size:
+        master.problem.bound_columns(switches, plan[switches].round(), plan[switches].round())
+        if (exact := finish()).status == "solved":
+            search.offer(exact.values)
+        master.problem.bound_columns(switches, master.lower[switches], master.upper[switches])
     search.prove(root.bound, "choosing the commitment")

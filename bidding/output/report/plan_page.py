@@ -13,6 +13,7 @@ from bidding.output.report.dispatch_section import commitment_section, decision_
 from bidding.output.report.fans import fan_section, quantiles
 from bidding.output.report.outcomes import by_scenario, imbalance_mwh, scenario_profits
 from bidding.output.report.page import Block, Columns, Headline, Note, Page, PageTable, Section
+from bidding.output.report.reserve_section import reserve_section
 from bidding.output.report.words import day_facts, item_name, number, percent
 from bidding.results.plan import PlanData
 
@@ -29,6 +30,7 @@ def plan_page(plan: PlanData) -> str:
         warnings.insert(0, f"This plan is feasible, but not proven optimal: {_gap(plan)}.")
     facts = [*day_facts(case, plan.paths), f"{plan.status.capitalize()}, {_gap(plan)}"]
     sections = [
+        reserve_section(plan),
         block_section(plan),
         bid_section(plan),
         _profit_section(plan),
