@@ -72,7 +72,7 @@ def _offer(asset: Reserve, books: Books) -> Array:
 
 def _check_offer(asset: Reserve, books: Books, mw: Array) -> None:
     starts = books.case.time.starts
-    blocks = np.column_stack([starts.dayofyear, (60 * starts.hour + starts.minute) // round(60 * asset.block_h)])
+    blocks = np.column_stack([starts.day, (60 * starts.hour + starts.minute) // round(60 * asset.block_h)])
     goes_on = np.append(False, (blocks[1:] == blocks[:-1]).all(axis=1))
     books.equal(f"{asset.path} offer within a block", goes_on * (mw - np.roll(mw, 1, axis=1)), 0)
     books.within(f"{asset.path} offer", mw, 0, np.inf if asset.max_offer_mw is None else asset.max_offer_mw)

@@ -15,6 +15,8 @@ from vpp.tolerances import FEASIBILITY, INTEGRALITY, ROUNDING
 
 Index: TypeAlias = NDArray[np.intp]
 
+_FEW_ENTRIES = 15_000
+
 
 @dataclass(frozen=True, eq=False)
 class Varying:
@@ -209,8 +211,9 @@ class Program:
 
     @cached_property
     def is_coarse(self) -> bool:
-        """Whether some of those count further than one."""
-        return bool((self.upper.base[self.switches] - self.lower.base[self.switches] > 1).any())
+        """Whether some of those count further than one, in a problem too large to branch on each."""
+        large = self.scenarios > 1 and self.scenarios * len(self.dispatch_rows.body.rows) > _FEW_ENTRIES
+        return large and bool((self.upper.base[self.switches] - self.lower.base[self.switches] > 1).any())
 
     @cached_property
     def unchained(self) -> Mask:

@@ -17,8 +17,8 @@ from bidding.model.risk import Objective
 from bidding.planning.plan import Plan
 from vpp.markets.reserves import Reserves
 
-_EXACT_ENTRIES = 4000
-"""The largest extensive form that is solved again for each offer. A larger one is valued on its mean scenario."""
+_EXACT_ENTRIES, _EXACT_OFFERS = 4000, 6
+"""The largest problem that is solved again for each offer. A larger one is valued on its mean scenario."""
 _GAP, _SOLVES = 1e-6, 30
 Valuer = Callable[[int, int], float]
 """Gives the best expected profit with one column fixed at some ticks, or −∞ if there is no plan."""
@@ -30,8 +30,11 @@ def with_opportunity_costs(instance: Instance, plan: Plan, options: Options) -> 
     if product is None:
         return plan
     program, weights, step_h = instance.program, instance.paths.probabilities, instance.case.time.step_h
-    search = Search(program, Objective(weights), Options(_GAP, options.deadline))
-    exact = program.scenarios * len(program.dispatch_rows.body.rows) <= _EXACT_ENTRIES
+    search = Search(program, Objective(weights), Options(_GAP, options.deadline, insist=False))
+    exact = (
+        program.scenarios * len(program.dispatch_rows.body.rows) <= _EXACT_ENTRIES
+        and len(product.offers) <= _EXACT_OFFERS
+    )
     best = cache(_on_all(search) if exact else _on_the_mean(search))
     table = plan.other_tables["reserves"]
     costs, first = np.full(len(table), np.nan), 0

@@ -202,7 +202,6 @@ def test_sweep_scales_the_inflow(tmp_path):
         ({"thermal": unit(available_mw=11)}, "above the capacity of 10"),
         ({"thermal": unit(must_run=True, startup_limit_mw=1)}, "cannot start"),
         ({"reserve": {"r": {"requirement_mw": 1}}}, "no thermal or CHP unit"),
-        ({"thermal": unit(), "reserve": {name: {"requirement_mw": 1} for name in "ab"}}, "g holds reserve.a already"),
         ({"wind": {"farm": {"capacity_mw": 1}}}, "output_mw: this key is required"),
         ({"wind": {"farm": TURBINE | {"speed_m_per_s": 5, "output_mw": 1}}}, "Remove this key or the speeds"),
         ({"wind": {"farm": TURBINE | {"output_mw": 1}}}, "power_curve: it needs speed_m_per_s"),

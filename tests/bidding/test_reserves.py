@@ -159,7 +159,7 @@ def test_store_below_its_minimum_holds_no_upward_reserve_until_it_is_back():
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        (lambda t: t.replace("up", "upp"), "offers no reserve named"),
+        (lambda t: t.replace("up", "upp"), "has no reserve named"),
         (lambda t: t.head(7), "for up, lacks period 4"),
         (lambda t: t.assign(offer_mw=-1), "missing or negative"),
         (lambda t: pd.concat([t, t.tail(1)]), "period twice"),

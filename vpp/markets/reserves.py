@@ -102,10 +102,10 @@ class Reserves(Product):
 
     @classmethod
     def problems(cls, orders: pd.DataFrame, case: Case) -> Iterator[str]:
-        """Ask for one amount in each period of each reserve that is offered."""
+        """Ask for one amount in each period of each reserve that is offered. The case says what is sold already."""
         names = [reserve.name for reserve in offered_reserves(case)]
-        for name in sorted(set(orders["reserve"]) - set(names)):
-            yield f"reserves.csv: the case offers no reserve named {show(name)}. Use the plan that was made for it."
+        for name in sorted(set(orders["reserve"]) - {reserve.name for reserve in reserves_in(case.assets)}):
+            yield f"reserves.csv: the case has no reserve named {show(name)}. Use the plan that was made for it."
         for name in names:
             rows, where = orders[orders["reserve"] == name], f"reserves.csv, for {name},"
             yield from period_problems(where, rows, case.time, complete=True)

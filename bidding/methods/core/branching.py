@@ -25,7 +25,7 @@ def branch(master: Master, search: Search, relax: Relax, finish: Relax, nodes: i
     `finish` solves the master more exactly once all commitments are whole. Gives the last such solution.
     """
     switches = master.program.switches
-    if master.program.is_coarse and master.program.scenarios > 1:
+    if master.program.is_coarse:
         _round(master, search, relax, finish)
     tree = Tree(master.problem, np.array([master.lower, master.upper]), switches)
     closed, leaf, finished = -math.inf, None, set()

@@ -42,7 +42,7 @@ def solve_extensive(search: Search, start: Array | None = None) -> None:
     offer_quick_plan(search)
     if search.done:
         return
-    if search.program.is_coarse and search.program.scenarios > 1 and start is None:
+    if search.program.is_coarse and start is None:
         plan = whole_mean_plan(search)
         start = search.rounded(plan) if plan.size and np.isfinite(search.offer(plan)) else None
     search.report("building")
