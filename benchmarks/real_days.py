@@ -10,9 +10,9 @@ from released import race_options, released
 from timing import VPP, heading, row, speed_up, vpp
 
 QUARTER_HOURS = ("--set", "time.step_minutes=15")
-PARTS = ("ordinary", "days", "scenarios")
+PARTS = ("ordinary", "days", "scenarios", "markets")
 SPEED_UP, SLOWEST, GIGABYTES = 2.5, 2, 1
-LONGEST = 600
+LONGEST, PRODUCT_COST = 600, 3
 
 
 def german_days(data):
@@ -38,6 +38,19 @@ def ordinary(cases, old, repeats):
         row(name, f"{SPEED_UP} times", f"{measured}; gap {runs[0][1].summary['gap']:.4%}", ratio >= SPEED_UP)
 
 
+def markets(cases, repeats):
+    """Time each market product against the same bid without it."""
+    plants = ("markets/germany-engine", "markets/germany-battery", "real/germany", "real/horns-rev-trading")
+    pairs = [*((name, 24, name) for name in plants), ("markets/germany-reserves", 0, "markets/germany-battery")]
+    for name, blocks, plain in pairs:
+        both = [(cases / f"{case}.toml", "--set", f"bids.blocks={n}") for case, n in ((name, blocks), (plain, 0))]
+        runs = [[vpp("bid", *each, *QUARTER_HOURS, limit=LONGEST) for each in both] for _ in range(repeats)]
+        ratio, measured = speed_up(runs)
+        memory = max(first.gigabytes for first, _ in runs)
+        met = ratio <= PRODUCT_COST and memory < GIGABYTES
+        row(name, f"at most {PRODUCT_COST} times, {GIGABYTES} GB", f"{measured}; {memory:.2f} GB", met)
+
+
 def worst(measure, runs, unit, gap):
     """Print the worst time, gap and memory of some runs, with the time as a multiple of `unit` seconds."""
     seconds, memory = max(run.seconds for run in runs), max(run.gigabytes for run in runs)
@@ -56,6 +69,10 @@ def main():
     germany = cases / "germany.toml", *QUARTER_HOURS
 
     heading()
+    if "markets" in parts:
+        markets(data / "cases", given.repeats)
+    if parts == ["markets"]:
+        return
     with released() as old:
         if "ordinary" in parts:
             ordinary(cases, old, given.repeats)
