@@ -24,7 +24,7 @@ from vpp.order_ids import OrderIds, listed_ids, listed_limits, written_ids
 from vpp.overrides import apply_overrides
 from vpp.schema import AnyTable, SeriesKey, Table, show, validate
 from vpp.series import Known, Revisions, Series
-from vpp.settings import Bids, Grid, Header, Imbalance, Market, NordPool, Risk, Scenarios, Time
+from vpp.settings import Bids, Grid, Header, Imbalance, Market, NordPool, Risk, Scenarios, Time, dated
 from vpp.sizing.catalogue import Catalogue
 from vpp.sizing.checks import asset_conflicts, series_conflicts
 from vpp.sizing.tables import PeakCharge, Size, Sizing, Span
@@ -121,6 +121,10 @@ class _Loader:
         find_kinds({*tables, *(path.partition(".")[0] for path in overrides)} - {*OWN_KEYS})
         self.tables = apply_overrides(tables, overrides)
         self.overrides = dict(overrides)
+        time = self.tables.get("time")
+        if isinstance(time, Mapping) and (day := dated(time.get("day"), time.get("zone"))) is not time.get("day"):
+            # Whatever is made from this case keeps the date, also after midnight.
+            self.tables["time"], self.overrides["time.day"] = {**time, "day": day}, day
         self.folder = folder
         self.problems: list[str] = []
         self.series: dict[str, Series] = {}

@@ -1,6 +1,7 @@
 """The tables of a case that are not assets."""
 
 import datetime as dt
+import time
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
@@ -44,6 +45,19 @@ def parse_day(value: object) -> dt.date:
     if not isinstance(day, dt.date) or not 1900 <= day.year <= 2200:
         raise ValueError(f"{show(value)} is not a day. Write it like 2026-06-15.")
     return day
+
+
+def dated(day: object, zone: object) -> object:
+    """Give `today` or `tomorrow` its date on a zone's clock, and leave any other day as it is."""
+    ahead = {"today": 0, "tomorrow": 1}.get(day.strip().lower()) if isinstance(day, str) else None
+    if ahead is None:
+        return day
+    try:
+        clock = ZoneInfo(parse_zone(zone))
+    except ValueError:
+        # The zone's own problem is reported.
+        clock = ZoneInfo("UTC")
+    return (dt.datetime.fromtimestamp(time.time(), clock).date() + dt.timedelta(days=ahead)).isoformat()
 
 
 def parse_zone(value: object) -> str:

@@ -4,7 +4,7 @@ import time
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
 from bidding.cli import options as o
 from bidding.runtime.deadline import counting_from_now, deadline_for
@@ -52,6 +52,7 @@ def bid(
     out: o.Out = o.OUT,
     day: o.Day = None,
     settings: o.Settings = None,
+    state: Annotated[Path | None, Option("--state", metavar="FILE", help="Start the assets from this state.")] = None,
     method: o.Method = "auto",
     gap: o.BidGap = None,
     time_limit: o.TimeLimit = None,
@@ -86,6 +87,7 @@ def bid(
                 time_limit=time_limit,
                 solver=solver,
                 jobs=jobs,
+                state=state,
                 progress=lambda state: show(describe_search(*state, state.gap)),
             )
             late = not no_report and time.monotonic() > deadline_for(time_limit)

@@ -11,7 +11,9 @@ if TYPE_CHECKING:
 CaseFile = Annotated[Path, Argument(metavar="CASE", help="The case's TOML file.", show_default=False)]
 Out = Annotated[Path, Option("--out", metavar="DIR", help="The folder for the results.")]
 BidsFolder = Annotated[Path, Option("--bids", metavar="DIR", help="The folder with bids.csv and commitment.csv.")]
-Day = Annotated[str | None, Option("--day", metavar="DAY", help="Another delivery day, such as 2026-06-15.")]
+Day = Annotated[
+    str | None, Option("--day", metavar="DAY", help="Another delivery day, such as 2026-06-15 or tomorrow.")
+]
 Settings = Annotated[list[str] | None, Option("--set", metavar="PATH=VALUE", help="Change a key; repeatable.")]
 First = Annotated[str | None, Option("--from", metavar="DAY", help="The first delivery day.")]
 Last = Annotated[str | None, Option("--to", metavar="DAY", help="The last delivery day, included.")]

@@ -16,8 +16,8 @@ from bidding.model.program import Elastic, Pairs, Program
 from bidding.model.risk import Objective
 from bidding.operation.horizon import ONLY, Horizon
 from bidding.planning.fixing import plan_of
+from bidding.planning.states import States, resumed, states_of
 from scenarios import ScenarioSet
-from vpp.assets.base import State
 from vpp.case import Case
 from vpp.errors import InfeasibleError
 from vpp.markets import FirstStage
@@ -26,21 +26,8 @@ from vpp.settings import Risk
 from vpp.tables import tidy
 from vpp.timegrid import TimeGrid
 
-States: TypeAlias = Mapping[str, State]
-"""By the asset's name."""
 Forecast: TypeAlias = Mapping[str, Array]
 """Every series by its path, from some period on."""
-
-
-def states_of(case: Case) -> States:
-    """Give the states that a case starts in."""
-    return {name: state for name, asset in case.assets.items() if (state := asset.state())}
-
-
-def resumed(case: Case, states: States) -> Case:
-    """Give a case whose assets start in these states."""
-    assets = {name: asset.resumed(states[name]) if name in states else asset for name, asset in case.assets.items()}
-    return replace(case, assets=assets)
 
 
 def with_values(case: Case, time: TimeGrid, values: Mapping[str, Array]) -> tuple[Case, ScenarioSet]:

@@ -1,43 +1,29 @@
 """One period of a day that is under way: from a state with measured values to set-points and the next state."""
 
-import json
 import math
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
-from pydantic import BeforeValidator
 
 import scenarios
-from bidding.operation.control import States, states_of
 from bidding.operation.outcome import recorded
 from bidding.operation.outlook import PRICE, Outlook, is_measured
 from bidding.operation.replay import make_controller
 from bidding.output import contents
 from bidding.output.writer import write
 from bidding.planning.plan import Plan
+from bidding.planning.states import StateFile, read_state
 from bidding.planning.stored import read_plan
-from bidding.results.operation import STATE_FORMAT, StepData, state_file
+from bidding.results.operation import StepData, state_file
 from vpp.case import Case
 from vpp.errors import InputError, suggest
-from vpp.files import read_text
-from vpp.limits import MAX_CASE_BYTES, MAX_MAGNITUDE, MAX_PERIODS
-from vpp.schema import Number, Numbers, Table, show, validate, whole
+from vpp.loading import blamed_on
+from vpp.schema import show
 from vpp.series import Array, Known
-from vpp.settings import parse_day
-
-
-class _StateFile(Table):
-    format: Annotated[int, whole(1, STATE_FORMAT)]
-    period: Annotated[int, whole(1, MAX_PERIODS + 1)]
-    day: Annotated[Any, BeforeValidator(parse_day)] = None
-    prices: Numbers | None = None
-    measured: dict[str, Number | None] = {}  # noqa: RUF012
-    earlier: dict[str, list[Number | None]] = {}  # noqa: RUF012
-    assets: dict[str, dict[str, Any]] = {}  # noqa: RUF012
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,18 +79,17 @@ def operate_step(
     Raises:
         InputError: The plan or the state does not fit the case, or an argument is wrong.
     """
-    stored, sample = read_plan(bids, case, committed=not recommit), scenarios.draw(case)
-    try:
-        given = validate(_StateFile, state if isinstance(state, Mapping) else _read(Path(state)), "")
+    stored = read_plan(bids, case, committed=not recommit)
+    case, sample = stored.case, scenarios.draw(case)
+    with blamed_on("The state"):
+        given = read_state(state, case)
         if problems := list(_problems(case, given)):
             raise InputError(*problems)
-    except InputError as error:
-        raise InputError(*error.problems, source="The state") from None
     period, prices = given.period - 1, recorded(case, PRICE) if given.prices is None else np.array(given.prices)
     seen = {path: _seen(case, given, path) for path in {*_to_measure(case), *given.measured}}
     controller = make_controller(case, stored.first_stage, prices, window, recommit, gap)
     forecasts = Outlook(case, sample, prices).forecast(seen, period, controller.window)
-    schedule = controller.plan(period, _states(case, given), forecasts)
+    schedule = controller.plan(period, given.states(case), forecasts)
     following = {
         **state_file(case, period + 1, schedule.states_after(1)),
         "prices": prices.tolist(),
@@ -116,44 +101,27 @@ def operate_step(
     return Step(given.period, case.time.labels[period], setpoints, schedule.fallbacks, following, warnings)
 
 
-def _read(path: Path) -> Any:
-    try:
-        return json.loads(read_text(path, MAX_CASE_BYTES))
-    except (json.JSONDecodeError, RecursionError) as error:
-        raise InputError(f"{path.name} is not valid JSON: {error}.") from None
-
-
 def _to_measure(case: Case) -> list[str]:
     return [path for path, one in case.series.items() if is_measured(case, path) and not isinstance(one.source, Known)]
 
 
-def _seen(case: Case, given: _StateFile, path: str) -> Array:
+def _seen(case: Case, given: StateFile, path: str) -> Array:
     """Take measured values from the state, and where it has none, from the case's own records."""
     earlier = given.earlier.get(path, [None] * (given.period - 1))
     stated = np.array([*earlier, given.measured.get(path)], float)
     return np.where(np.isnan(stated), recorded(case, path)[: given.period], stated)
 
 
-def _states(case: Case, given: _StateFile) -> States:
-    return {name: {**state, **given.assets.get(name, {})} for name, state in states_of(case).items()}
-
-
-def _problems(case: Case, given: _StateFile) -> Iterator[str]:
+def _problems(case: Case, given: StateFile) -> Iterator[str]:
     time = case.time
-    if given.day not in (None, time.day):
-        yield f"day: {given.day} is not the case's {time.day}. Give --day, or correct the state."
-    if given.period > time.size:
-        yield f"period: {given.period} is past the day's end. For the next, set day, period = 1 and assets."
-        return
     if given.prices is None and np.isnan(recorded(case, PRICE)).any():
         yield "prices: the case has no cleared prices for the day. List one for each period."
     if given.prices is not None and len(given.prices) != time.size:
         yield f"prices: {len(given.prices)} values, but {time.explain_size()}."
     yield from _measurement_problems(case, given)
-    yield from _asset_problems(case, given)
 
 
-def _measurement_problems(case: Case, given: _StateFile) -> Iterator[str]:
+def _measurement_problems(case: Case, given: StateFile) -> Iterator[str]:
     measurable = [path for path in case.series if is_measured(case, path)]
     for path in dict.fromkeys([*given.measured, *given.earlier, *_to_measure(case)]):
         if path not in measurable:
@@ -168,29 +136,3 @@ def _measurement_problems(case: Case, given: _StateFile) -> Iterator[str]:
             if not series.lower - slack <= value <= series.upper + slack:
                 limits = f"{show(series.lower)} to {show(series.upper)}"
                 yield f"measured: {path} is {show(value)}, not {limits}. Check the unit."
-
-
-def _asset_problems(case: Case, given: _StateFile) -> Iterator[str]:
-    initial = states_of(case)
-    yield from (
-        f"assets: {name} has no state. {suggest(name, initial)}" for name in given.assets if name not in initial
-    )
-    for name, expected in initial.items():
-        stated, problems = given.assets.get(name, {}), []
-        if given.period > 1:
-            problems += [f"{key} is missing. Add it." for key in expected if key not in stated]
-        for key, value in stated.items():
-            if key not in expected:
-                problems.append(f"{key} is unknown. {suggest(key, expected)}")
-            elif isinstance(expected[key], bool) != isinstance(value, bool) or not _is_finite(value):
-                problems.append(f"{key} is {show(value)}. Write it like {show(expected[key])}.")
-        try:
-            if not problems:
-                case.assets[name].resumed({**expected, **stated})
-        except ValueError as error:
-            problems.append(str(error))
-        yield from (f"assets.{name}: {problem}" for problem in problems)
-
-
-def _is_finite(value: object) -> bool:
-    return isinstance(value, int | float) and abs(value) <= MAX_MAGNITUDE

@@ -11,13 +11,14 @@ import pandas as pd
 import scenarios
 from bidding.audit import Books, Excuse, audit_settlement
 from bidding.methods.core.search import Options
-from bidding.operation.control import Controller, Schedule, states_of, with_values
+from bidding.operation.control import Controller, Schedule, with_values
 from bidding.operation.outcome import outcome
 from bidding.operation.outlook import PRICE, Outlook, is_measured
 from bidding.output import contents
 from bidding.output.writer import write
 from bidding.planning.plan import Plan
 from bidding.planning.solving import check_arguments
+from bidding.planning.states import states_of
 from bidding.planning.stored import read_plan
 from bidding.results.operation import OperationData
 from vpp.assets.reserve import reserves_in
@@ -95,6 +96,7 @@ def operate(
         AuditError: The settlement failed its independent check.
     """
     stored, (actual, notes) = read_plan(bids, case, committed=not recommit), outcome(case, scenario)
+    case = stored.case
     controller = make_controller(case, stored.first_stage, actual[PRICE], window, recommit, gap)
     schedules = run_day(controller, Outlook(case, scenarios.draw(case), actual[PRICE]), actual, progress)
     steps = [(schedule, 1) for schedule in schedules]

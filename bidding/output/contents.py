@@ -20,7 +20,7 @@ from bidding.results.evaluation import EvaluationData
 from bidding.results.fleet import FleetData
 from bidding.results.margins import marginal_values
 from bidding.results.operation import OperationData, StepData, state_file
-from bidding.results.plan import PLAN_FORMAT, PlanData
+from bidding.results.plan import PLAN_FORMAT, START_STATE, PlanData
 from bidding.results.sweep import SweepResult
 from scenarios import ScenarioSet, Scores
 from vpp.case import Case
@@ -37,7 +37,7 @@ def of_plan(plan: PlanData) -> Contents:
     """Give a plan's files, with the bids last."""
     case = plan.case
     summary = {
-        "format": PLAN_FORMAT if plan.other_tables else 1,
+        "format": PLAN_FORMAT if plan.other_tables or plan.start_states else 1,
         **heading(case),
         **_pick(plan, "status", "objective", "expected_profit", "bound", "gap", "cvar", "breakdown", "co2_t", "method"),
         **(_pick(plan, "foresight_bound", "rejection_costs") if case.bids.blocks else {}),
@@ -51,6 +51,7 @@ def of_plan(plan: PlanData) -> Contents:
         "scenarios.csv": plan.paths.to_frame(),
         "dispatch.csv": plan.dispatch,
         **{f"{name}.csv": plan.first_stage.get(name) for name in ("commitment", "decisions", *PRODUCTS)},
+        START_STATE: state_file(case, 0, plan.start_states) if plan.start_states else None,
         WORKBOOK: lambda: _plan_sheets(plan, summary),
         PAGE: lambda: _pages().plan_page(plan),
         **order_files(plan),

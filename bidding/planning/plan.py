@@ -40,6 +40,7 @@ class Plan(PlanData):
         foresight_bound: With `bids.blocks`, an objective that no orders at all can exceed. `bound` then holds only for
             the plan's own blocks.
         rejection_costs: By group of blocks, the expected loss if the exchange rejects all of them.
+        start_states: Each asset's state at the day's beginning, if the plan was made from a `state`.
     """
 
     def write(self, folder: str | os.PathLike[str], *, report: bool = True) -> list[Path]:

@@ -21,6 +21,7 @@ from bidding.planning.blocks.bidding import with_blocks
 from bidding.planning.offers import with_opportunity_costs
 from bidding.planning.plan import Plan
 from bidding.planning.searching import solve_instance
+from bidding.planning.states import StateSource, resumed, starting_states
 from bidding.results.progress import Progress
 from bidding.runtime import ranks
 from bidding.runtime.deadline import GRACE_SECONDS, NO_TIME, deadline_for
@@ -44,6 +45,7 @@ def solve(
     jobs: int | None = None,
     progress: Callable[[Progress], None] | None = None,
     constraints: OwnConstraints | None = None,
+    state: StateSource | None = None,
 ) -> Plan:
     """Find the best bids and commitment.
 
@@ -62,12 +64,14 @@ def solve(
         progress: Called as the objective and the bound improve.
         constraints: A function that gets the Pyomo model of one scenario, and adds linear constraints that must
             hold in all. `model.dispatch.column[name, t]` is a column of `dispatch.csv`, with t counted from 0.
+        state: A state file, or its content, for the day's beginning or the end of the day before. The assets start
+            from it, here and wherever the plan is used.
 
     Returns:
         The audited plan.
 
     Raises:
-        InputError: An argument is wrong, or curves lack their price limits.
+        InputError: An argument is wrong, the state is of another day or plant, or curves lack their price limits.
         InfeasibleError: No plan meets every limit.
         TimeLimitError: No plan was found in time.
         AuditError: The plan failed its independent check.
@@ -81,6 +85,8 @@ def solve(
     started = time.monotonic()
     check_arguments(method, gap, time_limit, solver, jobs)
     case.refuse_unlimited_curves()
+    start = None if state is None else starting_states(state, case)
+    case = resumed(case, start or {})
     deadline = deadline_for(time_limit)
     instance = Instance.of(case, scenarios.build(case) if paths is None else paths, constraints=constraints)
     together = method in ("auto", "ph") and ranks.available() > 1
@@ -109,7 +115,9 @@ def solve(
         plan = (
             with_blocks(instance, plan_for, options, constraints) if case.bids.blocks else plan_for(instance, options)
         )
-        plan = replace(with_opportunity_costs(instance, plan, options), seconds=time.monotonic() - started)
+        plan = replace(
+            with_opportunity_costs(instance, plan, options), seconds=time.monotonic() - started, start_states=start
+        )
         audit(plan)
         return plan
 

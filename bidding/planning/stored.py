@@ -11,7 +11,9 @@ import pandas as pd
 
 from bidding.audit.assets import commitment_faults
 from bidding.output.formats import as_text
-from bidding.results.plan import PLAN_FORMAT, PlanData
+from bidding.planning.states import resumed, starting_states
+from bidding.results.operation import state_file
+from bidding.results.plan import PLAN_FORMAT, START_STATE, PlanData
 from vpp.case import Case
 from vpp.errors import InputError
 from vpp.files import read_text
@@ -27,6 +29,8 @@ class Stored(NamedTuple):
     """A first stage that fits the case, and what is known of how it was made."""
 
     first_stage: FirstStage
+    case: Case
+    """The case, with its assets in the state that the plan was made from."""
     seed: int | None
     constrained: bool
     """Whether its solve had constraints of the user's own."""
@@ -52,9 +56,14 @@ def read_plan(source: PlanData | str | os.PathLike[str], case: Case, *, committe
         ]:
             raise InputError(f"The plan has no {lacking[0]}. It is of another plant.")
         tables, summary = dict(source.first_stage), {"seed": source.case.scenarios.seed, "settings": source.settings}
+        if source.start_states is not None:
+            start = state_file(source.case, 0, source.start_states)
+            case = resumed(case, starting_states(start, case, "The plan's state"))
     else:
         folder = Path(source).parent if Path(source).name == "bids.csv" else Path(source)
         summary, tables = _summary(folder), _tables(folder, case, units)
+        if (file := folder / START_STATE).exists():
+            case = resumed(case, starting_states(file, case, f"The plan's {START_STATE}"))
     problems: list[str] = []
     for name, product in PRODUCTS.items():
         if name in tables:
@@ -71,7 +80,7 @@ def read_plan(source: PlanData | str | os.PathLike[str], case: Case, *, committe
         problems += period_problems("decisions.csv", dated, case.time, complete=False)
     if problems:
         raise InputError(*problems[:20], source="The plan")
-    return Stored(tables, summary.get("seed"), "constraints" in (summary.get("settings") or ()))
+    return Stored(tables, case, summary.get("seed"), "constraints" in (summary.get("settings") or ()))
 
 
 def _summary(folder: Path) -> dict[str, Any]:

@@ -8,10 +8,13 @@ import pandas as pd
 
 from bidding.results.progress import Progress, relative_gap
 from scenarios import ScenarioSet
+from vpp.assets.base import State
 from vpp.case import Case
 
 PLAN_FORMAT = 2
 """Format 1 has no tables but the bids and the commitment. Such plans are still marked so, for the first release."""
+START_STATE = "start-state.json"
+"""The state that a plan was made from, if that is not the case's own."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +44,7 @@ class PlanData:
     other_tables: Mapping[str, pd.DataFrame] = field(default_factory=dict, repr=False)
     foresight_bound: float | None = field(default=None, repr=False)
     rejection_costs: Mapping[int, float] = field(default_factory=dict, repr=False)
+    start_states: Mapping[str, State] | None = field(default=None, repr=False)
 
     @property
     def first_stage(self) -> Mapping[str, pd.DataFrame]:

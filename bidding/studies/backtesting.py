@@ -12,12 +12,12 @@ import pandas as pd
 
 import scenarios
 from bidding.methods.recourse.dispatcher import available_cores
-from bidding.operation.control import states_of
 from bidding.operation.replay import check_window
 from bidding.output import contents
 from bidding.output.folder import batch_folder
 from bidding.output.writer import write
 from bidding.planning.solving import check_arguments
+from bidding.planning.states import states_of
 from bidding.results.backtest import FIGURES, STRATEGIES, WARNING_COLUMNS, Backtest
 from bidding.runtime import ranks
 from bidding.studies.agenda import Agenda

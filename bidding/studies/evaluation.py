@@ -114,7 +114,7 @@ def evaluate(
     check_arguments("auto", gap, None, "highs", jobs)
     options = Options(gap, jobs=jobs or available_cores())
     stored = read_plan(bids, case)
-    first_stage = stored.first_stage
+    case, first_stage = stored.case, stored.first_stage
     fresh = paths is None and any(isinstance(one.source, History) for one in case.series.values())
     if paths is None:
         used = (case.scenarios.seed, stored.seed)

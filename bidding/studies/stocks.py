@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from bidding.operation.control import States, resumed
+from bidding.planning.states import States, resumed
 from vpp.assets import Asset
 from vpp.assets.base import Prices
 from vpp.case import Case

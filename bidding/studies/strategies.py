@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import scenarios
 from bidding.methods.core.search import Options
 from bidding.model.instance import Instance
-from bidding.operation.control import Schedule, States, resumed, states_of, with_values
+from bidding.operation.control import Schedule, with_values
 from bidding.operation.outcome import outcome
 from bidding.operation.outlook import PRICE, Outlook
 from bidding.operation.replay import Operation, make_controller, run_day, settled
@@ -17,6 +17,7 @@ from bidding.planning import tables
 from bidding.planning.fixing import mean_scenario
 from bidding.planning.searching import solve_instance
 from bidding.planning.solving import solve
+from bidding.planning.states import States, resumed, states_of
 from bidding.studies.batch import as_named
 from bidding.studies.stocks import is_valued_at_market_price, storage_value
 from bidding.studies.workers import Record

@@ -11,10 +11,10 @@ import bidding
 import scenarios
 import vpp
 from bidding.operation import horizon
-from bidding.operation.control import states_of
 from bidding.operation.outcome import outcome
 from bidding.operation.outlook import PRICE, Outlook
 from bidding.operation.replay import make_controller, run_day
+from bidding.planning.states import states_of
 from tests import browser
 from tests.bidding.test_portfolio import portfolio
 from tests.plants import EXAMPLES, SMALL, battery, case, column, given, random_tables, wind

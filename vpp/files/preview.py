@@ -16,7 +16,7 @@ from vpp.files.reading import count_gaps, day_values
 from vpp.files.tracks.track import Track
 from vpp.files.zones import MARKET_ZONE
 from vpp.schema import validate
-from vpp.settings import Time
+from vpp.settings import Time, dated
 from vpp.timegrid import TimeGrid
 
 _STEPS = (15, 30, 60)
@@ -78,9 +78,10 @@ def preview_series(
     if others := sorted(set(keys) - set(OPTION_KEYS)):
         raise InputError(f"{others[0]} is for a case: a preview shows one column. Remove it.")
     options, paths = Options.of(table, power=None), find_files(files, Path())
+    date = dated(day, zone or MARKET_ZONE)
 
     def grid(step: int) -> TimeGrid:
-        keys = {"day": day or _ANY_DAY, "zone": zone or MARKET_ZONE, "step_minutes": step}
+        keys = {"day": date or _ANY_DAY, "zone": zone or MARKET_ZONE, "step_minutes": step}
         return validate(Time, keys, "").grid()
 
     names = () if column is None else (column,)
