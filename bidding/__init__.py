@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from bidding.model.export import extensive_form, scenario_creator
     from bidding.operation.live import Step, operate_step
     from bidding.operation.replay import Operation, operate
+    from bidding.operation.scheduling import Schedule, schedule
     from bidding.planning.plan import Plan
     from bidding.planning.solving import solve
     from bidding.results.backtest import Backtest
@@ -28,6 +29,7 @@ __all__ = [
     "Operation",
     "Plan",
     "Progress",
+    "Schedule",
     "Step",
     "SweepResult",
     "backtest",
@@ -37,6 +39,7 @@ __all__ = [
     "operate_step",
     "register_asset",
     "scenario_creator",
+    "schedule",
     "size",
     "solve",
     "sweep",
@@ -49,6 +52,7 @@ _HOMES = {
     "model.export": ("extensive_form", "scenario_creator"),
     "operation.live": ("Step", "operate_step"),
     "operation.replay": ("Operation", "operate"),
+    "operation.scheduling": ("Schedule", "schedule"),
     "planning.plan": ("Plan",),
     "planning.solving": ("solve",),
     "results.backtest": ("Backtest",),

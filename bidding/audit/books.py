@@ -99,7 +99,7 @@ class Books:
         for found, wrong in ((self.faults, unexcused), (self.excused, (excess > noise) & ~unexcused)):
             if wrong.any():
                 row, period = np.unravel_index(np.where(wrong, excess, -np.inf).argmax(), self.shape)
-                where = f"period {period + 1}, scenario {self.paths.numbers[row]}"
+                where = f"period {self.case.time.skipped + period + 1}, scenario {self.paths.numbers[row]}"
                 found.append(f"{what}: off by {excess[row, period]:.6g} in {where}.")
 
     def within(self, what: str, value: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:

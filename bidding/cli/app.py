@@ -33,6 +33,7 @@ for command in (
     paths.scenarios,
     daily.evaluate,
     batches.sweep,
+    operation.schedule,
     operation.operate,
     batches.backtest,
     sizing.size,

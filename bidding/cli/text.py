@@ -7,6 +7,7 @@ import numpy as np
 
 from bidding.results.chances import group_chances, running_chances
 from bidding.results.evaluation import EvaluationData
+from bidding.results.operation import OperationData, ScheduleData
 from bidding.results.plan import PlanData
 from bidding.results.reserves import reserve_blocks
 from scenarios import ScenarioSet
@@ -91,6 +92,17 @@ def profit_rows(name: str, total: float, breakdown: Mapping[str, float], currenc
     """List a total, and under it the items that are not zero."""
     items = [(f"  {item.replace('_', ' ')}", money(v), "") for item, v in breakdown.items() if abs(v) >= 0.005]
     return [(name, money(total), currency), *items]
+
+
+def day_lines(name: str, profit: float, day: OperationData | ScheduleData) -> list[str]:
+    """Sum up a day as it was run, or as it is scheduled."""
+    rows = [
+        *profit_rows(name, profit, day.breakdown, day.case.currency),
+        ("Imbalance", money(day.imbalance_mwh), "MWh"),
+        ("Its cost", money(day.imbalance_cost), day.case.currency),
+        ("CO2", money(day.co2_t), "t"),
+    ]
+    return aligned(rows, right=(1,))
 
 
 def plan_lines(plan: PlanData) -> list[str]:

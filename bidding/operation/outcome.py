@@ -24,11 +24,11 @@ def recorded(case: Case, path: str, scenario: int | None = None) -> Array:
     return np.full(case.time.size, np.nan)
 
 
-def outcome(case: Case, scenario: int | None = None) -> tuple[dict[str, Array], list[str]]:
+def outcome(case: Case, scenario: int | None = None, prices: Array | None = None) -> tuple[dict[str, Array], list[str]]:
     """Give every series as it turned out, and notes. Raises `InputError` where that is not on record."""
     values, notes, problems = {}, [], []
     for path, series in case.series.items():
-        actual = recorded(case, path, scenario)
+        actual = prices if prices is not None and series.role == "price" else recorded(case, path, scenario)
         if (gaps := np.flatnonzero(np.isnan(actual))).size:
             given = isinstance(series.source, Given)
             fix = "Say which scenario came true with --scenario." if given else "Replay needs them all."

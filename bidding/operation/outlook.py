@@ -89,7 +89,8 @@ class Outlook:
                         errors += seen[path] - expected[: period + 1]
                         ahead = slice(period + 1, period + window)
                         expected[ahead] += (spread.correction(errors) * (issued <= issued[period]))[ahead]
-                    expected[period] = seen[path][period]
+                    if not np.isnan(seen[path][period]):
+                        expected[period] = seen[path][period]
                 expected = expected.clip(series.lower, series.upper)
             forecasts[path] = expected[period:]
         return forecasts

@@ -12,13 +12,14 @@ import scenarios
 from bidding.audit import Books, Excuse, audit_settlement
 from bidding.methods.core.search import Options
 from bidding.operation.control import Controller, Schedule, with_values
-from bidding.operation.outcome import outcome
+from bidding.operation.outcome import outcome, recorded
 from bidding.operation.outlook import PRICE, Outlook, is_measured
+from bidding.operation.traded import TradeSource, traded
 from bidding.output import contents
 from bidding.output.writer import write
 from bidding.planning.plan import Plan
 from bidding.planning.solving import check_arguments
-from bidding.planning.states import states_of
+from bidding.planning.states import StateSource, resumed, starting_states, states_of
 from bidding.planning.stored import read_plan
 from bidding.results.operation import OperationData
 from vpp.assets.reserve import reserves_in
@@ -27,6 +28,7 @@ from vpp.errors import InputError, count
 from vpp.markets import FirstStage, cleared, commitments
 from vpp.markets.base import commitment_quantities
 from vpp.markets.settlement import imbalance_prices, settle
+from vpp.markets.trades import TRADES, income
 from vpp.series import Array
 from vpp.tables import period_frame, tidy
 from vpp.tolerances import INTEGRALITY
@@ -71,6 +73,8 @@ def operate(
     case: Case,
     bids: Plan | str | os.PathLike[str],
     *,
+    trades: TradeSource | None = None,
+    start: StateSource | None = None,
     window: int | None = None,
     recommit: bool = False,
     scenario: int | None = None,
@@ -82,6 +86,8 @@ def operate(
     Args:
         case: The plant and its history.
         bids: A plan, or the folder of one.
+        trades: What was really traded, as for `schedule`; by default the bids clear at the recorded prices.
+        start: A state file, or its content, for the day's beginning; by default the state that the plan was made from.
         window: The periods for which forecasts are updated and commitments are whole; by default all that are left.
         recommit: Whether units may leave the plan's commitment.
         scenario: Which of the given scenarios came true, from 1.
@@ -92,15 +98,19 @@ def operate(
         The day as it was run and settled.
 
     Raises:
-        InputError: The plan does not fit the case, the day's actual values are missing, or an argument is wrong.
+        InputError: The plan, the trades or the state do not fit the case, the day's actual values are missing, or an
+            argument is wrong.
         AuditError: The settlement failed its independent check.
     """
-    stored, (actual, notes) = read_plan(bids, case, committed=not recommit), outcome(case, scenario)
-    case = stored.case
-    controller = make_controller(case, stored.first_stage, actual[PRICE], window, recommit, gap)
-    schedules = run_day(controller, Outlook(case, scenarios.draw(case), actual[PRICE]), actual, progress)
+    stored = read_plan(bids, case, committed=not recommit)
+    case, first_stage, prices, warnings = traded(stored, trades, recorded(case, PRICE, scenario))
+    if start is not None:
+        case = resumed(case, starting_states(start, case))
+    actual, notes = outcome(case, scenario, prices)
+    controller = make_controller(case, first_stage, prices, window, recommit, gap)
+    schedules = run_day(controller, Outlook(case, scenarios.draw(case), prices), actual, progress)
     steps = [(schedule, 1) for schedule in schedules]
-    return settled(case, stored.first_stage, actual, steps, [*notes, *stored.warnings()])
+    return settled(case, first_stage, actual, steps, [*notes, *warnings])
 
 
 def make_controller(
@@ -158,13 +168,15 @@ def settled(
     money = {key: np.concatenate([each.money[key][:n] for each, n in steps]) for key in first.money}
     short, long = (columns[f"market.{side}_mw"] * time.step_h for side in ("shortfall", "surplus"))
     money |= settle(case.imbalance, actual, short, long)
+    if TRADES in first_stage:
+        money |= income(first_stage[TRADES], time)
     on = {key.removesuffix(".on"): columns.pop(key).round().astype(int) for key in list(columns) if key.endswith(".on")}
     real, path = with_values(case, time, actual)
     dispatch = pd.concat([path.index_frame(), pd.DataFrame(columns)], axis=1)
     commitment = pd.concat([period_frame(time), pd.DataFrame(on)], axis=1)
     fallbacks = {each.case.time.skipped + 1: each.fallbacks for each, _ in steps if each.fallbacks}
     excused = [
-        Excuse(elastic.owner, elastic.rules, each.case.time.skipped + elastic.period, amount)
+        Excuse(elastic.owner, elastic.rules, each.case.time.skipped - time.skipped + elastic.period, amount)
         for each, followed in steps
         for _, elastic, amount in each.breaches
         if elastic.period < followed
@@ -205,5 +217,7 @@ def _unheld_reserves(case: Case, excused: Sequence[Excuse]) -> Iterator[str]:
     """Name every period in which a reserve fell short, since its buyer will ask."""
     for reserve in reserves_in(case.assets):
         if short := [each for each in excused if each.owner == reserve.path and each.amount > INTEGRALITY]:
-            periods = ", ".join(f"{each.amount:.3f} MW in period {each.period + 1}" for each in short)
+            periods = ", ".join(
+                f"{each.amount:.3f} MW in period {case.time.skipped + each.period + 1}" for each in short
+            )
             yield f"{reserve.path} could not be held in full. It lacked {periods}."

@@ -19,7 +19,7 @@ from bidding.results.backtest import Backtest
 from bidding.results.evaluation import EvaluationData
 from bidding.results.fleet import FleetData
 from bidding.results.margins import marginal_values
-from bidding.results.operation import OperationData, StepData, state_file
+from bidding.results.operation import OperationData, ScheduleData, StepData, state_file
 from bidding.results.plan import PLAN_FORMAT, START_STATE, PlanData
 from bidding.results.sweep import SweepResult
 from scenarios import ScenarioSet, Scores
@@ -27,7 +27,9 @@ from vpp.case import Case
 from vpp.markets import PRODUCTS
 from vpp.tables import period_frame
 
-BACKTEST_FORMAT = EVALUATION_FORMAT = FLEET_FORMAT = OPERATION_FORMAT = SCORES_FORMAT = SWEEP_FORMAT = 1
+BACKTEST_FORMAT = EVALUATION_FORMAT = FLEET_FORMAT = OPERATION_FORMAT = SCHEDULE_FORMAT = SCORES_FORMAT = (
+    SWEEP_FORMAT
+) = 1
 _PLAN_CELLS, _FLEET_CELLS = 40_000, 100_000
 """The most cells of a dispatch that go into a workbook."""
 _FLEET_FIGURES = ("annual_cost", "co2_t", "environmental_cost", "investment", "gap")
@@ -120,6 +122,28 @@ def of_operation(day: OperationData) -> Contents:
         SUMMARY: summary,
     }
     return Contents(files, case, marker="settlement.csv", subfolder="operation")
+
+
+def of_schedule(day: ScheduleData) -> Contents:
+    """Give the state that a schedule leads to, and the schedule last."""
+    case = day.case
+    summary = {
+        "format": SCHEDULE_FORMAT,
+        **heading(case),
+        **_pick(day, *(field.name for field in fields(day) if field.repr), "breakdown"),
+        "first_period": case.time.skipped + 1,
+        "periods": case.time.size,
+        "warnings": day.warnings,
+        **provenance(case),
+    }
+    files = {
+        "end-state.json": day.end_state,
+        WORKBOOK: lambda: {"Summary": summary_sheet(summary), "Schedule": day.table},
+        PAGE: lambda: _pages().schedule_page(day),
+        SUMMARY: summary,
+        "schedule.csv": day.table,
+    }
+    return Contents(files, case, marker="schedule.csv", subfolder="schedule")
 
 
 def of_step(step: StepData) -> Contents:

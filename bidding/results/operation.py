@@ -1,4 +1,4 @@
-"""A day as it was run, and one step of it."""
+"""A day as it was run, as it is scheduled, and one step of it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -26,6 +26,22 @@ class OperationData:
     settlement: pd.DataFrame = field(repr=False)
     fallbacks: Mapping[int, tuple[str, ...]] = field(repr=False)
     states: Mapping[str, State] = field(repr=False)
+    warnings: tuple[str, ...] = field(repr=False)
+    case: Case = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class ScheduleData:
+    """The content of a `bidding.Schedule`, which documents it."""
+
+    expected_profit: float
+    imbalance_mwh: float
+    imbalance_cost: float
+    undeliverable_mwh: float
+    co2_t: float
+    breakdown: Mapping[str, float] = field(repr=False)
+    table: pd.DataFrame = field(repr=False)
+    end_state: Mapping[str, Any] = field(repr=False)
     warnings: tuple[str, ...] = field(repr=False)
     case: Case = field(repr=False)
 

@@ -9,7 +9,7 @@ from pytest import approx
 
 import bidding
 import vpp
-from tests.plants import battery, case, tables
+from tests.plants import EXAMPLES, battery, case, given, tables, wind
 
 EVE = {"format": 1, "day": "2026-06-14", "period": 3, "assets": {"bess": {"energy_mwh": 1}}}
 
@@ -62,3 +62,153 @@ def test_only_the_end_of_the_day_before_begins_a_day(eve, hours):
 def test_state_of_another_day_or_plant_is_refused(change, words):
     with pytest.raises(vpp.InputError, match=words):
         bidding.solve(case([100, 10], battery=battery()), state=EVE | change)
+
+
+@pytest.fixture
+def files(tmp_path):
+    """Write files by their names, and give their folder."""
+
+    def write(**texts):
+        for name, text in texts.items():
+            (tmp_path / f"{name}.csv").write_text(text.replace(" | ", "\n") + "\n")
+        return tmp_path
+
+    return write
+
+
+def trades(*rows):
+    return pd.DataFrame(rows, columns=["period", "quantity_mw", "price", "group", "block"][: len(rows[0])])
+
+
+def test_trades_replace_the_clearing_and_each_earns_its_own_price():
+    plant = case(given([40, 40], [60, 60]), step_minutes=30, wind={"farm": {"capacity_mw": 9, "output_mw": [8, 5]}})
+    plan, done = bidding.solve(plant), trades((1, 6, 50), (2, 7, 80), (1, 2, 30), (2, -2, 100))
+    items = {"day_ahead": (300 + 560) / 2, "intraday": (60 - 200) / 2}
+    planned, day = bidding.schedule(plant, plan, done), bidding.operate(plant, plan, trades=done)
+    for result, table in ((planned, planned.table), (day, day.dispatch)):
+        assert {item: amount for item, amount in result.breakdown.items() if amount} == approx(items)
+        assert table[["market.price", "market.position_mw"]].to_numpy().tolist() == [[50, 8], [80, 5]]
+        assert not result.warnings
+    step = bidding.operate_step(plant, plan, {"format": 1, "period": 1}, trades=done)
+    assert (step.setpoints["market.position_mw"], step.state["prices"]) == (8, [50, 80])
+
+
+def test_audit_books_the_trades_itself(monkeypatch):
+    plant = case(50, wind=wind(8))
+    monkeypatch.setattr("bidding.operation.replay.income", lambda *_: {})
+    with pytest.raises(vpp.AuditError, match="intraday"):
+        bidding.schedule(plant, bidding.solve(plant), trades((1, 6, 50), (1, 2, 30)))
+
+
+@pytest.fixture
+def engine(files):
+    plant = case([50, 50], thermal={"gas": {"min_mw": 2, "max_mw": 4, "cost": {"linear": 60}}}, bids={"blocks": 2})
+    blocks = "group,block,price,period,quantity_mw,gas | 1,1,60,1,4,1 | 1,2,60,2,4,1"
+    return plant, files(
+        bids="period,price,quantity_mw | 1,,0 | 2,,0", commitment="period,gas | 1,0 | 2,0", blocks=blocks
+    )
+
+
+def test_only_a_named_block_is_accepted_whatever_the_prices_imply(engine):
+    done = trades((1, 0, 90, None, None), (2, 0, 70, None, None), (2, 4, 70, 1, 2))
+    planned, day = bidding.schedule(*engine, done), bidding.operate(*engine, trades=done)
+    assert planned.table["gas.on"].tolist() == day.commitment["gas"].tolist() == [0, 1]
+    assert (planned.expected_profit, day.profit, day.breakdown["day_ahead"]) == approx((40, 40, 280))
+    assert planned.end_state["assets"] == {"gas": {"on": True, "hours": 1, "output_mw": 4}}
+    assert bidding.schedule(*engine, done[:2]).table["gas.on"].tolist() == [0, 0]
+    assert "not its limit" in bidding.schedule(*engine, done.assign(price=[90, 70, 60])).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("period,quantity_mw,price | 1,0,5 | 3,0,5", "line 3: period 3 is outside the day"),
+        ("period,quantity_mw,price | 1.5,0,5 | 2,0,5", "period 1.5 is outside"),
+        ("start,quantity_mw,price | 2026-06-16 00:00,0,5", "no period of 2026-06-15 starts"),
+        ("start,quantity_mw,price | 2026-06-15 00:15,0,5", "no period of 2026-06-15 starts"),
+        ("start,quantity_mw,price | 00:00-02:00,0,5", "not 60 minutes long"),
+        ("period,start,quantity_mw,price | 2,2026-06-15 00:00,0,5", "period 2 starts at"),
+        ("period,quantity_mwh,price | 1,0,5", "no column quantity_mw"),
+        ("period,quantity_mw,price | 1,0,5 | 2,0,", "line 3: price is missing"),
+        ("period,quantity_mw,price | 1,0,5 | 2,,5", "quantity_mw is missing"),
+        ("period,quantity_mw,price,group,block | 1,4,5,1,3", "no block 3 in group 1"),
+        ("period,quantity_mw,price,group,block | 1,4,5,2,1", "no block 1 in group 2"),
+        ("period,quantity_mw,price,group,block | 1,4,5,1,", "both group and block"),
+        ("period,quantity_mw,price,group,block | 1,4,5,1,1 | 2,4,5,1,2", "exclude each other"),
+    ],
+)
+def test_bad_trades_are_refused(engine, files, text, words):
+    with pytest.raises(vpp.InputError, match=words):
+        bidding.schedule(*engine, files(trades=text) / "trades.csv")
+
+
+def test_period_without_a_row_needs_a_price_on_record():
+    unknown, known = case(given([1, 2], [3, 4]), wind=wind([1, 1], [1, 1])), case([1, 2], wind=wind([1, 0]))
+    with pytest.raises(vpp.InputError, match=r"no auction price for 1 period, from period 2 \(01:00\)"):
+        bidding.schedule(unknown, bidding.solve(unknown), trades((1, 1, 5)))
+    planned = bidding.schedule(known, bidding.solve(known), trades((1, 1, 5)))
+    assert planned.table["market.price"].tolist() == [5, 2]
+    assert "no row for 1 period" in planned.warnings[0]
+
+
+def test_repeated_hour_needs_its_offset(files):
+    plant = vpp.build_case(tables(10, periods=4, wind=wind([0, 0, 1, 2])), {"time.day": "2026-10-25"})
+    plan = bidding.solve(plant)
+    rows = "start;quantity_mw;price | 25.10.2026 00:00;0;1 | 01:00;0;1 | 2026-10-25T01:00Z;2;1,5 | 25.10.2026 02:00"
+    table = bidding.schedule(plant, plan, files(trades=f"{rows}+02:00;1;1") / "trades.csv").table
+    assert table[["market.position_mw", "market.price"]].to_numpy().tolist() == [[0, 1], [0, 1], [1, 1], [2, 1.5]]
+    with pytest.raises(vpp.InputError, match="comes twice"):
+        bidding.schedule(plant, plan, files(trades=f"{rows};1;1") / "trades.csv")
+
+
+def test_rerun_from_a_measured_state_warns_of_what_cannot_be_delivered():
+    plant = case([10, 100, 100], battery=battery(soc_initial=0))
+    plan, done = bidding.solve(plant), trades((1, -1, 10), (2, 0, 100), (3, 1, 100))
+    assert not bidding.schedule(plant, plan, done).warnings
+    state = {"format": 1, "period": 3, "assets": {"bess": {"energy_mwh": 0.75}}}
+    rest = bidding.schedule(plant, plan, done, state=state)
+    # A quarter of a MWh is bought back at 1.4 × 100.
+    assert (rest.expected_profit, rest.undeliverable_mwh, rest.imbalance_cost) == approx((65, 0.25, 10))
+    assert rest.table[["period", "start"]].to_numpy().tolist() == [[3, "2026-06-15T02:00:00+02:00"]]
+    assert "cannot be delivered" in rest.warnings[0]
+    assert "10.00 EUR" in rest.warnings[0]
+
+
+def test_imbalance_that_is_only_cheaper_is_not_called_undeliverable():
+    plant = case(100, thermal={"gas": {"max_mw": 4, "cost": {"linear": 60}}})
+    planned = bidding.schedule(plant, bidding.solve(plant), trades((1, 4, 10)))
+    assert (planned.imbalance_mwh, planned.undeliverable_mwh, planned.warnings) == (approx(4), 0, ())
+
+
+def test_schedule_does_not_look_at_what_happened():
+    plant = case([50, 50], wind=wind([2, 2], [6, 6]))
+    plan, done = bidding.solve(plant), trades((1, 4, 50), (2, 4, 50))
+    assert bidding.schedule(plant, plan, done).table["farm.output_mw"].tolist() == approx([4, 4])
+    measured = {"format": 1, "period": 1, "measured": {"wind.farm.output_mw": 6}}
+    assert bidding.schedule(plant, plan, done, state=measured).table["farm.output_mw"][0] == 6
+
+
+def test_replay_may_start_from_the_real_state():
+    plant = case([100, 10], battery=battery())
+    # Half a MWh was sold and bought back. The other half is a surplus, at the default discount.
+    day = bidding.operate(plant, bidding.solve(plant), start=EVE)
+    assert day.profit == approx(45 + 0.5 * 100 * (1 - plant.imbalance.surplus_discount))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("example", ["blocks", "reserves", "chp", "homes", "trading"])
+def test_rest_of_a_day_is_scheduled_and_audited_for_every_kind_of_asset(example):
+    plant = vpp.load_case(EXAMPLES / example, {"bids.blocks": 0})
+    plan = bidding.solve(plant, gap=0.01)
+    first = plan.dispatch.head(plant.time.size)
+    done = trades(*first[["period", "market.position_mw", "market.price"]].to_numpy())
+    whole = bidding.schedule(plant, plan, done)
+    state = {"format": 1, "period": 1}
+    for _ in range(7):
+        now = {path: float(values[0, state["period"] - 1]) for path, values in plan.paths.values.items()}
+        measured = {path: value for path, value in now.items() if "price" not in path}
+        state = bidding.operate_step(plant, plan, {**state, "measured": measured}, trades=done).state
+    rest = bidding.schedule(plant, plan, done, state=state)
+    kept = ["period", "start", "market.position_mw"]
+    assert rest.table[kept].equals(whole.table[kept][7:].reset_index(drop=True))
+    assert rest.end_state["period"] == plant.time.size + 1

@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Mapping
 
 from vpp.case import Case
-from vpp.markets.base import FirstStage, Product, commitment_quantities
+from vpp.markets.base import POSITION, FirstStage, Product, commitment_quantities
 from vpp.markets.blocks import Blocks
 from vpp.markets.curves import Curves
 from vpp.markets.reserves import Reserves
+from vpp.markets.trades import TRADES, position_mw
 from vpp.series import Array
 
 __all__ = ["PRODUCTS", "FirstStage", "Product", "cleared", "commitments", "for_one_scenario", "offered"]
@@ -25,8 +26,8 @@ def for_one_scenario(products: Iterable[Product], *, ticks: bool) -> list[Produc
 
 
 def cleared(case: Case, first_stage: FirstStage, values: Mapping[str, Array]) -> dict[str, Array]:
-    """Give what all orders together have sold in each scenario, by quantity."""
-    sold: dict[str, Array] = {}
+    """Give what all orders and trades together have sold in each scenario, by quantity."""
+    sold = {POSITION: position_mw(first_stage[TRADES], case.time)[None]} if TRADES in first_stage else {}
     for name in (name for name in PRODUCTS if name in first_stage):
         for quantity, amounts in PRODUCTS[name].clear(first_stage[name], case, values).items():
             sold[quantity] = sold.get(quantity, 0) + amounts

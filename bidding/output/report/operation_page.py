@@ -1,11 +1,15 @@
 """The report of an operated day."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from bidding.output.report import Block, Chart, Columns, Headline, Page, PageTable, Section, charts
 from bidding.output.report.dispatch_charts import dispatch_charts
 from bidding.output.report.words import clock, number
 from bidding.results.operation import OperationData
+from vpp.series import Array
+from vpp.timegrid import TimeGrid
 
 
 def operation_page(day: OperationData) -> str:
@@ -30,24 +34,34 @@ def operation_page(day: OperationData) -> str:
 def _charts(day: OperationData) -> Block:
     case, column = day.case, {str(name): np.array(values) for name, values in day.settlement.items()}
     x, layout = clock(case.time), {"xaxis": charts.time_axis(case.time)}
-    deviations = [
-        charts.bars("Surplus", x, column["surplus_mwh"], charts.TEAL),
-        charts.bars("Shortfall", x, -column["shortfall_mwh"], charts.RUST),
-    ]
     lines = [("A surplus earns", "surplus_price", charts.TEAL), ("A shortfall pays", "shortfall_price", charts.RUST)]
     if case.imbalance.rule == "one_price":
         lines = [("Imbalance", "shortfall_price", charts.RUST)]
     lines.append(("Day-ahead", "price", charts.BLUE))
     prices = [charts.line(name, x, column[key], colour, shape="hvh") for name, key, colour in lines]
-    items = [(_heading(item), number(amount)) for item, amount in day.breakdown.items() if abs(amount) >= 0.005]
     return Columns(
         [
-            Chart("Imbalance", deviations, "MWh", layout),
+            imbalance_chart(case.time, column["shortfall_mwh"], column["surplus_mwh"]),
             Chart("Prices", prices, f"{case.currency}/MWh", layout),
             Chart("Profit", [charts.bars("Profit", x, column["profit"])], case.currency, layout),
-            PageTable("By item", ["Item", case.currency], [*items, ("Profit", number(day.profit))]),
+            items_table(day.breakdown, day.profit, case.currency),
         ]
     )
+
+
+def imbalance_chart(time: TimeGrid, shortfall_mwh: Array, surplus_mwh: Array) -> Chart:
+    """Draw surpluses upwards and shortfalls downwards."""
+    deviations = [
+        charts.bars("Surplus", clock(time), surplus_mwh, charts.TEAL),
+        charts.bars("Shortfall", clock(time), -shortfall_mwh, charts.RUST),
+    ]
+    return Chart("Imbalance", deviations, "MWh", {"xaxis": charts.time_axis(time)})
+
+
+def items_table(breakdown: Mapping[str, float], profit: float, currency: str) -> PageTable:
+    """List the items that are not zero, and their sum."""
+    items = [(_heading(item), number(amount)) for item, amount in breakdown.items() if abs(amount) >= 0.005]
+    return PageTable("By item", ["Item", currency], [*items, ("Profit", number(profit))])
 
 
 def _by_period(day: OperationData) -> PageTable:
