@@ -20,6 +20,7 @@ nav:
   - How-to guides:
       - how-to/downloads.md
       - how-to/scores.md
+      - how-to/trading-day.md
       - how-to/trading.md
       - how-to/blocks.md
       - how-to/reserves.md

@@ -1,6 +1,7 @@
 """A desk's routine: the day by the clock, states from day to day, trades and schedules."""
 
 import datetime as dt
+import json
 import time
 
 import pandas as pd
@@ -212,3 +213,29 @@ def test_rest_of_a_day_is_scheduled_and_audited_for_every_kind_of_asset(example)
     kept = ["period", "start", "market.position_mw"]
     assert rest.table[kept].equals(whole.table[kept][7:].reset_index(drop=True))
     assert rest.end_state["period"] == plant.time.size + 1
+
+
+@pytest.mark.slow
+def test_three_days_need_only_what_is_published_and_hand_their_states_on(tmp_path):
+    file = vpp.copy_example("desk", tmp_path / "desk")
+    whole = pd.read_csv(records := file.with_name("synthetic-history.csv"))
+    state, level = None, 10
+    for eve, hours in ((23, 24), (24, 25), (25, 24)):
+        day, out = f"2026-10-{eve + 1}", tmp_path / str(eve + 1)
+        done, known = file.with_name(f"trades-{day}.csv"), whole.copy()
+        known.loc[known.time >= day, "price"] = known.loc[known.time >= f"2026-10-{eve}T12", "actual_mw"] = None
+        known.to_csv(records, index=False)
+        plant = vpp.load_case(file, {"time.day": day})
+        bidding.solve(plant, state=state).write(out, report=False)
+        bidding.schedule(plant, out, done).write(out)
+        table, rows = pd.read_csv(out / "schedule/schedule.csv"), pd.read_csv(done)
+        assert table["market.position_mw"].tolist() == approx(rows.groupby("period").quantity_mw.sum().tolist())
+        stored = 0.94 * table["bess.charge_mw"].sum() - table["bess.discharge_mw"].sum() / 0.94
+        state = out / "schedule/end-state.json"
+        end = json.loads(state.read_text())
+        assert (end["period"], end["assets"]["bess"]["energy_mwh"]) == (hours + 1, approx(level + stored))
+        assert level + stored > 10 - 1e-6
+        level += stored
+        whole.to_csv(records, index=False)
+        items = bidding.operate(vpp.load_case(file, {"time.day": day}), out, trades=done).breakdown
+        assert items["day_ahead"] + items["intraday"] == approx(rows.quantity_mw @ rows.price)
