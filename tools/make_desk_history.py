@@ -8,7 +8,11 @@ from make_wind_farm_history import drift, output_mw
 from numpy.typing import NDArray
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "vpp/examples"
-COLUMNS = {"desk": ["forecast_mw", "actual_mw", "price"], "blocks": ["forecast_mw", "actual_mw", "price"], "reserves": ["price", "fcr", "afrr_up", "afrr_down"]}
+COLUMNS = {
+    "desk": ["forecast_mw", "actual_mw", "price"],
+    "blocks": ["forecast_mw", "actual_mw", "price"],
+    "reserves": ["price", "fcr", "afrr_up", "afrr_down"],
+}
 SEED = 5
 
 
