@@ -10,6 +10,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from vpp import limits
 from vpp.assets import KINDS, Asset
 from vpp.assets.base import Rating
@@ -161,12 +163,13 @@ class _Loader:
             self.problems += scenario_conflicts(self.series, settings["scenarios"], self.time)
         if self.problems or header is None or self.time is None:
             raise InputError(*self.problems)
+        earlier = np.array(self.series["market.price"].earlier)
         return Case(
             name=header.name,
             currency=header.currency,
             time=self.time,
             **settings,
-            assets=assets,
+            assets={name: asset.after_prices(earlier) for name, asset in assets.items()},
             series=self.series,
             notes=self.notes,
             hashes=self.hashes,
@@ -322,8 +325,10 @@ class _Loader:
                 notes += ("later runs are not used, in operation either",)
             else:
                 notes += ("later runs are used only in operation, each once it is issued",)
+        # Each day of a sizing case stands alone.
+        earlier = tuple(reading.earlier(time).tolist()) if mark.role == "price" and not self.is_sizing else ()
         self.series[path] = Series(
-            path, mark.role, source, mark.lower, rating.upper, reading.origin, reading.warnings, rating.block_h
+            path, mark.role, source, mark.lower, rating.upper, reading.origin, reading.warnings, rating.block_h, earlier
         )
         self.problems += out_of_range(self.series[path], time, rating.fix)
         if isinstance(mark, KnownKey) and not isinstance(source, Known):

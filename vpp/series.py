@@ -131,3 +131,5 @@ class Series:
     warnings: tuple[str, ...] = ()
     block_h: float | None = None
     """The blocks of the local clock over which it is constant, if it is."""
+    earlier: tuple[float, ...] = ()
+    """The day-ahead prices on record for the periods that lead up to the first one, with NaN for gaps."""

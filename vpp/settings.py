@@ -113,10 +113,11 @@ class Time(Table):
 
 
 class Market(Table):
-    """The day-ahead and carbon prices."""
+    """The day-ahead and carbon prices, and the fee for trading."""
 
     price: Annotated[Any, SeriesKey("price")]
     co2_price_per_t: Amount = 0
+    fee: Amount = 0
 
 
 ImbalancePrice = Annotated[Any, SeriesKey("imbalance_price")]

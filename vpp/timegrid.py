@@ -100,6 +100,12 @@ class TimeGrid:
         """When the last period ends."""
         return self.starts[-1] + self.step
 
+    @property
+    def starts_a_day(self) -> bool:
+        """Whether the first period, even of an empty grid, is the first of a local day."""
+        start = day_start(self.day, self.zone) + self.skipped * self.step
+        return bool((start - self.step).date() != start.date())
+
     def rest(self, first: int) -> "TimeGrid":
         """Give the periods from this one on."""
         return replace(self, size=self.size - first, skipped=self.skipped + first)

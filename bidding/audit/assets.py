@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from bidding.audit.books import Books, before
+from bidding.audit.contracts import book_support, check_cycles, check_window
 from bidding.audit.reserves import check_reserve, kept_by
 from vpp.assets import Asset, Battery, Hydro, Load, Renewable, Reserve, Wind
 from vpp.assets.storage import Storage
@@ -52,6 +53,7 @@ def _check_output(asset: Renewable, books: Books, available: Array) -> None:
     books.at_most(f"{asset.path} reserve", kept_by(asset, books).down_mw, output)
     books.power += output
     books.money["curtailment"] -= asset.curtail_cost * (available - output) * books.step_h
+    book_support(asset, books, output)
     books.most_sold += asset.capacity_mw
 
 
@@ -71,6 +73,7 @@ def _wind(asset: Wind, books: Books) -> None:
 @check_asset.register
 def _battery(asset: Battery, books: Books) -> None:
     books.power += check_storage(asset, books)
+    check_cycles(asset, books)
     books.most_bought += asset.charge_mw
     books.most_sold += asset.discharge_mw
 
@@ -81,6 +84,7 @@ def _hydro(asset: Hydro, books: Books) -> None:
     books.equal(f"{asset.path} inflow", books.column(asset.name, "inflow_mw"), inflow)
     books.within(f"{asset.path} spill", spill, 0, inflow)
     books.power += check_storage(asset, books, inflow, spill)
+    check_cycles(asset, books)
     books.money["spill"] -= asset.spill_cost * spill * books.step_h
     books.most_bought += asset.charge_mw
     books.most_sold += asset.discharge_mw
@@ -149,6 +153,6 @@ def _load(asset: Load, books: Books) -> None:
     books.equal(f"{asset.path} served demand", served, demand + shifted - shed)
     books.power -= served
     books.money["retail"] += books.series(f"{asset.path}.retail_price") * served * hours
-    books.money["shifting"] -= asset.shift_cost * np.maximum(-shifted, 0) * hours
+    books.money["shifting"] -= asset.shift_cost * check_window(asset, books, demand, shifted) * hours
     books.money["lost_load"] -= (asset.lost_load_cost or 0) * shed * hours
     books.most_bought += demand.max(axis=0) * (1 + asset.flex_up)

@@ -10,7 +10,7 @@ import pandas as pd
 from bidding.audit.assets import check_assets
 from bidding.audit.books import Books
 from bidding.audit.heat import firm_heat_mw
-from bidding.audit.market import check_connection
+from bidding.audit.market import book_trade, check_connection
 from bidding.results.fleet import FleetData
 from scenarios import ScenarioSet
 from scenarios.year import charge_path
@@ -75,7 +75,7 @@ def _audit_day(case: Case, dispatch: pd.DataFrame, number: int) -> Books:
     books = Books(case, paths, {"commitment": pd.DataFrame(on, index=range(len(dispatch)))}, dispatch)
     check_assets(books)
     check_connection(books)
-    books.money["day_ahead"] += books.series("market.price") * books.power * books.step_h
+    book_trade(books, books.power)
     return books
 
 

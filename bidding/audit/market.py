@@ -40,6 +40,13 @@ def check_connection(books: Books) -> None:
     books.money["co2"] -= books.case.market.co2_price_per_t * books.co2_t
 
 
+def book_trade(books: Books, mw: Array) -> None:
+    """Book what is sold, or bought if negative, at the day-ahead price, and its fee."""
+    books.money["day_ahead"] += books.series("market.price") * mw * books.step_h
+    if fee := books.case.market.fee:
+        books.money["market_fee"] -= fee * np.abs(mw) * books.step_h
+
+
 def check_settlement(books: Books) -> None:
     """Balance the power against the position, and book the market's money."""
     price, rule, position = books.series("market.price"), books.case.imbalance, books.position
@@ -57,7 +64,7 @@ def check_settlement(books: Books) -> None:
         paid, earned = np.where(up > price, up, price), np.where(down < price, down, price)
     else:
         paid = earned = books.series("imbalance.price")
-    books.money["day_ahead"] += price * position * books.step_h
+    book_trade(books, position)
     books.money["shortfall"] -= paid * shortfall * books.step_h
     books.money["surplus"] += earned * surplus * books.step_h
     books.money["deviation"] -= rule.deviation_cost * (shortfall + surplus) * books.step_h

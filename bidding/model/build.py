@@ -16,7 +16,7 @@ from vpp.case import Case
 from vpp.errors import InputError
 from vpp.ledger import POWER, Block, Ledger, Relation
 from vpp.markets import FirstStage, Product
-from vpp.markets.settlement import add_connection, add_settlement
+from vpp.markets.settlement import add_connection, add_fee, add_settlement
 from vpp.series import Array, Known
 
 
@@ -90,7 +90,7 @@ def build_cleared(
 
 
 def build_plant(case: Case, values: Mapping[str, Array], sold: Mapping[str, Array]) -> Model:
-    """Write the equations up to the grid connection. What passes it earns and costs nothing."""
+    """Write the equations up to the grid connection. What passes it earns nothing, and costs only the fee."""
     model = Model.empty(case, values)
     model.ledger.sell_given(model.pyomo.dispatch.market, sold)
     _with_plant(model, case, settled=False)
@@ -105,6 +105,8 @@ def _with_plant(model: Model, case: Case, constraints: OwnConstraints | None = N
     add_connection(market, ledger, case.grid)
     if settled:
         add_settlement(market, ledger, case)
+    else:
+        add_fee(market, ledger, case.market.fee, market.export.__getitem__)
     model.close_balances()
     if ledger.co2_t:
         ledger.pay("co2", lambda t: case.market.co2_price_per_t * quicksum(each[t] for each in ledger.co2_t))

@@ -90,6 +90,8 @@ class Controller:
     """What to hold the units to; None decides their hours anew."""
     window: int
     options: Options
+    prices: Array
+    """The whole day's, as they cleared."""
 
     def plan(self, period: int, states: States, forecast: Forecast) -> Schedule:
         """Give the best schedule, or the safest where none keeps every limit."""
@@ -99,7 +101,7 @@ class Controller:
         """Plan one period after another, each on its own forecast, and let each schedule's first step happen."""
         horizon, choice, steady = None, None, True
         for step, period in enumerate(range(first, first + len(forecasts))):
-            case = replace(resumed(self.case, states), time=self.case.time.rest(period))
+            case = self._rest_of_day(period, states)
             if horizon is not None and choice is not None and steady and horizon.advance():
                 foreseen = _is_foreseen(forecasts[step], forecasts[step - 1]) and case.time.size < self.window
                 choice = self._continued(horizon, choice, foreseen)
@@ -116,6 +118,10 @@ class Controller:
             steady = _only_targets(choice.breaches) and (
                 choice.held or (self.commitment is None and not horizon.looks_ahead)
             )
+
+    def _rest_of_day(self, period: int, states: States) -> Case:
+        assets = {name: a.after_prices(self.prices[:period]) for name, a in resumed(self.case, states).assets.items()}
+        return replace(self.case, assets=assets, time=self.case.time.rest(period))
 
     def _continued(self, horizon: Horizon, last: _Choice, foreseen: bool) -> _Choice | None:
         """Plan in the model of the step before. Gives None if more than a target must give way."""

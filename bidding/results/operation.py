@@ -9,7 +9,9 @@ import pandas as pd
 from vpp.assets.base import State
 from vpp.case import Case
 
-STATE_FORMAT = 1
+STATE_FORMAT = 2
+SINCE_FORMAT_2 = ("cycles", "due_mwh")
+"""The keys of an asset's state that format 1 lacks. A state without them is still written in that format."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,4 +62,5 @@ class StepData:
 
 def state_file(case: Case, done: int, states: Mapping[str, State]) -> dict[str, Any]:
     """Give the state after some periods of a day."""
-    return {"format": STATE_FORMAT, "day": case.time.day.isoformat(), "period": done + 1, "assets": states}
+    number = STATE_FORMAT if any(key in state for state in states.values() for key in SINCE_FORMAT_2) else 1
+    return {"format": number, "day": case.time.day.isoformat(), "period": done + 1, "assets": states}

@@ -19,7 +19,7 @@ from vpp.candidates import Option, plant
 from vpp.case import Case
 from vpp.checks import KnownKey
 from vpp.ledger import Ledger, Term
-from vpp.markets.settlement import add_connection
+from vpp.markets.settlement import add_connection, add_fee
 from vpp.series import Array
 from vpp.timegrid import TimeGrid
 
@@ -91,15 +91,23 @@ def _build(case: Case, values: Mapping[str, Array]) -> Model:
     for asset in case.assets.values():
         model.add(asset)
         _price_co2(ledger, asset.name, case.market.co2_price_per_t)
-        accounts |= {f"{item}.{asset.name}": terms for item, terms in ledger.money.items()}
-        ledger.money.clear()
-    ledger.money |= accounts
+        accounts |= _taken(ledger, asset.name)
     add_connection(market, ledger, case.grid)
+    add_fee(market, ledger, case.market.fee, market.export.__getitem__)
+    accounts |= _taken(ledger, MARKET)
+    ledger.money |= accounts
     price = ledger.parameter(market, "price", values["market.price"])
     ledger.earn(f"day_ahead.{MARKET}", lambda t: price[t] * case.time.step_h * market.export[t])
     ledger.report(MARKET, price=lambda t: price[t], export_mw=lambda t: market.export[t])
     model.close_balances()
     return model
+
+
+def _taken(ledger: Ledger, owner: str) -> dict[str, list[list[Term]]]:
+    """Take the money that was booked last out of the ledger, under its owner's name."""
+    accounts = {f"{item}.{owner}": terms for item, terms in ledger.money.items()}
+    ledger.money.clear()
+    return accounts
 
 
 def _price_co2(ledger: Ledger, name: str, price: float) -> None:

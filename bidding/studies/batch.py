@@ -13,6 +13,7 @@ from bidding.methods.core.patience import DEFAULT_GAP
 from bidding.output.folder import write_files
 from bidding.output.formats import json_file
 from bidding.studies.workers import Record, Task, run_tasks
+from vpp.assets import Renewable
 from vpp.case import Case
 from vpp.errors import InputError
 from vpp.series import digest
@@ -27,6 +28,8 @@ _RETRIED = ("failed", "time_limit")
 
 def fingerprint(case: Case, *more: object) -> str:
     """Name a run by all that decides its result: the keys, the data, the release and whatever else is given."""
+    if any(isinstance(asset, Renewable) and asset.support_stops_after_h for asset in case.assets.values()):
+        more = (*more, case.series["market.price"].earlier)
     return name_of(case.tables, {path: digest(series.source) for path, series in case.series.items()}, *more)
 
 

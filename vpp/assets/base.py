@@ -5,6 +5,7 @@ from abc import abstractmethod
 from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
+import numpy as np
 from pydantic import PrivateAttr
 
 from vpp.assets.investment import Candidate, Yearly
@@ -41,6 +42,8 @@ class Situation(NamedTuple):
     commitment: Mapping[str, Array]
     co2_price_per_t: float
     assets: Mapping[str, "Asset"]
+    fee: float = 0
+    """What another MWh delivered adds to the market's fee; negative while the plant buys."""
 
 
 class Prices(NamedTuple):
@@ -67,7 +70,7 @@ class Reaction(NamedTuple):
     """What an asset would do differently at a price that no scenario foresaw.
 
     Attributes:
-        price: Where it changes its mind.
+        price: Where it changes its mind. The curve adds the market's fee.
         less_mw: How much less it would deliver below `price`.
         more_mw: How much more it would deliver above `price`.
     """
@@ -241,6 +244,14 @@ class Asset(Table):
     def withdrawal_prices(self) -> list[float]:
         """List the prices below which it withdraws all its output, and at which curves therefore step."""
         return []
+
+    def withdrawals(self, time: TimeGrid, values: Mapping[str, Array], fee: float) -> list[Array]:
+        """Give those prices by scenario and period, if each MWh delivered also pays `fee`."""
+        return [np.full((1, time.size), price + fee) for price in self.withdrawal_prices()]
+
+    def after_prices(self, prices: Array) -> Self:
+        """Give the asset as it is once these day-ahead prices have passed. NaN stands for one that is not known."""
+        return self
 
     def reactions(self, situation: Situation) -> list[Reaction]:
         """List the changes that are safe within one period, for the ends of a curve."""

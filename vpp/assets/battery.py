@@ -1,18 +1,21 @@
 """Batteries."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
-from pyomo.core import Constraint
+from pydantic import PrivateAttr
+from pyomo.core import Constraint, quicksum
 
-from vpp.assets.base import Reaction, Situation
+from vpp.assets.base import Reaction, Situation, State
 from vpp.assets.headroom import Headroom
 from vpp.assets.recovery import levels
 from vpp.assets.storage import Storage
 from vpp.assets.traits import Flow, Measure
 from vpp.ledger import Block, Ledger, Relation
+from vpp.schema import Amount, show
 from vpp.series import Array
+from vpp.timegrid import TimeGrid
 
 
 class Battery(Storage):
@@ -22,6 +25,8 @@ class Battery(Storage):
     measure = Measure("discharge_mw", "discharge_mw", generates=True)
     flows = Flow("discharge_mw", +1, "#7d68b5", " out", from_store=True), Flow("charge_mw", -1, "#b3a5dc", " in")
     reserve_sides = ("up", "down")
+    cycles_per_day: Amount | None = None
+    _cycles: float = PrivateAttr(0.0)
 
     def trade_range(self, values: Mapping[str, Array]) -> tuple[float, float]:
         """Trade up to the converter's power."""
@@ -33,6 +38,41 @@ class Battery(Storage):
         headroom = Headroom.add(self, block, ledger, self.charge_mw + self.discharge_mw)
         for side in filter(headroom.serves, self.reserve_sides):
             self._keep_ready(block, ledger, headroom, side)
+        if self.cycles_per_day is not None:
+            self._limit_cycles(block, ledger.time, self.cycles_per_day)
+
+    def _limit_cycles(self, block: Block, time: TimeGrid, most: float) -> None:
+        """Add a row for each local day, under its last period."""
+        dates = time.starts.date
+        days = {int(day[-1]): day.tolist() for day in (np.flatnonzero(dates == date) for date in np.unique(dates))}
+
+        @block.Constraint(list(days))
+        def cycles(b: Block, last: int) -> Relation:
+            left = max(0, most - self._cycles_before(time.rest(days[last][0])))
+            return time.step_h * quicksum(b.discharge[t] for t in days[last]) <= left * self.capacity_mwh
+
+    def _cycles_before(self, time: TimeGrid) -> float:
+        return 0.0 if time.starts_a_day else self._cycles
+
+    def state(self) -> State:
+        """Add the cycles that were used since midnight, if they are limited."""
+        return {**super().state(), **({} if self.cycles_per_day is None else {"cycles": self._cycles})}
+
+    def resumed(self, state: State) -> Self:
+        """Start with some of the day's cycles used."""
+        battery = super().resumed(state)
+        battery._cycles = state.get("cycles", 0.0)
+        if battery._cycles < 0:
+            raise ValueError(f"cycles is {show(battery._cycles)}. Give those used since midnight, from 0.")
+        return battery
+
+    def state_after(self, setpoints: Mapping[str, float], time: TimeGrid) -> State:
+        """Count what the period delivers, and start anew at midnight."""
+        state = super().state_after(setpoints, time)
+        if self.cycles_per_day is None:
+            return state
+        used = self._cycles_before(time) + setpoints["discharge_mw"] * time.step_h / (self.capacity_mwh or np.inf)
+        return {**state, "cycles": 0.0 if time.rest(1).starts_a_day else round(max(used, 0.0), 12)}
 
     def level_for_calls(self, up_mwh: Any, down_mwh: Any) -> tuple[Any, Any]:
         """Count the losses."""

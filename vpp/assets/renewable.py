@@ -6,16 +6,18 @@ from typing import Annotated, Any
 import numpy as np
 from pyomo.core import Var
 
-from vpp.assets.base import Asset, Rating, Reaction, Situation
+from vpp.assets.base import Rating, Reaction, Situation
 from vpp.assets.headroom import Headroom
 from vpp.assets.points import Points, pairs_of
+from vpp.assets.support import Supported
 from vpp.assets.traits import Flow, Measure
 from vpp.ledger import POWER, Block, Ledger, Limit, Relation, Rule
 from vpp.schema import Amount, Flag, Number, Positive, SeriesKey, Share, show
 from vpp.series import Array
+from vpp.timegrid import TimeGrid
 
 
-class Renewable(Asset):
+class Renewable(Supported):
     """Output that the weather sets and that can at most be curtailed."""
 
     measure = Measure("capacity_mw", "output_mw", generates=True)
@@ -57,6 +59,9 @@ class Renewable(Asset):
 
         ledger.flow(POWER, lambda t: block.output[t])
         ledger.pay("curtailment", lambda t: self.curtail_cost * ledger.time.step_h * curtailed(t))
+        if self.is_supported:
+            support = ledger.parameter(block, "support", self.support(ledger.time, ledger.values))
+            ledger.earn("support", lambda t: support[t] * ledger.time.step_h * block.output[t])
         ledger.report(self.name, output_mw=lambda t: block.output[t], curtailed_mw=curtailed)
         if (headroom := Headroom.add(self, block, ledger, self.capacity_mw)).shares:
 
@@ -80,11 +85,24 @@ class Renewable(Asset):
         """Curtail where selling costs more than curtailing."""
         return [-self.curtail_cost] if self.curtailable else []
 
+    def withdrawals(self, time: TimeGrid, values: Mapping[str, Array], fee: float) -> list[Array]:
+        """Go on below that price for as long as the support makes up for it."""
+        if not self.is_supported:
+            return super().withdrawals(time, values, fee)
+        return [self.break_even(time, values, price + fee) for price in self.withdrawal_prices()]
+
     def reactions(self, situation: Situation) -> list[Reaction]:
         """Deliver all, or only what a reserve needs."""
         output, curtailed = (situation.columns[f"{self.name}.{key}"] for key in ("output_mw", "curtailed_mw"))
         spare = output - Headroom.of(self, situation.assets, situation.columns).mw("down")
-        return [Reaction(price, spare, curtailed) for price in self.withdrawal_prices()]
+        reactions = []
+        for prices in self.withdrawals(situation.time, situation.values, situation.fee):
+            # A scenario has one of two prices: that with its support, and that without.
+            low, high = prices.min(axis=0), prices.max(axis=0)
+            for price, here in ((low, prices == low), (high, prices > low)):
+                if here.any():
+                    reactions.append(Reaction(price - situation.fee, spare * here, curtailed * here))
+        return reactions
 
 
 class Wind(Renewable):
@@ -101,6 +119,7 @@ class Wind(Renewable):
 
     def conflicts(self) -> Iterator[str]:
         """Take the output from one source alone."""
+        yield from super().conflicts()
         turbine = {"power_curve": self.power_curve, "cut_out_m_per_s": self.cut_out_m_per_s}
         if self.speed_m_per_s is None:
             if self.output_mw is None:

@@ -141,8 +141,9 @@ class Site(Hub):
             return []
         output = np.sum([situation.columns[f"{farm.name}.{farm.export_column}"] for farm in farms], axis=0)
         tariff = max([self.series(situation.values, "export_price").max(), *self.export_prices.values()])
-        worth = tariff - min(price for farm in farms for price in farm.withdrawal_prices())
-        return [Reaction(-worth, less_mw=np.minimum(output, situation.columns[f"{self.name}.export_mw"]))]
+        time, values, fee = situation.time, situation.values, situation.fee
+        lowest = np.vstack([each for farm in farms for each in farm.withdrawals(time, values, fee - tariff)]).min(axis=0)
+        return [Reaction(lowest - fee, less_mw=np.minimum(output, situation.columns[f"{self.name}.export_mw"]))]
 
     def price_for(self, member: Asset, prices: Prices) -> Array:
         """Give the price of power for a member: that of an import if the site has a demand, else that of an export."""

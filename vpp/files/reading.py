@@ -34,6 +34,15 @@ class Reading:
     files: dict[Path, str] = field(default_factory=dict)
     """The SHA-256 of each file that was read."""
     warnings: tuple[str, ...] = ()
+    record: Track | None = None
+    """Where to look for what happened before the day."""
+
+    def earlier(self, time: TimeGrid) -> Array:
+        """Give the values of the week before the day, with NaN where there is none or the scenarios differ."""
+        if self.record is None or not self.record.dated:
+            return np.empty(0)
+        rows = self.record.on(replace(time, size=(size := time.periods_in(7 * 24)), skipped=time.skipped - size))
+        return np.where((rows == rows[:, :1]).all(axis=1), rows[:, 0], np.nan)
 
 
 def read_series(value: object, time: TimeGrid, folder: Path, *, power: bool, repeat: Repeat = None) -> Reading:
@@ -127,7 +136,7 @@ class _Reader:
         reading = _reading(source, f"{' and '.join(kinds)} from {' and '.join(sources)}", list(tracks.values()))
         gaps = {name: count_gaps(tracks[name]) for name in list(tracks)[: len(kinds)]}
         notes = [f"{count(number, 'gap')} in {name}" for name, number in gaps.items() if number]
-        return replace(reading, notes=(*reading.notes, *notes))
+        return replace(reading, notes=(*reading.notes, *notes), record=tracks.get("actual"))
 
     def part(self, part: object, use: Use) -> Track:
         """Read one column: a name in the series' file, a table of its own, or the values themselves."""
@@ -175,7 +184,7 @@ def _reading(source: Source, origin: str, tracks: list[Track]) -> Reading:
     notes = dict.fromkeys(note for track in tracks for note in track.notes)
     files = {path: digest for track in tracks for path, digest in track.files.items()}
     warnings = dict.fromkeys(warning for track in tracks for warning in track.warnings)
-    return Reading(source, origin, tuple(notes), files, tuple(warnings))
+    return Reading(source, origin, tuple(notes), files, tuple(warnings), tracks[0])
 
 
 def _of_median(levels: Mapping[float, Revisions | None]) -> Revisions | None:

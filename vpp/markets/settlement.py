@@ -7,7 +7,7 @@ import numpy as np
 from pyomo.core import Var
 
 from vpp.case import Case
-from vpp.ledger import POWER, Block, Ledger, Relation
+from vpp.ledger import POWER, Block, ByPeriod, Ledger, Relation
 from vpp.markets.base import POSITION
 from vpp.series import Array
 from vpp.settings import Grid, Imbalance
@@ -43,6 +43,21 @@ def add_connection(block: Block, ledger: Ledger, grid: Grid) -> None:
         ledger.connect(block.export, "upper", "grid", "export_limit_mw")
 
 
+def add_fee(block: Block, ledger: Ledger, fee: float, traded_mw: ByPeriod) -> None:
+    """Pay for each MWh that is traded, in either direction."""
+    if not fee:
+        return
+    periods = ledger.time.periods
+    block.sale, block.purchase = Var(periods, bounds=(0, None)), Var(periods, bounds=(0, None))
+    ledger.never_both(block.sale, block.purchase, cancels=True)
+
+    @block.Constraint(periods)
+    def trade_has_a_side(b: Block, t: int) -> Relation:
+        return b.sale[t] - b.purchase[t] - traded_mw(t) == 0
+
+    ledger.pay("market_fee", lambda t: fee * ledger.time.step_h * (block.sale[t] + block.purchase[t]))
+
+
 def add_settlement(block: Block, ledger: Ledger, case: Case) -> None:
     """Sell the position, and settle what the connection's flow differs from it."""
     periods, step_h = ledger.time.periods, ledger.time.step_h
@@ -67,6 +82,7 @@ def add_settlement(block: Block, ledger: Ledger, case: Case) -> None:
     ledger.pay("shortfall", lambda t: shortfall_price[t] * step_h * block.shortfall[t])
     ledger.earn("surplus", lambda t: surplus_price[t] * step_h * block.surplus[t])
     ledger.pay("deviation", lambda t: case.imbalance.deviation_cost * deviation_mwh(t))
+    add_fee(block, ledger, case.market.fee, position)
     ledger.report(
         "market",
         price=lambda t: price[t],

@@ -27,7 +27,7 @@ class BidSpace:
     def of(cls, case: Case, values: Mapping[str, Array], probabilities: Array) -> "BidSpace":
         """Place the steps, and bound the bids by what the plant and its connection can do."""
         lower, upper = plant_range(case, values)
-        return cls(price_steps(case, values["market.price"], probabilities), lower, upper, case.bids.volume_tick_mw)
+        return cls(price_steps(case, values, probabilities), lower, upper, case.bids.volume_tick_mw)
 
     @property
     def lot_mw(self) -> float:
@@ -63,13 +63,16 @@ def tick_at_or_below(prices: Array, tick: float) -> Array:
     return np.where(nearest > prices, nearest - tick, nearest).round(PRICE_DECIMALS)
 
 
-def price_steps(case: Case, prices: Array, probabilities: Array) -> list[Array]:
-    """Give each period's step prices, from prices with a row a scenario or a single row."""
-    columns = np.broadcast_to(prices, (len(probabilities), case.time.size)).T
-    return [_steps(case, column, probabilities) for column in columns]
+def price_steps(case: Case, values: Mapping[str, Array], probabilities: Array) -> list[Array]:
+    """Give each period's step prices, from series with a row a scenario or a single row."""
+    time, fee = case.time, case.market.fee
+    columns = np.broadcast_to(values["market.price"], (len(probabilities), time.size)).T
+    rows = [each for asset in case.assets.values() for each in asset.withdrawals(time, values, fee)]
+    withdrawals = np.vstack([np.empty((0, time.size)), *rows]).T
+    return [_steps(case, column, probabilities, own) for column, own in zip(columns, withdrawals, strict=True)]
 
 
-def _steps(case: Case, prices: Array, probabilities: Array) -> Array:
+def _steps(case: Case, prices: Array, probabilities: Array, withdrawals: Array) -> Array:
     """Step midway between neighbouring prices, so that the steps are about equally likely."""
     if case.bids.kind == "quantity":
         return np.empty(0)
@@ -83,14 +86,13 @@ def _steps(case: Case, prices: Array, probabilities: Array) -> Array:
     below = np.cumsum(np.bincount(level_of, probabilities))[:-1]
     targets = np.arange(1, case.bids.points + 1) / (case.bids.points + 1)
     nearest: NDArray[np.intp] = np.abs(below - targets[:, None]).argmin(axis=1)
-    return _at_withdrawals(case, between[np.unique(nearest)], prices)
+    return _at_withdrawals(case, between[np.unique(nearest)], prices, withdrawals)
 
 
-def _at_withdrawals(case: Case, steps: Array, prices: Array) -> Array:
+def _at_withdrawals(case: Case, steps: Array, prices: Array, withdrawals: Array) -> Array:
     """Move the nearest step to each price below which output is withdrawn: no quantity suits both sides of it."""
-    costs = [-price for asset in case.assets.values() for price in asset.withdrawal_prices()]
     steps = steps.copy()
-    for price in np.unique(0.0 - tick_at_or_below(np.array(costs, float), case.bids.price_tick)):
+    for price in np.unique(0.0 - tick_at_or_below(-withdrawals.round(PRICE_DECIMALS), case.bids.price_tick)):
         if prices.min() < price <= prices.max():
             steps[np.abs(steps - price).argmin()] = price
     return steps

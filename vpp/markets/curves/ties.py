@@ -15,6 +15,9 @@ from vpp.tolerances import ROUNDING, TINY
 
 def nearest_to_delivery(space: BidSpace, lots: list[Array], solved: Solved) -> list[Array]:
     """Move each period's lots towards the mean export for as long as that changes no possible scenario's profit."""
+    if solved.case.market.fee:
+        # The fee makes every change of a bid count.
+        return lots
     rule, probabilities, price = solved.case.imbalance, solved.probabilities, solved.values["market.price"]
     excess = (solved.columns["market.export_mw"] - solved.columns["market.position_mw"]) / space.lot_mw
     paid, earned = imbalance_prices(rule, solved.values)
