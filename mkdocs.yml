@@ -22,6 +22,7 @@ nav:
       - how-to/scores.md
       - how-to/trading-day.md
       - how-to/trading.md
+      - how-to/contracts.md
       - how-to/blocks.md
       - how-to/reserves.md
       - how-to/operation.md

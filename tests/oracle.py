@@ -96,7 +96,20 @@ class Oracle:
         out = [self.m.addVar(lb=0 if asset.get("curtailable", True) else a, ub=a) for a in available]
         for t, mw in enumerate(out):
             self.m.addCons(self.called(name, t, unless="up")[0] <= mw)
-        return out, -asset.get("curtail_cost", 0) * self.h * (sum(available) - quicksum(out))
+        support = quicksum(rate * mw for rate, mw in zip(self.support(asset, s), out, strict=True))
+        return out, self.h * (support - asset.get("curtail_cost", 0) * (sum(available) - quicksum(out)))
+
+    def support(self, asset, s):
+        prices, rates = self.series(self.tables["market"]["price"], s), self.series(asset.get("premium", 0), s)
+        if "strike_price" in asset:
+            rates = [asset["strike_price"] - price for price in prices]
+        for first in range(self.n):
+            for end in range(first + 1, self.n + 1):
+                if max(prices[first:end]) < 0 and (end - first) * self.h >= asset.get(
+                    "support_stops_after_h", math.inf
+                ):
+                    rates[first:end] = [0] * (end - first)
+        return rates
 
     def thermal(self, name, unit):
         m, (u, v, w), top = self.m, self.units[name], unit["max_mw"]
@@ -124,7 +137,7 @@ class Oracle:
 
     def battery(self, name, store):
         m, size, net, wear = self.m, store["capacity_mwh"], [], 0
-        level = size * store.get("soc_initial", 0.5)
+        delivered, level = 0, size * store.get("soc_initial", 0.5)
         for t in range(self.n):
             charge, discharge, charging = m.addVar(), m.addVar(), m.addVar(vtype="B")
             m.addCons(charge <= store["charge_mw"] * charging)
@@ -140,13 +153,21 @@ class Oracle:
                 m.addCons(each + down_mwh * store.get("charge_efficiency", 1) <= size * store.get("soc_max", 1))
             level, wear = after, wear + store.get("wear_cost", 0) * self.h * discharge
             net.append(discharge - charge)
+            delivered += self.h * discharge
+        if "cycles_per_day" in store:
+            m.addCons(delivered <= store["cycles_per_day"] * size)
         m.addCons(level >= size * store.get("soc_final", store.get("soc_initial", 0.5)))
         return net, -wear
 
     def load(self, load, s):
         m, net, money, moved = self.m, [], 0, 0
-        for demand in self.series(load["demand_mw"], s):
+        near = [(a, b) for a in range(self.n) for b in range(self.n) if "shift_within_h" in load]
+        moves = {(a, b): m.addVar() for a, b in near if abs(a - b) * self.h <= load["shift_within_h"]}
+        for t, demand in enumerate(self.series(load["demand_mw"], s)):
             up, down = m.addVar(ub=load["flex_up"] * demand), m.addVar(ub=load["flex_down"] * demand)
+            if moves:
+                m.addCons(down == quicksum(mw for (source, _), mw in moves.items() if source == t))
+                m.addCons(up == quicksum(mw for (_, target), mw in moves.items() if target == t))
             shed = m.addVar(ub=None if "lost_load_cost" in load else 0)
             served = demand + up - down - shed
             m.addCons(served >= 0)
@@ -180,6 +201,11 @@ class Oracle:
             export = self.m.addVar(lb=-grid.get("import_limit_mw", 1e3), ub=grid.get("export_limit_mw", 1e3))
             self.m.addCons(export == quicksum(net[t] for net, _ in parts))
             self.m.addCons(export == position - short + long)
+            if "fee" in self.tables["market"]:
+                volume = self.m.addVar()
+                self.m.addCons(volume >= position)
+                self.m.addCons(volume >= -position)
+                profit -= self.h * self.tables["market"]["fee"] * volume
             fee = rule.get("deviation_cost", 0)
             profit += self.h * (price * position - (paid + fee) * short + (earned - fee) * long)
         return profit

@@ -35,9 +35,9 @@ def check_cycles(store: Battery, books: Books) -> None:
     if store.cycles_per_day is None:
         return
     time, mwh = books.case.time, books.column(store.name, "discharge_mw") * books.step_h
-    dates = [start.date() for start in time.starts]
+    dates = [start.toordinal() for start in time.starts]
     delivered = mwh @ np.triu(np.equal.outer(dates, dates))
-    if (time.starts[0] - time.step).date() == dates[0]:
+    if (time.starts[0] - time.step).toordinal() == dates[0]:
         used = min(store.state()["cycles"], store.cycles_per_day)
         delivered[:, : dates.count(dates[0])] += used * store.capacity_mwh
     books.at_most(f"{store.path} cycles", delivered, store.cycles_per_day * store.capacity_mwh)

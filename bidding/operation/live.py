@@ -100,7 +100,7 @@ def operate_step(
         "earlier": {path: [None if math.isnan(v) else v for v in seen[path].tolist()] for path in _to_measure(case)},
     }
     setpoints = {name: float(values[0]) for name, values in schedule.columns.items()}
-    warnings = (*schedule.case.warnings, *doubts)
+    warnings = (*schedule.case.warnings, *given.warnings(case), *doubts)
     return Step(given.period, case.time.labels[period], setpoints, schedule.fallbacks, following, warnings)
 
 

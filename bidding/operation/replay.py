@@ -123,7 +123,9 @@ def make_controller(
     commitment = period_frame(case.time).assign(**{k: on[0] for k, on in commitments(case, first_stage, sold).items()})
     # What the orders set is in that table now, and operation may have to leave it.
     sold = {key: sold[key] for key in sold if not any(key in commitment_quantities(unit) for unit in case.units)}
-    return Controller(case, first_stage, sold, None if recommit else commitment, window or case.time.size, Options(gap), prices)
+    return Controller(
+        case, first_stage, sold, None if recommit else commitment, window or case.time.size, Options(gap), prices
+    )
 
 
 def check_window(window: int | None) -> None:

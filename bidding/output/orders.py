@@ -25,9 +25,8 @@ _VOLUME_TICK_MW = 0.1
 
 def check_order(case: Case, paths: ScenarioSet) -> list[str]:
     """Ahead of the solve, refuse a wrong order that is meant to be sent. Of a case without ids, warn instead."""
-    source = case.series["market.price"].source
-    prices = source.values[None] if isinstance(source, Known) else paths.values["market.price"]
-    problems = _problems(case, max(map(len, price_steps(case, prices, paths.probabilities))))
+    known = {path: one.source.values[None] for path, one in case.series.items() if isinstance(one.source, Known)}
+    problems = _problems(case, max(map(len, price_steps(case, {**paths.values, **known}, paths.probabilities))))
     if case.nordpool.has_ids:
         _refuse(problems)
     case.refuse_unlimited_curves()

@@ -9,7 +9,7 @@ from typing import Annotated, Any, TypeAlias
 
 from pydantic import BeforeValidator
 
-from bidding.results.operation import STATE_FORMAT
+from bidding.results.operation import SINCE_FORMAT_2, STATE_FORMAT
 from vpp.assets.base import State
 from vpp.case import Case
 from vpp.errors import InputError, suggest
@@ -40,6 +40,12 @@ class StateFile(Table):
     def states(self, case: Case) -> States:
         """Fill in what is left out from the case."""
         return {name: {**state, **self.assets.get(name, {})} for name, state in states_of(case).items()}
+
+    def warnings(self, case: Case) -> Iterator[str]:
+        """Name what a state from within the day, in format 1, leaves to be assumed."""
+        for name, state in states_of(case).items() if self.period > 1 else ():
+            for key in (key for key in state if key not in self.assets.get(name, {})):
+                yield f"{case.assets[name].path}: the state has no {key}, so {show(state[key])} is assumed. Add it."
 
 
 def states_of(case: Case) -> States:
@@ -102,11 +108,12 @@ def _asset_problems(case: Case, given: StateFile) -> Iterator[str]:
     for name, expected in initial.items():
         stated, problems = given.assets.get(name, {}), []
         if given.period > 1:
-            problems += [f"{key} is missing. Add it." for key in expected if key not in stated]
+            excused = SINCE_FORMAT_2 if given.format == 1 else ()
+            problems += [f"{key} is missing. Add it." for key in expected if key not in (*stated, *excused)]
         for key, value in stated.items():
             if key not in expected:
                 problems.append(f"{key} is unknown. {suggest(key, expected)}")
-            elif isinstance(expected[key], bool) != isinstance(value, bool) or not _is_finite(value):
+            elif not _is_like(value, expected[key]):
                 problems.append(f"{key} is {show(value)}. Write it like {show(expected[key])}.")
         try:
             if not problems:
@@ -116,5 +123,9 @@ def _asset_problems(case: Case, given: StateFile) -> Iterator[str]:
         yield from (f"assets.{name}: {problem}" for problem in problems)
 
 
-def _is_finite(value: object) -> bool:
+def _is_like(value: object, example: object) -> bool:
+    if isinstance(example, list):
+        return isinstance(value, list) and all(_is_like(each, 0) for each in value)
+    if isinstance(example, bool) != isinstance(value, bool):
+        return False
     return isinstance(value, int | float) and abs(value) <= MAX_MAGNITUDE

@@ -33,10 +33,10 @@ def reserve_blocks(plan: PlanData) -> list[ReserveBlock]:
 
 
 def income_by_market(plan: PlanData) -> dict[str, float]:
-    """Give the expected income of the day-ahead market, of imbalance, and of each reserve by its path."""
+    """Give the expected income of the day-ahead market less its fee, of imbalance, and of each reserve by its path."""
     items, weights = plan.breakdown, plan.case.time.step_h * plan.paths.probabilities
     return {
-        "Day-ahead": items["day_ahead"],
+        "Day-ahead": items["day_ahead"] + items.get("market_fee", 0),
         "Imbalance": items["shortfall"] + items["surplus"] + items["deviation"],
         **{reserve.path: float(weights @ (held * price).sum(axis=1)) for reserve, held, price in _priced(plan)},
     }

@@ -299,3 +299,13 @@ def test_names_stay_text_in_every_file(size, tmp_path):
     assert f"'{name}" in pd.read_csv(tmp_path / "assets.csv")["asset"].tolist()
     assert "=<b>" not in (tmp_path / "report.html").read_text("utf-8")
     assert bidding.solve(vpp.load_case(tmp_path / "fleet.toml")).expected_profit == approx(2 * 70 + 170)
+
+
+def test_support_fee_and_cycles_count_in_sizing(size):
+    # The farm makes 2 MW all year. Three batteries move half a MWh of that each day, which adds nothing to the fee.
+    built = {"min_units": 2, "max_units": 2}
+    farm = {"capacity_mw": 1, "output_mw": 1, "premium": 30, "candidate": built}
+    store = plants.battery(soc_initial=0, cycles_per_day=0.5, candidate={"max_units": 3, "upkeep_per_year": 1})
+    fleet = size([10] * 12 + [50] * 12, market={"fee": 2}, wind={"farm": farm}, battery=store)
+    items = [fleet.breakdown[item] for item in ("support", "market_fee", "day_ahead")]
+    assert items == approx([-30 * 2 * 8760, 2 * 2 * 8760, -30 * 2 * 8760 - 365 * 1.5 * 40])

@@ -131,7 +131,9 @@ class Load(Asset):
         def recent(moved: Component, side: int) -> list[Term]:
             older = self._not_yet_due(time, side, time.size).tolist()
             spans = (range(max(0, t - window + 1), t + 1) for t in time.periods)
-            return [mwh + time.step_h * quicksum(moved[k] for k in span) for mwh, span in zip(older, spans, strict=True)]
+            return [
+                mwh + time.step_h * quicksum(moved[k] for k in span) for mwh, span in zip(older, spans, strict=True)
+            ]
 
         taken_out, added = recent(block.down, -1), recent(block.up, +1)
 
@@ -148,7 +150,9 @@ class Load(Asset):
         def taken_out_in_time(b: Block, t: int) -> Relation:
             return b.ahead[t] - added[t] <= 0
 
-        for row, (side, complaint, key) in zip((block.served_in_time, block.taken_out_in_time), _UNRETURNED, strict=True):
+        for row, (side, complaint, key) in zip(
+            (block.served_in_time, block.taken_out_in_time), _UNRETURNED, strict=True
+        ):
             advice, rules = f"Raise {self.path}.shift_within_h, or its {key}.", (Rule("shifting window", side),)
             ledger.limits.append(
                 Limit(row, side, self.path, f"{complaint} in time", advice, 100, target=True, excuses=rules)

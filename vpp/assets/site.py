@@ -142,7 +142,9 @@ class Site(Hub):
         output = np.sum([situation.columns[f"{farm.name}.{farm.export_column}"] for farm in farms], axis=0)
         tariff = max([self.series(situation.values, "export_price").max(), *self.export_prices.values()])
         time, values, fee = situation.time, situation.values, situation.fee
-        lowest = np.vstack([each for farm in farms for each in farm.withdrawals(time, values, fee - tariff)]).min(axis=0)
+        lowest = np.vstack([each for farm in farms for each in farm.withdrawals(time, values, fee - tariff)]).min(
+            axis=0
+        )
         return [Reaction(lowest - fee, less_mw=np.minimum(output, situation.columns[f"{self.name}.export_mw"]))]
 
     def price_for(self, member: Asset, prices: Prices) -> Array:
