@@ -15,6 +15,7 @@ from bidding.model.instance import Results
 from bidding.model.program import Elastic, Pairs, Program
 from bidding.model.risk import Objective
 from bidding.operation.horizon import ONLY, Horizon
+from bidding.operation.outlook import PRICE
 from bidding.planning.fixing import plan_of
 from bidding.planning.states import States, resumed, states_of
 from scenarios import ScenarioSet
@@ -120,8 +121,10 @@ class Controller:
             )
 
     def _rest_of_day(self, period: int, states: States) -> Case:
-        assets = {name: a.after_prices(self.prices[:period]) for name, a in resumed(self.case, states).assets.items()}
-        return replace(self.case, assets=assets, time=self.case.time.rest(period))
+        case, passed, price = resumed(self.case, states), self.prices[:period], self.case.series[PRICE]
+        assets = {name: asset.after_prices(passed) for name, asset in case.assets.items()}
+        series = {**case.series, PRICE: replace(price, earlier=(*price.earlier, *passed.tolist()))}
+        return replace(case, assets=assets, series=series, time=case.time.rest(period))
 
     def _continued(self, horizon: Horizon, last: _Choice, foreseen: bool) -> _Choice | None:
         """Plan in the model of the step before. Gives None if more than a target must give way."""

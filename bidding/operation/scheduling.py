@@ -128,7 +128,7 @@ def schedule(
         breakdown=day.breakdown,
         table=table.assign(period=table["period"] + first),
         end_state=state_file(case, end, planned.states_after(end - first)),
-        warnings=(*alerts, *day.warnings),
+        warnings=(*alerts, *given.warnings(case), *day.warnings),
         case=rest,
     )
 

@@ -269,3 +269,26 @@ def test_backtest_starts_each_day_with_all_its_cycles_and_the_run_of_the_eve(tmp
     assert wind.to_numpy() == approx(np.array([[day + 10 * 19] * 3, [day] * 3]))
     plant = vpp.build_case(tables | {"wind": {}, "market": {"price": [10, 50] * 12, "fee": 1}})
     assert bidding.backtest(plant, "2026-01-01", "2026-01-02", jobs=1).profits.to_numpy() == approx(np.full((2, 3), 38))
+
+
+@pytest.mark.parametrize(
+    ("name", "period", "traded", "profit"),
+    [("premium", 4, [10, 10, 0, 0], 0), ("fee", 2, [-1, 1], 20 - 2), ("cycles", 3, [-1, 1, 0, 0], 0)],
+)
+def test_schedule_from_within_the_day_keeps_what_has_passed(name, period, traded, profit):
+    plant, whole_day = by_hand(name)
+    plan = bidding.solve(plant)
+    trades = pd.DataFrame(
+        {"period": range(1, len(traded) + 1), "quantity_mw": traded, "price": column(plan, "market.price")}
+    )
+    assert bidding.schedule(plant, plan, trades).expected_profit == approx(whole_day)
+    state = step_by_step(plant, plan)[period - 2].state
+    assert bidding.schedule(plant, plan, trades, state=state).expected_profit == approx(profit)
+
+
+def test_schedule_serves_what_is_due_first():
+    plant = case([100, 100, 0], load=flexible(1, shift_within_h=2, flex_down=0.1))
+    trades = pd.DataFrame({"period": [1, 2, 3], "quantity_mw": [-0.5, -1, -1.5], "price": [100, 100, 0]})
+    state = {"format": 2, "period": 2, "assets": {"town": {"shifted_mwh": -0.5, "due_mwh": [0.3, 0.2]}}}
+    table = bidding.schedule(plant, bidding.solve(plant), trades, state=state).table
+    assert table["town.shifted_mw"].tolist() == approx([0.3 - 0.1, 0.2 + 0.1])
