@@ -239,3 +239,26 @@ def test_three_days_need_only_what_is_published_and_hand_their_states_on(tmp_pat
         whole.to_csv(records, index=False)
         items = bidding.operate(vpp.load_case(file, {"time.day": day}), out, trades=done).breakdown
         assert items["day_ahead"] + items["intraday"] == approx(rows.quantity_mw @ rows.price)
+
+
+def test_fee_is_paid_on_what_the_trades_add_up_to():
+    plant = case(50, market={"fee": 2}, wind=wind(4))
+    plan, done = bidding.solve(plant), trades((1, 6, 50), (1, -2, 60))
+    for day in (bidding.schedule(plant, plan, done), bidding.operate(plant, plan, trades=done)):
+        assert (day.breakdown["market_fee"], sum(day.breakdown.values())) == approx((-8, 300 - 120 - 8))
+
+
+def test_cycles_count_in_a_rerun_and_start_anew_with_the_next_bid():
+    def day(date):
+        store = battery(cycles_per_day=0.5, soc_initial=1, soc_final=0)
+        return vpp.build_case(tables([0] * 23 + [100], battery=store), {"time.day": date})
+
+    plant, done = day("2026-06-15"), trades(*((t, 0, 0) for t in range(1, 24)), (24, 0.5, 100))
+    state = {"format": 2, "period": 24, "assets": {"bess": {"energy_mwh": 0.6, "cycles": 0.4}}}
+    plan = bidding.solve(plant)
+    rest = bidding.schedule(plant, plan, done, state=state)
+    assert rest.undeliverable_mwh == approx(0.4)
+    assert rest.end_state["assets"]["bess"] == approx({"energy_mwh": 0.5, "cycles": 0})
+    assert bidding.solve(day("2026-06-16"), state=rest.end_state).expected_profit == approx(50)
+    older = state | {"format": 1, "assets": {"bess": {"energy_mwh": 0.6}}}
+    assert "has no cycles" in bidding.schedule(plant, plan, done, state=older).warnings[0]
