@@ -262,3 +262,16 @@ def test_cycles_count_in_a_rerun_and_start_anew_with_the_next_bid():
     assert bidding.solve(day("2026-06-16"), state=rest.end_state).expected_profit == approx(50)
     older = state | {"format": 1, "assets": {"bess": {"energy_mwh": 0.6}}}
     assert "has no cycles" in bidding.schedule(plant, plan, done, state=older).warnings[0]
+
+
+def test_load_still_owed_at_midnight_is_served_the_next_day(tmp_path):
+    def day(date):
+        town = {"demand_mw": 2, "flex_up": 0.25, "flex_down": 0.25, "shift_within_h": 3}
+        return vpp.build_case(tables([10] * 24, load={"town": town}), {"time.day": date})
+
+    plant, done = day("2026-06-15"), trades(*((t, -2, 10) for t in range(1, 25)))
+    state = {"format": 2, "period": 24, "assets": {"town": {"shifted_mwh": -0.8, "due_mwh": []}}}
+    bidding.schedule(plant, bidding.solve(plant), done, state=state).write(tmp_path)
+    # The last hour can make up 0.5 of the 0.8 MWh.
+    plan = bidding.solve(day("2026-06-16"), state=tmp_path / "end-state.json")
+    assert plan.dispatch["town.demand_mw"].sum() == approx(48.3, abs=1e-5)

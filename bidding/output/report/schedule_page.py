@@ -22,12 +22,7 @@ def schedule_page(day: ScheduleData) -> str:
     short, long = (column[f"market.{side}_mw"] * time.step_h for side in ("shortfall", "surplus"))
     money: list[Block] = [imbalance_chart(time, short, long)] if day.imbalance_mwh >= 0.0005 else []
     money.append(items_table(day.breakdown, day.expected_profit, case.currency))
-    states = [
-        (name, key, ("yes" if value else "no") if isinstance(value, bool) else number(value))
-        for name, state in day.end_state["assets"].items()
-        for key, value in state.items()
-        if isinstance(value, int | float)
-    ]
+    states = [(name, key, _shown(v)) for name, state in day.end_state["assets"].items() for key, v in state.items()]
     ending = [PageTable("State", ["Asset", "Key", "Value"], states, 2)] if states else []
     names = list(column)[2:]
     rows = [(start, *(number(column[name][t]) for name in names)) for t, start in enumerate(clock(time))]
@@ -45,3 +40,9 @@ def schedule_page(day: ScheduleData) -> str:
     ]
     about = [str(time.day), time.zone, f"from {time.name(0)}"]
     return Page("Schedule", case.name, about, day.warnings, headlines, sections).html()
+
+
+def _shown(value: float | list[float]) -> str:
+    if isinstance(value, list):
+        return "; ".join(map(number, value)) or "none"
+    return ("yes" if value else "no") if isinstance(value, bool) else number(value)
