@@ -1,6 +1,7 @@
 """From a case to its scenarios: given ones, generated ones, or the two in pairs."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,12 +10,16 @@ from scenarios.history.information import InformationSet, at_gate
 from scenarios.paths import ScenarioSet
 from scenarios.probability import apportion
 from scenarios.reduction import reduce
+from scenarios.reduction.tail import thinned
 from vpp.case import Case
 from vpp.errors import InputError, count
 from vpp.limits import MAX_SCENARIOS, MAX_SERIES_VALUES
 from vpp.series import Array, Given, History, Known
 
 DEFAULT_KEEP = 30
+_MOST_CANDIDATES, _MOST_CANDIDATE_VALUES = 20_000, 4_000_000
+"""The paths, and the numbers in them, from which a sample is taken where risk has weight."""
+_MOST_FACTOR = 20
 
 
 def build(case: Case, *, seed: int | None = None) -> ScenarioSet:
@@ -54,6 +59,9 @@ def draw(case: Case, *, size: int | None = None, seed: int | None = None) -> Sce
     A case with nothing to generate gives its own scenarios, whatever the size. Otherwise each given
     scenario is paired with its share of the generated paths, at least one, which divide its probability.
 
+    Where the case's `risk.cvar_weight` is above 0, the paths are a stratified sample of up to 20 times as many,
+    so that their CVaR depends less on the seed.
+
     Args:
         case: The plant, its day and its series.
         size: How many paths to generate; by default the case's `sample`.
@@ -80,8 +88,11 @@ def draw(case: Case, *, size: int | None = None, seed: int | None = None) -> Sce
 
     size = case.scenarios.sample if size is None else size
     seed = case.scenarios.seed if seed is None else seed
-    _check_request(size, seed, case.time.size * (len(infos) + len(given)))
+    _check_request(size, seed, values_a_path := case.time.size * (len(infos) + len(given)))
+    most = min(_MOST_CANDIDATES, _MOST_CANDIDATE_VALUES // values_a_path)
     counts = apportion(size, probabilities)
+    factor = int(np.clip(most // counts.sum(), 1, _MOST_FACTOR)) if case.risk.cvar_weight else 1
+    counts *= factor
     price = case.series["market.price"].source
     values, notes = generate(infos, int(counts.sum()), seed, price.values if isinstance(price, Known) else None)
     values |= {
@@ -92,13 +103,19 @@ def draw(case: Case, *, size: int | None = None, seed: int | None = None) -> Sce
     values |= {path: rows.repeat(counts, axis=0) for path, rows in given.items()}
     if given:
         notes += ("Generated paths are drawn independently of the given scenarios that they are paired with.",)
-    return ScenarioSet(
+    paths = ScenarioSet(
         time=case.time,
         probabilities=(probabilities / counts).repeat(counts),
         values={path: values[path] for path in case.series if path in values},
         numbers=np.arange(1, counts.sum() + 1),
         notes=notes,
     )
+    if factor == 1:
+        return paths
+    values = thinned(case, paths, np.arange(len(counts)).repeat(counts), factor, seed)
+    counts //= factor
+    weights = (probabilities / counts).repeat(counts)
+    return replace(paths, probabilities=weights, values=values, numbers=paths.numbers[: len(weights)])
 
 
 def _in_blocks(info: InformationSet, paths: Array, hours: float) -> Array:

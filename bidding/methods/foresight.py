@@ -25,18 +25,18 @@ _SHARE = 0.2
 """Of the gap, for what tangents may miss. Their error always lowers the profit, so it does not average out."""
 
 
-def best_profits(program: Program, options: Options) -> Iterator[Array]:
-    """Give the profits of one batch of scenarios after another, each proven to lie within the gap."""
+def best_alone(program: Program, options: Options) -> Iterator[list[tuple[float, Array]]]:
+    """Give the profits and points of one batch of scenarios after another, each proven to lie within the gap."""
 
-    def solve(scenarios: Index) -> Array:
+    def solve(scenarios: Index) -> list[tuple[float, Array]]:
         relaxation = _OneScenario(program)
         found = (relaxation.search(scenario, options.gap, _SOLVES) for scenario in scenarios)
-        return np.array([each.value if each.proven else alone(s) for s, each in zip(scenarios, found, strict=True)])
+        return [(each.value, each.point) if each.proven else alone(s) for s, each in zip(scenarios, found, strict=True)]
 
-    def alone(scenario: int) -> float:
+    def alone(scenario: int) -> tuple[float, Array]:
         search = Search(program.select(np.array([scenario])), Objective(np.ones(1)), replace(options, jobs=1))
         solve_extensive(search)
-        return search.value
+        return search.value, np.empty(0) if search.incumbent is None else search.incumbent.outcome.points[0]
 
     return in_batches(solve, np.arange(program.scenarios), options.jobs)
 

@@ -10,15 +10,18 @@ from bidding.methods.core.master import Master
 from bidding.methods.core.search import Options, Search
 from bidding.methods.diagnosis import Delays, delays, diagnose, held_back, slowed
 from bidding.methods.recourse.subproblem import Outcome
+from bidding.model.build import series_values
 from bidding.model.instance import Instance, Results
 from bidding.model.own_constraints import OwnConstraints
 from bidding.model.program import Program
 from bidding.model.risk import Objective
 from bidding.planning.tables import dispatch_table
 from scenarios import ScenarioSet
+from scenarios.reduction.expected_prices import before_publication, generated_imbalance_prices
 from vpp.case import Case
 from vpp.errors import InfeasibleError
 from vpp.markets import FirstStage
+from vpp.markets.settlement import settle
 from vpp.series import Array
 
 
@@ -34,15 +37,28 @@ class Dispatched(NamedTuple):
 def dispatch_fixed(
     case: Case, paths: ScenarioSet, first_stage: FirstStage, jobs: int, constraints: OwnConstraints | None = None
 ) -> Dispatched:
-    """Give each scenario's audited dispatch, or raise `InfeasibleError`."""
-    instance = Instance.fixed(case, paths, first_stage, constraints)
+    """Give each scenario's audited dispatch, or raise `InfeasibleError`.
+
+    Generated imbalance prices come too late for the dispatch. It sees the expected ones, and is settled at the drawn.
+    """
+    instance = Instance.fixed(case, before_publication(case, paths), first_stage, constraints)
     outcome, program = best_dispatch(instance, first_stage["commitment"], Options(jobs=jobs))
-    results = instance.results(outcome.points)
+    profits, results = settled_as_drawn(case, paths, outcome.profits, instance.results(outcome.points))
     books = Books(case, paths, first_stage, dispatch_table(instance, results))
     behind = delays(instance.program, program)
     books.slow_stores = held_back(behind)
-    audit_dispatch(books, outcome.profits)
-    return Dispatched(outcome.profits, results, behind)
+    audit_dispatch(books, profits)
+    return Dispatched(profits, results, behind)
+
+
+def settled_as_drawn(case: Case, paths: ScenarioSet, profits: Array, results: Results) -> tuple[Array, Results]:
+    """Settle a dispatch that was made on expected imbalance prices at those of the paths."""
+    if not generated_imbalance_prices(case, paths):
+        return profits, results
+    shortfall, surplus = (case.time.step_h * results.columns[f"market.{side}_mw"] for side in ("shortfall", "surplus"))
+    items = settle(case.imbalance, series_values(case, paths), shortfall, surplus)
+    change = sum((amounts - results.money[item]).sum(axis=1) for item, amounts in items.items())
+    return profits + change, results._replace(money=results.money | items)
 
 
 def best_dispatch(instance: Instance, commitment: pd.DataFrame, options: Options) -> tuple[Outcome, Program]:

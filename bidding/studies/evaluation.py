@@ -11,7 +11,7 @@ import pandas as pd
 import scenarios
 from bidding.methods.core.search import Options
 from bidding.methods.diagnosis import delayed
-from bidding.methods.foresight import best_profits
+from bidding.methods.foresight import best_alone
 from bidding.methods.recourse.dispatcher import available_cores
 from bidding.model.build import series_values
 from bidding.model.instance import Instance
@@ -21,16 +21,18 @@ from bidding.model.risk import Objective
 from bidding.output import contents
 from bidding.output.writer import write
 from bidding.planning import tables
-from bidding.planning.fixing import dispatch_fixed, mean_scenario
+from bidding.planning.fixing import dispatch_fixed, mean_scenario, settled_as_drawn
 from bidding.planning.plan import Plan
 from bidding.planning.searching import solve_instance
 from bidding.planning.solving import check_arguments
 from bidding.planning.stored import read_plan
 from bidding.results.evaluation import EvaluationData, Interval
 from scenarios import ScenarioSet
+from scenarios.reduction.expected_prices import before_publication, generated_imbalance_prices
 from vpp.case import Case
 from vpp.errors import InfeasibleError
 from vpp.markets import FirstStage, Product, for_one_scenario, offered
+from vpp.markets.settlement import imbalance_prices
 from vpp.series import Array, History
 from vpp.settings import Risk
 from vpp.tolerances import ROUNDING
@@ -50,7 +52,8 @@ class Evaluation(EvaluationData):
         mean_value_profit: That of the plan made for the mean scenario alone; None where it fails in some scenario.
         vss: The value of the stochastic solution: `expected_profit` − `mean_value_profit`, or None.
         vss_interval: The confidence interval of `vss`, or None.
-        perfect_information_profit: That of a plan made for each scenario alone.
+        perfect_information_profit: That of a plan made for each scenario alone, knowing all but generated imbalance
+            prices.
         evpi: The value of perfect information: `perfect_information_profit` − `expected_profit`.
         evpi_interval: The confidence interval of `evpi`.
         co2_t: The expected emissions.
@@ -90,6 +93,8 @@ def evaluate(
 ) -> Evaluation:
     """Fix all that a plan decides before the gate, and dispatch anew.
 
+    No plan or dispatch sees generated imbalance prices. Each is made on the expected ones and settled at the drawn.
+
     Args:
         case: The plant and its market.
         bids: A plan, or the folder of one, whose files may have been edited.
@@ -120,6 +125,7 @@ def evaluate(
         used = (case.scenarios.seed, stored.seed)
         paths = scenarios.draw(case, seed=next(seed for seed in range(used[0] + 1, used[0] + 3) if seed not in used))
     weights, products = paths.probabilities, offered(case, series_values(case, paths), paths.probabilities)
+    seen = before_publication(case, paths)
     # Edited orders are priced as they stand, even where `vpp bid` would not have made them.
     doubts = [
         doubt for each in products if each.name in first_stage for doubt in each.doubts(first_stage[each.name], case)
@@ -130,14 +136,14 @@ def evaluate(
     profits, results, behind = dispatch_fixed(case, paths, first_stage, options.jobs, constraints)
     progress("dispatching the mean-value plan")
     try:
-        for_the_mean = _mean_value_plan(case, paths, products, constraints, options)
+        for_the_mean = _mean_value_plan(case, seen, products, constraints, options)
         naive = dispatch_fixed(case, paths, for_the_mean, options.jobs, constraints).profits
     except InfeasibleError:
         naive = None
         warnings.append("The plan for the mean scenario cannot meet every limit in all scenarios.")
     # A bid that is made for one scenario is its delivery, so volume ticks would only add noise.
-    known = Instance.of(case, paths, for_one_scenario(products, ticks=False), constraints)
-    perfect = _perfect_information(delayed(known.program, behind), options, progress)
+    known = Instance.of(case, seen, for_one_scenario(products, ticks=False), constraints)
+    perfect = _perfect_information(known, delayed(known.program, behind), paths, options, progress)
 
     objective = Objective(weights, case.risk.cvar_weight, case.risk.cvar_level)
     columns = {"plan": profits, "mean_value": np.nan if naive is None else naive, "perfect_information": perfect}
@@ -171,13 +177,24 @@ def _mean_value_plan(
     return tables.first_stage_tables(instance, best.plan, instance.results(best.outcome.points))
 
 
-def _perfect_information(program: Program, options: Options, progress: Callable[[str], None]) -> Array:
-    """Plan for each scenario alone."""
-    profits: list[float] = []
-    for batch in best_profits(program, options):
-        profits += batch.tolist()
-        progress(f"perfect information: {len(profits):,} of {program.scenarios:,} scenarios")
-    return np.array(profits)
+def _perfect_information(
+    known: Instance, program: Program, drawn: ScenarioSet, options: Options, progress: Callable[[str], None]
+) -> Array:
+    """Plan for each scenario alone, and settle at the drawn imbalance prices."""
+    case, found = known.case, list[tuple[float, Array]]()
+    for batch in best_alone(program, options):
+        found += batch
+        progress(f"perfect information: {len(found):,} of {program.scenarios:,} scenarios")
+    profits = np.array([profit for profit, _ in found])
+    if not generated_imbalance_prices(case, drawn):
+        return profits
+    results = known.results(np.array([point for _, point in found]))
+    # Where a deviation is expected to make no difference the solver picks any, but a trader would bid the delivery.
+    for side, price in zip(("shortfall", "surplus"), imbalance_prices(case.imbalance, known.values), strict=True):
+        tied = (price == known.values["market.price"]) & (case.imbalance.deviation_cost == 0)
+        for table, key in ((results.columns, f"market.{side}_mw"), (results.money, side)):
+            table[key] = np.where(tied, 0, table[key])
+    return settled_as_drawn(case, drawn, profits, results)[0]
 
 
 def _interval(values: Array, weights: Array) -> Interval:

@@ -1,6 +1,7 @@
 """Expected imbalance prices, which take the place of drawn ones wherever a decision rests on them."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -17,13 +18,18 @@ def generated(case: Case, paths: ScenarioSet) -> list[str]:
     return [path for path in paths.values if isinstance(case.series[path].source, History)]
 
 
+def generated_imbalance_prices(case: Case, paths: ScenarioSet) -> list[str]:
+    """Name the imbalance prices among them."""
+    return [path for path in generated(case, paths) if case.series[path].role == "imbalance_price"]
+
+
 def expected_price(case: Case, sample: ScenarioSet, path: str, day_ahead: Array) -> Array:
     """Give what an imbalance price is expected to be once these day-ahead prices have cleared.
 
     Under one price the difference is each period's mean, since a slope that a few paths meet by chance would
     start a bet. Under two, a generated one is linear in the rank of the day-ahead price.
     """
-    prices, weights = _day_ahead(case, sample.values), sample.probabilities
+    prices, weights = day_ahead_prices(case, sample.values), sample.probabilities
     differences = sample.values[path] - prices
     if side := SIDES.get(path):
         differences = side * (side * differences).clip(0)
@@ -64,14 +70,19 @@ def with_expected_differences(case: Case, sample: ScenarioSet, values: Mapping[s
     It is published only after delivery, so nothing can react to it. Its draws have such heavy tails that the few
     on one step of a curve would pass for a sure gain.
     """
-    day_ahead = _day_ahead(case, values)
+    day_ahead = day_ahead_prices(case, values)
     return dict(values) | {
         path: np.broadcast_to(expected_price(case, sample, path, day_ahead), values[path].shape).copy()
-        for path in generated(case, sample)
-        if case.series[path].role == "imbalance_price"
+        for path in generated_imbalance_prices(case, sample)
     }
 
 
-def _day_ahead(case: Case, values: Mapping[str, Array]) -> Array:
+def before_publication(case: Case, paths: ScenarioSet) -> ScenarioSet:
+    """Give paths as a decision may see them: with expected imbalance prices in the place of generated ones."""
+    return replace(paths, values=with_expected_differences(case, paths.sample or paths, paths.values))
+
+
+def day_ahead_prices(case: Case, values: Mapping[str, Array]) -> Array:
+    """Give the day-ahead prices of some paths, whether or not they are known."""
     source = case.series["market.price"].source
     return source.values if isinstance(source, Known) else values["market.price"]

@@ -7,6 +7,7 @@ import numpy as np
 from scenarios.history.information import POWER_ROLES
 from scenarios.paths import ScenarioSet
 from scenarios.probability import expectation, variance
+from vpp.assets.base import Range
 from vpp.case import Case
 from vpp.series import Array, Known
 
@@ -26,18 +27,17 @@ def in_money(case: Case, paths: ScenarioSet) -> Array:
     or a tariff counts as that. Any other moves the turnover in proportion.
     """
     weights = paths.probabilities
-    known = {path: one.source.values[None] for path, one in case.series.items() if isinstance(one.source, Known)}
-    given = {**known, **paths.values}
-    values, roles = _equivalents(case, given)
+    given = with_known(case, paths)
+    values, roles = equivalents(case, given)
 
     def size(path: str) -> Array:
-        return np.abs(values[path][0]) if path in known else expectation(np.abs(values[path]), weights)
+        return expectation(np.abs(values[path]), weights) if path in paths.values else np.abs(values[path][0])
 
     nothing = np.zeros(case.time.size)
     powers = [path for path, role in roles.items() if role in POWER_ROLES]
     prices = [path for path, role in roles.items() if role == "price"]
     price = _floored(sum(map(size, prices), nothing))
-    dispatchable = _dispatchable_power(case, given)
+    dispatchable = sum((_LOAD_FACTOR * np.maximum(*each) for each in dispatchable_ranges(case, given)), nothing)
     power = _floored(sum(map(size, powers), dispatchable))
     uncertainty = sum((variance(values[path], weights) for path in powers if path in paths.values), nothing)
     by_role = dict.fromkeys((*POWER_ROLES, _DISPATCHABLE), price) | {
@@ -62,7 +62,13 @@ def spread(points: Array, weights: Array) -> float:
     return float(np.sqrt(variance(points, weights).sum()))
 
 
-def _equivalents(case: Case, given: Mapping[str, Array]) -> tuple[dict[str, Array], dict[str, str]]:
+def with_known(case: Case, paths: ScenarioSet) -> dict[str, Array]:
+    """Give every series: a row a path, or a single row if it is known."""
+    known = {path: one.source.values[None] for path, one in case.series.items() if isinstance(one.source, Known)}
+    return {**known, **paths.values}
+
+
+def equivalents(case: Case, given: Mapping[str, Array]) -> tuple[dict[str, Array], dict[str, str]]:
     """Give each series and its role, with the power or tariff in the place of one that stands for it."""
     values = dict(given)
     roles: dict[str, str] = {path: series.role for path, series in case.series.items()}
@@ -78,13 +84,13 @@ def _equivalents(case: Case, given: Mapping[str, Array]) -> tuple[dict[str, Arra
     return values, roles
 
 
-def _dispatchable_power(case: Case, values: Mapping[str, Array]) -> Array:
-    """Add up a part of the rating of each asset that has no power series, such as a battery."""
-    total = np.zeros(case.time.size)
-    for asset in case.assets.values():
-        if not any(key.role in POWER_ROLES for key in asset.series_keys().values()):
-            total += _LOAD_FACTOR * np.maximum(*asset.trade_range(values))
-    return total
+def dispatchable_ranges(case: Case, values: Mapping[str, Array]) -> list[Range]:
+    """Give the most that each asset without a power series, such as a battery, can buy and sell."""
+    return [
+        asset.trade_range(values)
+        for asset in case.assets.values()
+        if not any(key.role in POWER_ROLES for key in asset.series_keys().values())
+    ]
 
 
 def _floored(sizes: Array) -> Array:

@@ -6,13 +6,14 @@ import numpy as np
 
 from scenarios.paths import ScenarioSet
 from scenarios.probability import apportion
-from scenarios.reduction.expected_prices import generated, with_expected_differences
+from scenarios.reduction.expected_prices import generated, generated_imbalance_prices, with_expected_differences
 from scenarios.reduction.matching import match_marginals
 from scenarios.reduction.metric import in_money, spread
 from scenarios.reduction.selection import PointSet, quantised
+from scenarios.reduction.tail import LEAST_SHARES, strata
 from vpp.case import Case
 from vpp.errors import InputError, count, suggest
-from vpp.series import Given, Index
+from vpp.series import Array, Given, Index
 
 METHODS = ("forward", "kmeans", "none")
 LEAST_SPREAD_SHARE = 0.9
@@ -29,7 +30,10 @@ def reduce(case: Case, paths: ScenarioSet, keep: int, method: str = "forward") -
     Given paths stay as they are, and get the probability of those nearest to them. Generated ones are made equally
     likely, and get the sample's distribution in each period.
 
-    Fewer are kept only where the rest are duplicates or have no probability. Where generated paths are
+    Where the case's `risk.cvar_weight` is above 0, the paths that are likely to earn least are reduced apart from
+    the others. They get at least a third of `keep`, and only the probability that they had.
+
+    Fewer are kept where the rest are duplicates or have no probability. Where generated paths are
     paired with given scenarios, each of those keeps its probability, provided that `keep` covers them all.
 
     Args:
@@ -69,6 +73,16 @@ def reduce(case: Case, paths: ScenarioSet, keep: int, method: str = "forward") -
             "so some have handed their probability to others."
         )
         groups = [np.arange(len(paths))]
+    labels = strata(case, expected, keep)
+    cells = [cell for group in groups for label in range(3) if len(cell := group[labels[group] == label])]
+    if len(cells) <= keep:
+        groups = cells
+    else:
+        labels[:] = labels.max()
+        notes.append(
+            f"scenarios.keep is {keep:,}, too few to keep the worst paths apart, so the CVaR is rough. "
+            f"Keep at least {len(cells):,}."
+        )
     parts = [PointSet(whole.points[g], whole.weights[g]) for g in groups] if len(groups) > 1 else [whole]
     if method == "forward" and not all(part.is_searched_whole() for part in parts):
         notes.append(
@@ -79,7 +93,7 @@ def reduce(case: Case, paths: ScenarioSet, keep: int, method: str = "forward") -
     probabilities = np.zeros(len(paths))
     kept = np.zeros(len(paths), dtype=bool)
     transport_distance = 0.0
-    shares = apportion(keep, np.array([part.weights.sum() for part in parts])).tolist()
+    shares = apportion(keep, _claims(paths.probabilities, labels, groups)).tolist()
     for group, part, share in zip(groups, parts, shares, strict=True):
         chosen = part.forward(share) if method == "forward" else part.kmeans(share, case.scenarios.seed)
         received, distance = part.redistribute(chosen)
@@ -89,11 +103,10 @@ def reduce(case: Case, paths: ScenarioSet, keep: int, method: str = "forward") -
         transport_distance += distance
 
     _, medoid_distance = whole.redistribute(np.array([whole.medoid]))
-    values = {path: values[kept] for path, values in paths.values.items()}
     few = ScenarioSet(
         time=paths.time,
         probabilities=probabilities[kept],
-        values=match_marginals(case, paths, values, probabilities[kept]),
+        values=match_marginals(case, paths, labels, kept, probabilities[kept]),
         numbers=paths.numbers[kept],
         sample=paths,
         distance=transport_distance / medoid_distance if medoid_distance else 0.0,
@@ -101,8 +114,19 @@ def reduce(case: Case, paths: ScenarioSet, keep: int, method: str = "forward") -
     return replace(few, notes=(*notes, *_lost_risk(case, expected, few)))
 
 
+def _claims(probabilities: Array, labels: Index, groups: list[Index]) -> Array:
+    """Give each group's claim on the kept paths: its probability, raised where its stratum has a least share."""
+    masses, least = np.bincount(labels, probabilities, 3), np.array(LEAST_SHARES)
+    raised = (masses > 0) & (masses < least)
+    factors = np.ones(3)
+    if masses[~raised].any() and raised.any():
+        factors[raised] = least[raised] / masses[raised]
+        factors[~raised] = (1 - least[raised].sum()) / masses[~raised].sum()
+    return np.array([probabilities[group].sum() * factors[labels[group[0]]] for group in groups])
+
+
 def _lost_risk(case: Case, sample: ScenarioSet, few: ScenarioSet) -> list[str]:
-    notes = [_EXPECTED_NOTE] * any(case.series[path].role == "imbalance_price" for path in generated(case, sample))
+    notes = [_EXPECTED_NOTE] * bool(generated_imbalance_prices(case, sample))
     # Kept paths without probability are valued as the sample is, and change nothing in it.
     values = {path: np.vstack([each, few.values[path]]) for path, each in sample.values.items()}
     both = replace(sample, values=values, probabilities=np.append(sample.probabilities, np.zeros(len(few))))

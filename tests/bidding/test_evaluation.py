@@ -115,7 +115,7 @@ def test_perfect_information_branches_on_integers_that_are_not_binary():
     # With 5.9 MW: 5 lots earn 572, and 6 lots 586.
     plant = case(100, wind=wind(2.6, 5.9), bids={"volume_tick_mw": 1})
     program = Instance.of(plant, scenarios.build(plant)).program
-    assert np.concatenate(list(foresight.best_profits(program, Options()))) == approx([248, 586])
+    assert [profit for batch in foresight.best_alone(program, Options()) for profit, _ in batch] == approx([248, 586])
 
 
 def test_figures_do_not_depend_on_the_threads():
