@@ -8,7 +8,7 @@ from scenarios.paths import ScenarioSet
 from scenarios.probability import apportion
 from scenarios.reduction.expected_prices import generated, generated_imbalance_prices, with_expected_differences
 from scenarios.reduction.matching import match_marginals
-from scenarios.reduction.metric import in_money, spread
+from scenarios.reduction.metric import dispatchable_ranges, in_money, spread, with_known
 from scenarios.reduction.selection import PointSet, quantised
 from scenarios.reduction.tail import LEAST_SHARES, strata
 from vpp.case import Case
@@ -127,6 +127,11 @@ def _claims(probabilities: Array, labels: Index, groups: list[Index]) -> Array:
 
 def _lost_risk(case: Case, sample: ScenarioSet, few: ScenarioSet) -> list[str]:
     notes = [_EXPECTED_NOTE] * bool(generated_imbalance_prices(case, sample))
+    if case.risk.cvar_weight and "market.price" in few.values and dispatchable_ranges(case, with_known(case, few)):
+        notes.append(
+            "The CVaR on kept paths is too high where much of the profit comes from flexible assets. "
+            "`vpp evaluate` measures it, and a larger scenarios.keep narrows the difference."
+        )
     # Kept paths without probability are valued as the sample is, and change nothing in it.
     values = {path: np.vstack([each, few.values[path]]) for path, each in sample.values.items()}
     both = replace(sample, values=values, probabilities=np.append(sample.probabilities, np.zeros(len(few))))

@@ -34,6 +34,13 @@ def test_the_tail_of_a_buyer_is_high_demand_at_high_prices(make_case):
     assert paths.values["load.town.demand_mw"][:, 0].tolist() == (4 + paths.numbers).tolist()
 
 
+@pytest.mark.parametrize("risk", [{}, AVERSE])
+def test_a_risk_averse_battery_is_told_that_its_cvar_is_too_high(make_case, make_history, risk):
+    battery = {"b": {"capacity_mwh": 2, "charge_mw": 1, "discharge_mw": 1}}
+    case = make_case(price={"actual": make_history()["actual"]}, battery=battery, risk=risk, scenarios={"sample": 100})
+    assert any("CVaR on kept paths is too high" in note for note in scenarios.build(case).notes) == bool(risk)
+
+
 def test_the_robust_plan_keeps_the_worst_path_as_it_was_drawn(make_case, make_history):
     paths = scenarios.build(make_case(make_history(memory=0.9), risk={"cvar_weight": 1, "cvar_level": 1}))
     assert paths.values[WIND].sum(axis=1).min() == approx(paths.sample.values[WIND].sum(axis=1).min())
