@@ -19,6 +19,7 @@ nav:
   - tutorial.md
   - How-to guides:
       - how-to/downloads.md
+      - how-to/histories.md
       - how-to/scores.md
       - how-to/trading-day.md
       - how-to/trading.md

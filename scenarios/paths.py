@@ -25,7 +25,8 @@ class ScenarioSet:
         sample: The larger set that this one was reduced from, or None if it was not reduced.
         distance: What reduction lost: the transport distance from `sample` to the selected paths, as a share of that
             to its best single path.
-        notes: What a user should know about how the paths were made.
+        notes: How the paths were made, which is routine.
+        warnings: What a user should act on, such as a fault in a history. Each begins with the series' path.
     """
 
     time: TimeGrid
@@ -35,6 +36,7 @@ class ScenarioSet:
     sample: "ScenarioSet | None" = None
     distance: float = 0.0
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.probabilities)

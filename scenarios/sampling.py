@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from scenarios.generation.generator import generate
-from scenarios.history.information import InformationSet, at_gate
+from scenarios.history.information import InformationSet
+from scenarios.history.screening import screened
 from scenarios.paths import ScenarioSet
 from scenarios.probability import apportion
 from scenarios.reduction import reduce
@@ -14,7 +15,7 @@ from scenarios.reduction.tail import thinned
 from vpp.case import Case
 from vpp.errors import InputError, count
 from vpp.limits import MAX_SCENARIOS, MAX_SERIES_VALUES
-from vpp.series import Array, Given, History, Known
+from vpp.series import Array, Given, Known
 
 DEFAULT_KEEP = 30
 _MOST_CANDIDATES, _MOST_CANDIDATE_VALUES = 20_000, 4_000_000
@@ -68,7 +69,7 @@ def draw(case: Case, *, size: int | None = None, seed: int | None = None) -> Sce
         seed: By default the case's `seed`. The same seed gives the same paths.
 
     Returns:
-        The scenarios, with `notes` on how each series was generated.
+        The scenarios, with `notes` on how each series was generated and `warnings` on faults in the histories.
 
     Raises:
         InputError: If a history is too short, a forecast lacks a period of delivery, an imbalance price has no
@@ -81,7 +82,7 @@ def draw(case: Case, *, size: int | None = None, seed: int | None = None) -> Sce
         (200, 24)
     """
     probabilities = _given_probabilities(case)
-    infos = [at_gate(s, s.source, case.time) for s in case.series.values() if isinstance(s.source, History)]
+    infos, warnings = screened(case)
     given = {path: s.source.values for path, s in case.series.items() if isinstance(s.source, Given)}
     if not infos:
         return ScenarioSet(case.time, probabilities, given, np.arange(1, len(probabilities) + 1))
@@ -109,6 +110,7 @@ def draw(case: Case, *, size: int | None = None, seed: int | None = None) -> Sce
         values={path: values[path] for path in case.series if path in values},
         numbers=np.arange(1, counts.sum() + 1),
         notes=notes,
+        warnings=warnings,
     )
     if factor == 1:
         return paths

@@ -89,6 +89,8 @@ class History:
     error_sd: float | None = None
     revisions: Revisions | None = None
     """Those of the quantiles' median, or else of the forecast."""
+    excluded: Array | None = None
+    """Local days from which nothing is learnt: a row a range, with its first and last day counted from 1970."""
 
     def scaled(self, factor: float) -> "History":
         """Multiply every value; `error_sd` is a share and stays."""

@@ -1,8 +1,10 @@
 """What the batch commands print."""
 
+from pathlib import Path
+
 import pandas as pd
 
-from bidding.cli.text import aligned, money, notes
+from bidding.cli.text import aligned, money, notes, warnings
 from bidding.results.backtest import Backtest
 from bidding.results.sweep import SweepResult
 from vpp.errors import count
@@ -10,7 +12,7 @@ from vpp.errors import count
 _MOST_ROWS = 60
 
 
-def sweep_lines(result: SweepResult) -> list[str]:
+def sweep_lines(result: SweepResult, folder: Path) -> list[str]:
     """List the runs, each with its difference from the base."""
     runs, case = result.runs, result.study.base
     rows = [("sweep", "profit", "change", "", "variant")]
@@ -18,19 +20,20 @@ def sweep_lines(result: SweepResult) -> list[str]:
         profit = run["status"] if pd.isna(run["expected_profit"]) else money(run["expected_profit"])
         change = "" if pd.isna(run["within_gaps"]) else f"{run['difference']:+,.2f}"
         rows.append((run["sweep"], profit, change, "~" if run["within_gaps"] is True else "", run["variant"]))
-    remarks = [*result.warnings]
+    remarks = []
     if len(runs) > _MOST_ROWS:
         remarks.append(f"These are the first {_MOST_ROWS} runs; runs.csv has all.")
     if runs["within_gaps"].eq(True).any():
         remarks.append("~ marks a change that is smaller than the two runs' gaps, and so may be none.")
-    remarks += [
+    failures = [
         f"{r['sweep']}, {r['variant']}: {r['reason']}" for _, r in runs.dropna(subset="reason").head(5).iterrows()
     ]
     heading = f"{case.name}: {count(len(runs), 'run')}, {result.failed} failed. Expected profit in {case.currency}."
-    return [heading, "", *aligned(rows, right=(1, 2)), *notes(remarks)]
+    lines = [heading, "", *aligned(rows, right=(1, 2)), *notes(remarks)]
+    return [*lines, "", f"The results are in {folder}.", *warnings([*result.warnings, *failures])]
 
 
-def backtest_lines(result: Backtest) -> list[str]:
+def backtest_lines(result: Backtest, folder: Path) -> list[str]:
     """Compare the strategies."""
     case = result.case
     rows = [("strategy", "profit", "of perfect", "promised", "imbalance, MWh", "its cost")]
@@ -47,9 +50,10 @@ def backtest_lines(result: Backtest) -> list[str]:
     remarks = [f"{row['day']} is left out: {row['reason']}" for _, row in left_out.head(5).iterrows()]
     if len(left_out) > 5:
         remarks.append(f"{count(len(left_out), 'day')} are left out in all; skipped.csv lists them.")
-    warnings = result.distinct_warnings
-    remarks += warnings[:5]
-    if len(warnings) > 5:
+    distinct = result.distinct_warnings
+    remarks += distinct[:5]
+    if len(distinct) > 5:
         remarks.append(f"{count(result.warnings['day'].nunique(), 'day')} had warnings; warnings.csv lists them all.")
     heading = f"{case.name}: {count(len(result.profits), 'day')}, in {case.currency}"
-    return [heading, "", *aligned(rows, right=(1, 2, 3, 4, 5)), "", gain, *notes(remarks)]
+    lines = [heading, "", *aligned(rows, right=(1, 2, 3, 4, 5)), "", gain]
+    return [*lines, "", f"The results are in {folder}.", *warnings(remarks)]

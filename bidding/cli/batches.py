@@ -41,7 +41,7 @@ def sweep(
             report=not no_report,
             progress=advance,
         )
-    print(*batch_text.sweep_lines(result), "", f"The results are in {batch_folder(out, 'sweep')}.", sep="\n")
+    print(*batch_text.sweep_lines(result, batch_folder(out, "sweep")), sep="\n")
     if result.failed:
         raise Exit(SOME_FAILED)
 
@@ -83,6 +83,6 @@ def backtest(
             report=not no_report,
             progress=advance,
         )
-    print(*batch_text.backtest_lines(result), "", f"The results are in {batch_folder(out, 'backtest')}.", sep="\n")
+    print(*batch_text.backtest_lines(result, batch_folder(out, "backtest")), sep="\n")
     if result.failed:
         raise Exit(SOME_FAILED)

@@ -38,13 +38,13 @@ def check(case_file: o.CaseFile, day: o.Day = None, settings: o.Settings = None,
     case = o.load(case_file, day, settings, sizing=True)
     if case.sizing is None:
         paths = generator.build(case)
-        notes = (*case.warnings, *paths.notes, *check_order(case, paths))
-        print(*text.case_lines(case), "", text.scenario_line(paths), *text.notes(notes), sep="\n")
+        warnings = [*paths.warnings, *check_order(case, paths)]
+        lines = [*text.case_lines(case), "", text.scenario_line(paths), *text.notes(paths.notes)]
     else:
         from bidding.cli.sizing_text import check_lines
 
-        print(*check_lines(case, case.sizing), sep="\n")
-    print("\nThe case is valid.")
+        lines, warnings = check_lines(case, case.sizing)
+    print(*lines, "", "The case is valid.", *text.warnings([*case.warnings, *warnings]), sep="\n")
 
 
 def bid(
@@ -94,7 +94,7 @@ def bid(
             files = plan.write(out, report=not no_report and not late)
     skipped = ["The time limit left no time for the workbook and the report."] if late else []
     advice = order_advice(case, plan.bids, plan.other_tables.get("blocks"))
-    print(*text.plan_lines(plan), *text.written(files), *skipped, advice, sep="\n")
+    print(*text.plan_lines(plan), *text.written(files), *skipped, advice, *text.warnings(plan.warnings), sep="\n")
 
 
 def evaluate(
@@ -118,7 +118,7 @@ def evaluate(
     with progress.status_line(quiet) as show:
         result = bidding.evaluate(case, bids, gap=gap, jobs=jobs, progress=show)
     files = result.write(out, report=not no_report)
-    print(*text.evaluation_lines(result), *text.written(files), sep="\n")
+    print(*text.evaluation_lines(result), *text.written(files), *text.warnings(result.warnings), sep="\n")
 
 
 def export(case_file: o.CaseFile, out: o.Out = o.OUT, day: o.Day = None, settings: o.Settings = None) -> None:

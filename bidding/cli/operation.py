@@ -36,7 +36,7 @@ def schedule(
         files = result.write(out, report=not no_report)
     lines = [text.title(case), f"Scheduled from {result.case.time.name(0)}, and audited", ""]
     lines += text.day_lines("Expected profit", result.expected_profit, result)
-    print(*lines, *text.notes(result.warnings), *text.written(files), sep="\n")
+    print(*lines, *text.notes(result.notes), *text.written(files), *text.warnings(result.warnings), sep="\n")
 
 
 def operate(
@@ -69,12 +69,12 @@ def operate(
     if state is not None:
         step = bidding.operate_step(case, bids, state, trades=trades, window=window, recommit=recommit, gap=gap)
         rows = text.aligned(((name, f"{value:,.6f}") for name, value in step.setpoints.items()), right=(1,))
-        remarks = text.notes([*step.warnings, *(f"No solution kept every limit. {why}" for why in step.fallbacks)])
+        warnings = text.warnings([*step.warnings, *(f"No solution kept every limit. {why}" for why in step.fallbacks)])
         print(
             f"{case.name}: period {step.period}, {step.start}",
             *rows,
-            *remarks,
             *text.written(step.write(out)),
+            *warnings,
             sep="\n",
         )
         return
@@ -92,4 +92,4 @@ def operate(
         )
     files = result.write(out, report=not no_report)
     lines = [text.title(case), "Operated, settled and audited", "", *text.day_lines("Profit", result.profit, result)]
-    print(*lines, *text.notes(result.warnings), *text.written(files), sep="\n")
+    print(*lines, *text.notes(result.notes), *text.written(files), *text.warnings(result.warnings), sep="\n")

@@ -35,8 +35,10 @@ def scenarios(
     if score:
         with progress.progress_bar(quiet, "days") as advance:
             scores = generator.score(case, first, last, progress=advance)
+        warnings = scores.warnings
         lines, result = path_text.score_lines(scores), contents.of_scores(scores)
     else:
         paths = generator.build(case)
+        warnings = (*case.warnings, *paths.warnings)
         lines, result = path_text.path_lines(case, paths), contents.of_scenarios(case, paths)
-    print(*lines, *text.written(write(result, out, report=not no_report)), sep="\n")
+    print(*lines, *text.written(write(result, out, report=not no_report)), *text.warnings(warnings), sep="\n")

@@ -31,4 +31,5 @@ def size(
             fleet = bidding.size(case, gap, time_limit=time_limit, solver=solver, progress=show)
             files = fleet.write(out, report=not no_report)
     print(*sizing_text.fleet_lines(fleet), *text.written(files), sep="\n")
-    print(f"To bid with this fleet: vpp bid {shlex.quote(str(files[-1]))} --out {shlex.quote(str(out / 'bids'))}")
+    advice = f"To bid with this fleet: vpp bid {shlex.quote(str(files[-1]))} --out {shlex.quote(str(out / 'bids'))}"
+    print(advice, *text.warnings(fleet.warnings), sep="\n")

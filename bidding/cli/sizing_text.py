@@ -11,13 +11,13 @@ from vpp.case import Case
 from vpp.sizing.tables import Sizing
 
 
-def check_lines(case: Case, sizing: Sizing) -> list[str]:
-    """Show what was understood."""
+def check_lines(case: Case, sizing: Sizing) -> tuple[list[str], list[str]]:
+    """Show what was understood, and give the warnings on the case's year."""
     year = formulate(case).operations.year
     lines = [f"{case.name}: {describe_year(year)}", describe_objective(sizing.size), "", "Assets"]
     lines += aligned((asset.path, _terms(asset), asset.describe()) for asset in case.assets.values()) or ["  none"]
     days = aligned(zip(year.labels, (f"× {weight:.4g}" for weight in year.weights), strict=True))
-    return [*lines, *series_lines(case, "actual values"), "", "Days", *days, *notes([*case.warnings, *year.notes])]
+    return [*lines, *series_lines(case, "actual values"), "", "Days", *days, *notes(year.notes)], list(year.warnings)
 
 
 def _terms(asset: Asset) -> str:
@@ -52,7 +52,7 @@ def fleet_lines(fleet: FleetData) -> list[str]:
     if fleet.frontier:
         points = [(money(each.annual_cost), money(each.co2_t), describe_built(each.built)) for each in fleet.frontier]
         lines += ["", "Frontier", *aligned([("Annual cost", "CO2, t", "Build"), *points], right=(0, 1))]
-    return [*lines, *notes(fleet.warnings)]
+    return [*lines, *notes(fleet.notes)]
 
 
 _COLUMNS = {"size_mw": ",.4g", "annual_cost": ",.2f", "energy_mwh": ",.1f", "running_hours": ",.0f"}

@@ -35,9 +35,18 @@ def title(case: Case) -> str:
     return f"{case.name}: {time.day}, {count(time.size, 'period')} of {time.step_minutes} minutes, {time.zone}"
 
 
-def notes(warnings: Iterable[str]) -> list[str]:
-    """Set warnings off from the result."""
-    lines = [f"Note: {warning}" for warning in warnings]
+def notes(texts: Iterable[str]) -> list[str]:
+    """Set what is routine off from the result."""
+    return _marked("Note", texts)
+
+
+def warnings(texts: Iterable[str]) -> list[str]:
+    """Mark what a user should act on. A command prints it last, where it is seen."""
+    return _marked("Warning", texts)
+
+
+def _marked(mark: str, texts: Iterable[str]) -> list[str]:
+    lines = [f"{mark}: {text}" for text in texts]
     return ["", *lines] if lines else []
 
 
@@ -147,7 +156,7 @@ def plan_lines(plan: PlanData) -> list[str]:
         ),
         *(["", "Groups of blocks", *aligned(groups, right=(2, 3, 4))] if groups else []),
         *(["", f"Commitment ({legend})", *aligned(units)] if 0 < len(units) <= 12 else []),
-        *notes(plan.warnings),
+        *notes(plan.notes),
     ]
 
 
@@ -181,4 +190,4 @@ def evaluation_lines(result: EvaluationData) -> list[str]:
         row("Value of perfect information", result.evpi, result.evpi_interval),
     ]
     kind = "fresh scenario" if result.fresh else "given scenario"
-    return [title(result.case), count(len(result.paths), kind), "", *aligned(rows, (1,)), *notes(result.warnings)]
+    return [title(result.case), count(len(result.paths), kind), "", *aligned(rows, (1,)), *notes(result.notes)]

@@ -37,7 +37,8 @@ class Step(StepData):
         setpoints: The dispatch's columns, and `NAME.on` for each unit.
         fallbacks: What gave way, if no solution kept every limit.
         state: The content of the state file for the next period, which still lacks its measured values.
-        warnings: What is valid but doubtful.
+        warnings: What you should act on, such as a limit that gave way.
+        notes: What is routine, such as how the forecasts were made.
     """
 
     def write(self, folder: str | os.PathLike[str]) -> list[Path]:
@@ -91,7 +92,8 @@ def operate_step(
     case, first_stage, prices, doubts = traded(stored, trades, on_record)
     period, seen = given.period - 1, seen_values(case, given)
     controller = make_controller(case, first_stage, prices, window, recommit, gap)
-    forecasts = Outlook(case, scenarios.draw(case), prices).forecast(seen, period, controller.window)
+    sample = scenarios.draw(case)
+    forecasts = Outlook(case, sample, prices).forecast(seen, period, controller.window)
     schedule = controller.plan(period, given.states(case), forecasts)
     following = {
         **state_file(case, period + 1, schedule.states_after(1)),
@@ -100,8 +102,10 @@ def operate_step(
         "earlier": {path: [None if math.isnan(v) else v for v in seen[path].tolist()] for path in _to_measure(case)},
     }
     setpoints = {name: float(values[0]) for name, values in schedule.columns.items()}
-    warnings = (*schedule.case.warnings, *given.warnings(case), *doubts)
-    return Step(given.period, case.time.labels[period], setpoints, schedule.fallbacks, following, warnings)
+    warnings = (*schedule.case.warnings, *given.warnings(case), *doubts, *sample.warnings)
+    return Step(
+        given.period, case.time.labels[period], setpoints, schedule.fallbacks, following, warnings, sample.notes
+    )
 
 
 def _to_measure(case: Case) -> list[str]:

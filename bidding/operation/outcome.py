@@ -25,8 +25,8 @@ def recorded(case: Case, path: str, scenario: int | None = None) -> Array:
 
 
 def outcome(case: Case, scenario: int | None = None, prices: Array | None = None) -> tuple[dict[str, Array], list[str]]:
-    """Give every series as it turned out, and notes. Raises `InputError` where that is not on record."""
-    values, notes, problems = {}, [], []
+    """Give every series as it turned out, and warnings. Raises `InputError` where that is not on record."""
+    values, warnings, problems = {}, [], []
     for path, series in case.series.items():
         actual = prices if prices is not None and series.role == "price" else recorded(case, path, scenario)
         if (gaps := np.flatnonzero(np.isnan(actual))).size:
@@ -36,7 +36,7 @@ def outcome(case: Case, scenario: int | None = None, prices: Array | None = None
             problems.append(f"{path} has no actual value for {where}. {fix}")
         values[path] = actual if series.role == "price" else actual.clip(series.lower, series.upper)
         if strays := int((np.abs(values[path] - actual) > ROUNDING).sum()):
-            notes.append(f"{path}: {count(strays, 'actual value')} outside its limits counted as at the limit.")
+            warnings.append(f"{path}: {count(strays, 'actual value')} outside its limits counted as at the limit.")
     if problems:
         raise InputError(*problems)
-    return values, notes
+    return values, warnings

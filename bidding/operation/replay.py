@@ -49,7 +49,8 @@ class Operation(OperationData):
         settlement: Each item of each period, as in `settlement.csv`.
         fallbacks: What gave way in each period, counted from 1, that had no solution.
         states: Each asset's state at the day's end.
-        warnings: What is valid but doubtful.
+        warnings: What you should act on, such as a limit that gave way.
+        notes: What is routine, such as how the forecasts were made.
         case: The plant and its market.
     """
 
@@ -106,11 +107,13 @@ def operate(
     case, first_stage, prices, warnings = traded(stored, trades, recorded(case, PRICE, scenario))
     if start is not None:
         case = resumed(case, starting_states(start, case))
-    actual, notes = outcome(case, scenario, prices)
+    actual, strays = outcome(case, scenario, prices)
     controller = make_controller(case, first_stage, prices, window, recommit, gap)
-    schedules = run_day(controller, Outlook(case, scenarios.draw(case), prices), actual, progress)
+    sample = scenarios.draw(case)
+    schedules = run_day(controller, Outlook(case, sample, prices), actual, progress)
     steps = [(schedule, 1) for schedule in schedules]
-    return settled(case, first_stage, actual, steps, [*notes, *warnings])
+    day = settled(case, first_stage, actual, steps, [*strays, *warnings, *sample.warnings])
+    return replace(day, notes=sample.notes)
 
 
 def make_controller(
@@ -162,7 +165,7 @@ def settled(
     first_stage: FirstStage,
     actual: Mapping[str, Array],
     steps: Sequence[tuple[Schedule, int]],
-    notes: Sequence[str] = (),
+    doubts: Sequence[str] = (),
 ) -> Operation:
     """Join schedules, each followed for some periods, then settle at the real prices and audit."""
     time, first = case.time, steps[0][0]
@@ -185,7 +188,7 @@ def settled(
     ]
     broken = audit_settlement(Books(real, path, first_stage, dispatch, operated=commitment), money, excused)
 
-    warnings = [*case.warnings, *notes, *(f"A limit gave way. {fault}" for fault in broken)]
+    warnings = [*case.warnings, *doubts, *(f"A limit gave way. {fault}" for fault in broken)]
     if fallbacks:
         period, reasons = next(iter(fallbacks.items()))
         when = f"{count(len(fallbacks), 'period')}, first in period {period}"

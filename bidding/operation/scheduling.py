@@ -44,7 +44,8 @@ class Schedule(ScheduleData):
         breakdown: Signed items that add up to `expected_profit`.
         table: As in `schedule.csv`.
         end_state: As in `end-state.json`, for the `state` of the next day's `solve`.
-        warnings: What to act on.
+        warnings: What you should act on, such as a limit that gave way.
+        notes: What is routine, such as how the forecasts were made.
         case: The plant and its market, from the first period that is planned.
     """
 
@@ -99,7 +100,8 @@ def schedule(
     case, first_stage, prices, warnings = traded(stored, trades, on_record)
     first, states, time = given.period - 1, given.states(case), case.time
     seen = seen_values(case, given, complete=False)
-    forecast = Outlook(case, scenarios.draw(case), prices).forecast(seen, first, time.size)
+    sample = scenarios.draw(case)
+    forecast = Outlook(case, sample, prices).forecast(seen, first, time.size)
     controller = make_controller(case, first_stage, prices, None, recommit, gap)
     planned = controller.plan(first, states, forecast)
     rest = planned.case
@@ -128,7 +130,8 @@ def schedule(
         breakdown=day.breakdown,
         table=table.assign(period=table["period"] + first),
         end_state=state_file(case, end, planned.states_after(end - first)),
-        warnings=(*alerts, *given.warnings(case), *day.warnings),
+        warnings=(*alerts, *given.warnings(case), *day.warnings, *sample.warnings),
+        notes=sample.notes,
         case=rest,
     )
 

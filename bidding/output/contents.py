@@ -46,7 +46,7 @@ def of_plan(plan: PlanData) -> Contents:
         "scenarios": len(plan.paths),
         "periods": case.time.size,
         "seconds": round(plan.seconds, 3),
-        **_pick(plan, "warnings", "settings"),
+        **_pick(plan, "notes", "warnings", "settings"),
         **provenance(case),
     }
     files: dict[str, object] = {
@@ -64,16 +64,16 @@ def of_plan(plan: PlanData) -> Contents:
 
 
 def _plan_sheets(plan: PlanData, summary: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
-    periods, weights, warnings = plan.case.time.size, plan.paths.probabilities, list(plan.warnings)
+    periods, weights, notes = plan.case.time.size, plan.paths.probabilities, list(plan.notes)
     shown = max(1, _PLAN_CELLS // (periods * plan.dispatch.shape[1]))
     if shown < len(plan.paths):
-        warnings.append(f"Dispatch and Scenarios show the first {shown} scenarios; the CSV files hold all.")
+        notes.append(f"Dispatch and Scenarios show the first {shown} scenarios; the CSV files hold all.")
     values = plan.dispatch.iloc[:, 4:]
     means = np.tensordot(weights, values.to_numpy().reshape(len(plan.paths), -1, values.shape[1]), 1)
     profits = plan.profits.reset_index()
     profits.insert(1, "probability", weights)
     return {
-        "Summary": summary_sheet({**summary, "warnings": warnings}),
+        "Summary": summary_sheet({**summary, "notes": notes}),
         **{name.capitalize(): table for name, table in plan.first_stage.items()},
         "Expected dispatch": period_frame(plan.case.time).join(pd.DataFrame(means, columns=values.columns)),
         "Profits": profits,
@@ -90,7 +90,7 @@ def of_evaluation(result: EvaluationData) -> Contents:
         **_pick(result, *(field.name for field in fields(result) if field.repr), "breakdown"),
         "scenarios": len(result.paths),
         "periods": result.case.time.size,
-        "warnings": result.warnings,
+        **_pick(result, "notes", "warnings"),
         **provenance(result.case),
     }
     files = {
@@ -110,7 +110,7 @@ def of_operation(day: OperationData) -> Contents:
         **_pick(day, "profit", "imbalance_mwh", "imbalance_cost", "co2_t", "breakdown"),
         "periods": case.time.size,
         "fallbacks": {str(period): " ".join(reasons) for period, reasons in day.fallbacks.items()},
-        "warnings": day.warnings,
+        **_pick(day, "notes", "warnings"),
         **provenance(case),
     }
     tables = {"Settlement": day.settlement, "Dispatch": day.dispatch, "Commitment": day.commitment}
@@ -133,7 +133,7 @@ def of_schedule(day: ScheduleData) -> Contents:
         **_pick(day, *(field.name for field in fields(day) if field.repr), "breakdown"),
         "first_period": case.time.skipped + 1,
         "periods": case.time.size,
-        "warnings": day.warnings,
+        **_pick(day, "notes", "warnings"),
         **provenance(case),
     }
     files = {
@@ -167,7 +167,7 @@ def of_fleet(fleet: FleetData) -> Contents:
         "days": dict(zip(year.labels, year.weights.tolist(), strict=True)),
         "periods": year.hours.size,
         "seconds": round(fleet.seconds, 3),
-        **_pick(fleet, "warnings", "settings"),
+        **_pick(fleet, "notes", "warnings", "settings"),
         **provenance(fleet.case),
     }
     frontier = [_finite(each, *_FLEET_FIGURES) | _pick(each, "built") for each in fleet.frontier]
@@ -191,7 +191,7 @@ def of_fleet(fleet: FleetData) -> Contents:
 def of_sweep(result: SweepResult) -> Contents:
     """Give the runs, and what they show."""
     base, margins = result.study.base, marginal_values(result)
-    counts = {"runs": len(result.runs), **_pick(result, "failed", "warnings")}
+    counts = {"runs": len(result.runs), **_pick(result, "failed", "notes", "warnings")}
     files = {
         SUMMARY: {"format": SWEEP_FORMAT, **heading(base), **counts, **provenance(base)},
         WORKBOOK: lambda: {"Runs": result.runs, "Marginal values": margins},
@@ -252,7 +252,7 @@ def of_scores(scores: Scores) -> Contents:
         "sample": scores.sample,
         "series": series,
         "skipped": scores.skipped.to_dict("records"),
-        "warnings": scores.notes,
+        **_pick(scores, "notes", "warnings"),
         **provenance(scores.case),
     }
     files = {"scores.csv": scores.days, SUMMARY: summary, PAGE: lambda: _pages().score_page(scores)}

@@ -29,7 +29,8 @@ class Plan(PlanData):
         commitment: As in `commitment.csv`.
         dispatch: As in `dispatch.csv`, with a row for each scenario and period.
         profits: By scenario.
-        warnings: What is valid but doubtful.
+        warnings: What you should act on, such as a fault in a history.
+        notes: What is routine, such as how the scenarios were made.
         history: How the objective and the bound came together.
         settings: The solve's arguments, for a rerun.
         case: The plant and its market.

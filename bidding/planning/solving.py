@@ -161,17 +161,18 @@ def check_arguments(method: str, gap: float | None, time_limit: float | None, so
         check_solver(solver)
 
 
-def _shortfall(search: Search, currency: str) -> str:
-    """Say why the gap is not proven, and what is left of it in money."""
+def _shortfall(search: Search, currency: str) -> tuple[str, bool]:
+    """Say why the gap is not proven and what is left of it in money, and whether that is routine."""
     aim, left = f"{search.options.gap:.4%}", search.bound - search.value
     stake = (
         f" A better plan could add at most {math.ceil(100 * left) / 100:,.2f} {currency}." if left < math.inf else ""
     )
     if search.out_of_time:
-        return f"The gap of {aim} is not proven: the time limit came first.{stake}"
+        return f"The gap of {aim} is not proven: the time limit came first.{stake}", False
     if search.options.insist or (search.gap > search.patience.accepted and search.budget() >= 0):
-        return f"The gap of {aim} is not proven: this method could get no closer.{stake}"
-    return f"The search ended at a gap of {search.gap:.4%}, since the rest comes slowly.{stake} Name a --gap to go on."
+        return f"The gap of {aim} is not proven: this method could get no closer.{stake}", False
+    ended = f"The search ended at a gap of {search.gap:.4%}, since the rest comes slowly."
+    return f"{ended}{stake} Name a --gap to go on.", search.gap <= search.patience.accepted
 
 
 def _assemble(
@@ -188,9 +189,10 @@ def _assemble(
     late = [f"{path}: the rest of the plant keeps it from returning to its limits at full power." for path in slow]
     solved, first_stage = instance.solved(best.plan, results), tables.first_stage_tables(instance, best.plan, results)
     orders = [warning for product in instance.products for warning in product.warnings(solved)]
-    warnings = [*instance.case.warnings, *late, *orders, *paths.notes]
+    notes, warnings = list(paths.notes), [*instance.case.warnings, *paths.warnings, *late, *orders]
     if not proven:
-        warnings.append(_shortfall(search, instance.case.currency))
+        shortfall, is_routine = _shortfall(search, instance.case.currency)
+        (notes if is_routine else warnings).append(shortfall)
     # Rounding may leave the bound a hair below the plan. The audit refuses any more than that.
     hair = 0 < best.objective - search.bound <= SOLVER_NOISE * max(1, abs(best.objective))
     return Plan(
@@ -209,6 +211,7 @@ def _assemble(
         dispatch=tables.dispatch_table(instance, results),
         profits=pd.Series(profits, pd.Index(paths.numbers, name="scenario"), name="profit"),
         warnings=tuple(warnings),
+        notes=tuple(notes),
         history=tuple(search.history),
         settings=settings,
         case=instance.case,

@@ -32,3 +32,4 @@ class EvaluationData:
     warnings: tuple[str, ...] = field(repr=False)
     case: Case = field(repr=False)
     paths: ScenarioSet = field(repr=False)
+    notes: tuple[str, ...] = field(default=(), repr=False)

@@ -45,3 +45,4 @@ class FleetData:
     warnings: tuple[str, ...] = field(repr=False, default=())
     settings: Mapping[str, object] = field(repr=False, default_factory=dict)
     seconds: float = field(repr=False, default=0)
+    notes: tuple[str, ...] = field(default=(), repr=False)

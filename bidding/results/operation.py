@@ -30,6 +30,7 @@ class OperationData:
     states: Mapping[str, State] = field(repr=False)
     warnings: tuple[str, ...] = field(repr=False)
     case: Case = field(repr=False)
+    notes: tuple[str, ...] = field(default=(), repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +47,7 @@ class ScheduleData:
     end_state: Mapping[str, Any] = field(repr=False)
     warnings: tuple[str, ...] = field(repr=False)
     case: Case = field(repr=False)
+    notes: tuple[str, ...] = field(default=(), repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +60,7 @@ class StepData:
     fallbacks: tuple[str, ...]
     state: Mapping[str, Any] = field(repr=False)
     warnings: tuple[str, ...] = field(default=(), repr=False)
+    notes: tuple[str, ...] = field(default=(), repr=False)
 
 
 def state_file(case: Case, done: int, states: Mapping[str, State]) -> dict[str, Any]:

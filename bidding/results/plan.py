@@ -45,6 +45,7 @@ class PlanData:
     foresight_bound: float | None = field(default=None, repr=False)
     rejection_costs: Mapping[int, float] = field(default_factory=dict, repr=False)
     start_states: Mapping[str, State] | None = field(default=None, repr=False)
+    notes: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def first_stage(self) -> Mapping[str, pd.DataFrame]:

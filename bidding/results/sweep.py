@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from vpp.errors import count
 from vpp.study import Study
 
 SOLVED = ("optimal", "feasible")
@@ -16,12 +17,19 @@ class SweepResult:
     Attributes:
         runs: A row a run as in `runs.csv`, in the order of the study's variants.
         study: The base case and its variants.
-        warnings: What is valid but doubtful in the study.
+        warnings: What you should act on, in the study or in the histories of its base.
     """
 
     runs: pd.DataFrame = field(repr=False)
     study: Study = field(repr=False)
     warnings: tuple[str, ...] = ()
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What is routine: that some changes are too small to tell from the runs' gaps."""
+        unsure = int(self.runs["within_gaps"].eq(True).sum())
+        note = f"In {count(unsure, 'run')}, the change from the base is smaller than the gaps, and so may be none."
+        return (note,) if unsure else ()
 
     @property
     def failed(self) -> int:

@@ -69,7 +69,8 @@ def size(
     options = Options(
         gap, deadline, solver, progress=lambda at: show(describe_search(at.stage, -at.objective, -at.bound, at.gap))
     )
-    chooser, warnings = Chooser(accounts, options, timing), [*case.warnings, *accounts.operations.year.notes]
+    year = accounts.operations.year
+    chooser, warnings = Chooser(accounts, options, timing), [*case.warnings, *year.warnings]
 
     def audited(choice: Choice) -> Fleet:
         show("auditing")
@@ -95,7 +96,9 @@ def size(
         warnings.append(f"The frontier is not proven, so cheaper or cleaner fleets may exist: {cause}.")
     settings = {"gap": gap, "time_limit": time_limit, "solver": solver}
     seconds = time.monotonic() - started
-    return replace(fleet, frontier=frontier, warnings=tuple(warnings), settings=settings, seconds=seconds)
+    return replace(
+        fleet, frontier=frontier, notes=year.notes, warnings=tuple(warnings), settings=settings, seconds=seconds
+    )
 
 
 def formulate(case: Case, deadline: float = math.inf) -> Accounts:

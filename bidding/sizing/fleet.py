@@ -29,7 +29,8 @@ class Fleet(FleetData):
         case: The sizing case.
         goals: Each criterion's goal, where the objective is an excess over goals.
         frontier: From the cheapest fleet to the cleanest. Each has the annual cost as its objective.
-        warnings: What is valid but doubtful.
+        warnings: What you should act on.
+        notes: What is routine, such as days with gaps that were passed over.
         settings: The arguments of `size`, for a rerun.
         seconds: How long the search took.
     """

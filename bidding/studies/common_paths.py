@@ -30,13 +30,18 @@ def _factor(old: Source, new: Source) -> float | None:
     before, after = _numbers(old), _numbers(new)
     if type(old) is not type(new) or before.shape != after.shape:
         return None
-    if isinstance(old, History) and isinstance(new, History) and old.error_sd != new.error_sd:
+    if isinstance(old, History) and isinstance(new, History) and _unscaled(old) != _unscaled(new):
         return None
     factor = float(np.abs(after).sum() / np.abs(before).sum()) if before.any() else 1.0
     return factor if np.allclose(factor * before, after, rtol=ROUNDING, atol=0) else None
 
 
+def _unscaled(history: History) -> tuple[object, ...]:
+    return history.error_sd, None if history.excluded is None else history.excluded.tolist()
+
+
 def _numbers(source: Source) -> Array:
+    source = replace(source, excluded=None) if isinstance(source, History) else source
     parts = [np.asarray(part, float).ravel() for part in vars(source).values() if np.ndim(part)]
     numbers: Array = np.nan_to_num(np.concatenate(parts))
     return numbers

@@ -60,7 +60,8 @@ class Evaluation(EvaluationData):
         fresh: Whether the scenarios were drawn anew from history.
         breakdown: Signed items that add up to `expected_profit`.
         profits: The columns `scenario,probability,plan,mean_value,perfect_information`.
-        warnings: What is valid but doubtful.
+        warnings: What you should act on, such as a fault in a history.
+        notes: What is routine, such as how the scenarios were made.
         case: The plant and its market.
         paths: The scenarios that the plan was priced on.
     """
@@ -130,7 +131,7 @@ def evaluate(
     doubts = [
         doubt for each in products if each.name in first_stage for doubt in each.doubts(first_stage[each.name], case)
     ]
-    warnings = [FORESIGHT, *case.warnings, *doubts, *stored.warnings(constrained=constraints is not None)]
+    warnings = [*case.warnings, *paths.warnings, *doubts, *stored.warnings(constrained=constraints is not None)]
 
     progress(f"dispatching {len(paths):,} scenarios")
     profits, results, behind = dispatch_fixed(case, paths, first_stage, options.jobs, constraints)
@@ -163,6 +164,7 @@ def evaluate(
         breakdown=tables.breakdown(results, weights),
         profits=pd.DataFrame({"scenario": paths.numbers, "probability": weights, **columns}),
         warnings=tuple(warnings),
+        notes=(FORESIGHT,),
         case=case,
         paths=paths,
     )

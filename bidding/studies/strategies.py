@@ -75,7 +75,7 @@ def run_strategy(task: Day, drawn: Drawn | None = None) -> Record:
     """Give a day's figures and the states that it hands on, or why the day cannot be run."""
     try:
         case = _case_of(task)
-        actual, notes = outcome(case)
+        actual, strays = outcome(case)
         drawn = None if task.strategy == "perfect" else drawn or _draw(case)
     except InputError as error:
         return {"status": "skipped", "reason": " ".join(error.problems)}
@@ -89,7 +89,7 @@ def run_strategy(task: Day, drawn: Drawn | None = None) -> Record:
         _run(task._replace(states=start, expected=start), case, actual, drawn)
         reason = f"{error}\nThe state from the day before is the cause, so the next day starts from the case's own."
         return {"status": "infeasible", "reason": reason, "states": start}
-    return {**record, "warnings": list(dict.fromkeys([*notes, *record["warnings"]]))}
+    return {**record, "warnings": list(dict.fromkeys([*strays, *record["warnings"]]))}
 
 
 def from_format_1(case: Case, record: Record) -> Record | None:
@@ -119,8 +119,7 @@ def _run(task: Day, case: Case, actual: Mapping[str, Array], drawn: Drawn | None
         schedules = run_day(controller, Outlook(case, drawn.sample, actual[PRICE]), actual)
         operation = settled(real, plan.first_stage, actual, [(schedule, 1) for schedule in schedules])
         promised, status, expected = plan.expected_profit, plan.status, _expected_at_gate(case, schedules)
-        # Every day has notes on how its scenarios were made, which would bury what went wrong.
-        warnings = (*operation.warnings, *(text for text in plan.warnings if text not in plan.paths.notes))
+        warnings = (*operation.warnings, *drawn.sample.warnings, *plan.warnings)
 
     stored = storage_value(real, operation.states, actual)
     return {

@@ -22,6 +22,7 @@ from bidding.studies.batch import BatchProgress, as_named, fingerprint, run_batc
 from bidding.studies.common_paths import scaled_paths
 from bidding.studies.workers import Record
 from scenarios import ScenarioSet
+from scenarios.history.screening import screened
 from vpp import build_case
 from vpp.errors import InputError
 from vpp.overrides import join_path
@@ -175,6 +176,7 @@ def _cell(value: Any) -> Any:
 
 
 def _doubts(study: Study) -> Iterator[str]:
+    yield from screened(study.base)[1]
     for asset in study.base.assets.values():
         has_output = f"{asset.path}.output_mw" in study.base.series
         if has_output and getattr(asset, "output_basis_mw", 0) is None:

@@ -35,7 +35,7 @@ def require_history(info: InformationSet, usable: Mask, what: str, days: int = M
 
 
 def history_notes(info: InformationSet, usable: Mask, what: str) -> tuple[str, ...]:
-    """Say how much was learnt from, and whether it is stale or strays beyond the series' limits."""
+    """Say how much was learnt from, and whether it strays beyond the series' limits."""
     rows = np.flatnonzero(usable)
     per_day = 24 / info.time.step_h
     last = (info.starts[rows[-1]] + info.time.step).tz_convert(info.time.zone)
@@ -44,8 +44,6 @@ def history_notes(info: InformationSet, usable: Mask, what: str) -> tuple[str, .
         f"{info.path}: generated from {count(round(len(rows) / per_day), 'day')} of {what}, "
         f"up to {last:%Y-%m-%d %H:%M}" + (f", skipping {count(gaps, 'period')} with gaps." if gaps else ".")
     ]
-    if (age := int((info.known - 1 - rows[-1]) / per_day)) >= 7:
-        notes.append(f"{info.path}: the history ends {age:,} days before the gate. Bring it up to date.")
     if info.actual is not None and (outside := int(((info.actual < info.lower) | (info.actual > info.upper)).sum())):
         notes.append(
             f"{info.path}: the history has {count(outside, 'value')} outside {info.lower:g} to "

@@ -1,13 +1,13 @@
 """What was known at the gate. Generation sees a history only through this module."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
 
-from vpp.series import Array, History, Index, Role, Series
+from vpp.series import Array, History, Index, Mask, Role, Series
 from vpp.timegrid import TimeGrid
 
 MIN_DAYS = 14
@@ -100,6 +100,21 @@ class InformationSet:
         """Put values from another series' axis on this one."""
         missing = max(0, len(self.starts) - len(other))
         return np.append(np.full(missing, np.nan), other)[-len(self.starts) :]
+
+    def without(self, periods: Mask, *, forecasts: bool) -> "InformationSet":
+        """Make gaps of some periods' actual values, and if so asked of their past forecasts."""
+        past = periods & (np.arange(len(periods)) < self.delivery.start) & forecasts
+        return replace(
+            self,
+            actual=None if self.actual is None else np.where(periods, np.nan, self.actual),
+            forecast=None if self.forecast is None else np.where(past, np.nan, self.forecast),
+            quantiles={level: np.where(past, np.nan, record) for level, record in self.quantiles.items()},
+        )
+
+    def within(self, ranges: Array) -> Mask:
+        """Mark the periods in ranges of local days, each with its first and last day counted from 1970."""
+        days = self._hours_in(self.time.zone) // 24
+        return np.asarray(((ranges[:, :1] <= days) & (days <= ranges[:, 1:])).any(axis=0))
 
     def _hours_in(self, zone: str) -> Array:
         return _hours(self.starts[0], len(self.starts), self.time.step, zone)

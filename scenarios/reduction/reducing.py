@@ -109,6 +109,7 @@ def reduce(case: Case, paths: ScenarioSet, keep: int, method: str = "forward") -
         values=match_marginals(case, paths, labels, kept, probabilities[kept]),
         numbers=paths.numbers[kept],
         sample=paths,
+        warnings=paths.warnings,
         distance=transport_distance / medoid_distance if medoid_distance else 0.0,
     )
     return replace(few, notes=(*notes, *_lost_risk(case, expected, few)))

@@ -47,8 +47,9 @@ class Scores:
         ranks: By series: how many outcomes fell in each tenth of the paths, from the lowest.
         points: By series: what stands as its point forecast, `"forecast"` for the file's or `"median"` for the paths'.
         skipped: The `day`, `series` and `reason` for each day of a series that could not be scored.
-        notes: What a user should know before trusting the scores.
+        notes: What is routine, such as a series that is not scored.
         case: The case that was scored.
+        warnings: What you should act on: too few days, and the faults that were found in the histories.
     """
 
     first: dt.date
@@ -60,6 +61,7 @@ class Scores:
     skipped: pd.DataFrame = field(repr=False)
     notes: tuple[str, ...] = field(repr=False)
     case: Case = field(repr=False)
+    warnings: tuple[str, ...] = field(default=(), repr=False)
 
     @cached_property
     def summary(self) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """Walk-forward validation: draws each day's paths as a bid would, and compares them with what happened."""
 
 import datetime as dt
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -77,8 +78,9 @@ def score(
     notes = [
         f"{path} has no actual values on these days, and is not scored." for path in generated if path not in scored
     ]
+    warnings = list(walk.warnings.values())
     if (fewest := int(table["series"].value_counts().min())) < FEW_DAYS:
-        notes.append(f"Scores of only {count(fewest, 'day')} owe much to chance. Take {FEW_DAYS} or more.")
+        warnings.append(f"Scores of only {count(fewest, 'day')} owe much to chance. Take {FEW_DAYS} or more.")
     if every > 1:
         notes.append(f"One day in {every} is scored.")
     return Scores(
@@ -91,6 +93,7 @@ def score(
         skipped=pd.DataFrame(walk.skipped, columns=["day", "series", "reason"]),
         notes=tuple(notes),
         case=case,
+        warnings=tuple(warnings),
     )
 
 
@@ -99,18 +102,21 @@ class _WalkForward:
         self.case = case
         self.rows: list[dict[str, Any]] = []
         self.skipped: list[tuple[dt.date, str, str]] = []
+        self.warnings: dict[tuple[str, str], str] = {}
         self.ranks = {path: np.zeros(RANK_BINS, dtype=np.int64) for path in paths}
 
     def visit(self, day: dt.date) -> None:
         try:
             case = build_case(self.case.tables, {"time.day": day}, folder=self.case.folder)
             # Generated paths are equally likely draws, whatever given scenarios they are paired with.
-            drawn = draw(case).values
+            drawn = draw(case)
         except InputError as error:
             self.skipped += [(day, path, " ".join(error.problems)) for path in self.ranks]
             return
+        # A fault is found again at each later gate, with other dates and counts. Its last wording stands for all.
+        self.warnings |= {(text.split(":")[0], re.sub(r"\d", "", text[-60:])): text for text in drawn.warnings}
         for path in self.ranks:
-            self._rate(case.series[path], drawn[path], case.time)
+            self._rate(case.series[path], drawn.values[path], case.time)
 
     def _rate(self, series: Series, paths: Array, time: TimeGrid) -> None:
         history = series.source

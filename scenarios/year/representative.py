@@ -34,6 +34,7 @@ class Year:
     """Every series over all the case's periods, with NaN for gaps. A peak charge is 0 outside its hours."""
     span_months: Index
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     by_month: bool = True
     """Whether each period stands only for others of its own month."""
 
@@ -72,7 +73,7 @@ def year_of(case: Case, sizing: Sizing) -> Year:
         if store.may_end_emptier()
         if year.weights.sum() >= 2
     ]
-    return replace(year, notes=(*year.notes, *drained))
+    return replace(year, warnings=(*year.warnings, *drained))
 
 
 def _stretches(case: Case, sizing: Sizing) -> Year:
@@ -166,15 +167,16 @@ def _typical(case: Case, sizing: Sizing, number: int, year: Year) -> Year:
     dates = pd.DatetimeIndex(starts[days[chosen, 0]]).strftime("%Y-%m-%d")
     labels = tuple(f"{date} (peak)" if day in peaks else date for day, date in zip(chosen, dates, strict=True))
 
-    notes = []
+    notes, warnings = [], []
     if gaps := int((~usable & (lengths == size)).sum()):
         notes.append(f"{count(gaps, 'day')} with gaps could not be typical days; the others stand for them.")
     for path, values in series.items():
         error = weights @ values[chosen].mean(axis=1) / weights.sum() - means[path]
         if abs(error) > _NOTED_ERROR * abs(values).mean() > 0:
             share = error / abs(values).mean()
-            notes.append(f"The typical days miss the mean of {path} by {share:+.1%}. Raise size.typical_days.")
-    return replace(year, periods=days[chosen], weights=weights, labels=labels, notes=tuple(notes), by_month=monthly)
+            warnings.append(f"{path}: the typical days miss its mean by {share:+.1%}. Raise size.typical_days.")
+    year = replace(year, periods=days[chosen], weights=weights, labels=labels, by_month=monthly)
+    return replace(year, notes=tuple(notes), warnings=tuple(warnings))
 
 
 def _peak_days(case: Case, sizing: Sizing, series: Mapping[str, Array], groups: Index) -> set[int]:

@@ -121,7 +121,8 @@ def test_known_prices_give_an_empty_file_that_can_be_read_back(tmp_path):
     plan = bidding.solve(plant)
     assert "nordpool-block-orders.json" not in [file.name for file in plan.write(tmp_path)]
     assert (tmp_path / "blocks.csv").read_text().strip() == "group,block,price,period,start,quantity_mw,engine"
-    assert "prices are known" in str(plan.warnings)
+    assert "prices are known" in str(plan.notes)
+    assert not plan.warnings
     assert bidding.evaluate(plant, tmp_path).expected_profit == approx(900)
     assert bidding.operate(plant, tmp_path).profit == approx(900)
 

@@ -52,7 +52,8 @@ def impatient(monkeypatch):
 
 def test_default_run_settles_and_says_what_is_left_in_money(impatient):
     plan, again = bidding.solve(impatient, jobs=1), bidding.solve(impatient, jobs=2)
-    left = float(re.search(r"could add at most ([\d.]+) EUR", plan.warnings[-1])[1])
+    left = float(re.search(r"could add at most ([\d.]+) EUR", plan.notes[-1])[1])
+    assert not plan.warnings
     assert plan.status == "feasible"
     assert 0 <= left - (plan.bound - plan.objective) < 0.01
     assert plan.bids.equals(again.bids)

@@ -70,7 +70,7 @@ def test_bid_beyond_the_plant_is_priced_with_a_warning(tmp_path):
     (tmp_path / "bids.csv").write_text("period,price,quantity_mw\n1,,20\n")
     result = bidding.evaluate(case(100, wind=wind(10)), tmp_path)
     assert result.expected_profit == approx(600)
-    assert "beyond what the plant" in result.warnings[1]
+    assert "beyond what the plant" in result.warnings[0]
 
 
 def test_commitment_that_fails_in_a_scenario_is_explained():

@@ -131,9 +131,9 @@ def test_refusal_gives_the_number_as_written(assets, number):
 
 @pytest.mark.parametrize("name", ["never-starts.toml", "battery-below-minimum.toml"])
 def test_bid_gives_every_warning_of_check(run, tmp_path, name):
-    (note,) = (line for line in run("check", FAULTS / name).stdout.splitlines() if line.startswith("Note: "))
-    assert note in run("bid", FAULTS / name, "--out", "plan").stdout
-    warning = note.removeprefix("Note: ")
+    (note,) = (line for line in run("check", FAULTS / name).stdout.splitlines() if line.startswith("Warning: "))
+    assert run("bid", FAULTS / name, "--out", "plan").stdout.splitlines()[-1] == note
+    warning = note.removeprefix("Warning: ")
     assert warning in json.loads((tmp_path / "plan" / "summary.json").read_text())["warnings"]
     assert warning in (tmp_path / "plan" / "report.html").read_text()
 

@@ -190,7 +190,7 @@ def test_an_unfinished_search_is_flagged_and_its_history_drawn(show, newsvendor)
     history = tuple(bidding.Progress("", *step) for step in steps)
     plan = dataclasses.replace(newsvendor, method="ph", status="feasible", bound=2310, history=history)
     report = show(plan_page(plan))
-    assert report.texts(".warnings li")[0] == "This plan is feasible, but not proven optimal: gap 5.0000%."
+    assert "Feasible, gap 5.0000%" in plan_page(plan)
     traces = report.traces("Convergence")
     assert (traces["Best plan"]["y"], traces["Bound"]["y"]) == ([None, 2100, 2200], [None, None, 2310])
     assert "no bound found" in plan_page(dataclasses.replace(plan, bound=math.inf))

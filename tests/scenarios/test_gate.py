@@ -52,7 +52,7 @@ def paths_after(make_case, make_history):
             scenarios={"sample": 60, "keep": 10},
         )
         paths = scenarios.build(case)
-        return paths.to_frame().to_csv(), paths.notes
+        return paths.to_frame().to_csv(), paths.notes, paths.warnings
 
     return make
 

@@ -83,9 +83,9 @@ def test_farms_that_share_a_history_move_as_one(make_case, make_history):
 def test_histories_that_never_overlap_say_so(make_case, make_history):
     old, new = make_history(), make_history(days=20)
     old["actual"] = old["actual"][:"2026-04-01"]
-    notes = " ".join(scenarios.draw(make_case(old, new)).notes)
-    assert "share under 14 days" in notes
-    assert "wind.w1.output_mw: the history ends 73 days before the gate" in notes
+    paths = scenarios.draw(make_case(old, new))
+    assert "share under 14 days" in " ".join(paths.notes)
+    assert "wind.w1.output_mw: the history ends 73 days before the gate" in paths.warnings[0]
 
 
 def test_paths_stay_within_capacity_and_stray_records_are_reported(make_case, make_history):

@@ -39,7 +39,7 @@ def test_outcome_far_above_the_paths_ranks_last_and_is_in_no_band(make_case, mak
     scores = scenarios.score(make_case(history, scenarios=FEW), "2026-06-10", "2026-06-10")
     assert scores.summary.loc[WIND, ["point_mae", "coverage_90"]].tolist() == pytest.approx([25, 0])
     assert scores.ranks[WIND].tolist() == [0] * 9 + [24]
-    assert "only 1 day" in scores.notes[0]
+    assert "only 1 day" in scores.warnings[-1]
 
 
 def test_paths_are_those_of_that_days_bid(make_case, make_history):

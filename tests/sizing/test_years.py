@@ -123,7 +123,7 @@ def test_a_history_gives_its_actual_values_and_its_gaps_are_passed_over(tmp_path
         bidding.size(year_case(history))
     fleet = bidding.size(year_case(history, 10, size={"typical_days": 2}))
     assert fleet.annual_cost == approx(30 * 8760)
-    assert "1 day with gaps" in fleet.warnings[0]
+    assert "1 day with gaps" in fleet.notes[0]
     fleet.write(tmp_path)
     assert bidding.solve(vpp.load_case(tmp_path / "fleet.toml")).expected_profit == approx(-720)
 

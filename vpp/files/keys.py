@@ -21,7 +21,7 @@ OPTION_KEYS = ("scale", "zone", "unit", *FILE_KEYS)
 HISTORY_KEYS = ("forecast", "actual", "quantiles", "error_sd")
 PART_KEYS = ("file", "column", *OPTION_KEYS)
 """The keys of a table that stands for one column, such as `forecast`."""
-SERIES_KEYS = ("file", "column", "scenarios", *HISTORY_KEYS, *OPTION_KEYS)
+SERIES_KEYS = ("file", "column", "scenarios", *HISTORY_KEYS, "exclude", *OPTION_KEYS)
 
 _CHOICES = {"decimal": (".", ","), "date_order": DATE_ORDERS, "stamps": ("start", "end")}
 
@@ -66,6 +66,8 @@ def table_problems(table: Mapping[str, Any], *, power: bool) -> Iterator[str]:
         yield "the table gives no values. Add file and column, or scenarios, or forecast and actual."
     if history == ["forecast"]:
         yield "forecast needs actual (its past outcomes) or error_sd. For known values, write column."
+    if "exclude" in table and "actual" not in table:
+        yield "exclude leaves out past outcomes, but the series has no actual. Remove it."
     if "error_sd" in table:
         yield from _error_sd_problems(table)
     parts = {key: table[key] for key in ("forecast", "actual") if key in table}

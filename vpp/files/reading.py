@@ -10,6 +10,7 @@ import pandas as pd
 
 from vpp.errors import InputError, collecting, count
 from vpp.files.columns import Names, read_columns
+from vpp.files.exclusions import read_exclusions
 from vpp.files.formats.disk import find_files
 from vpp.files.keys import FILE_KEYS, Options, table_problems
 from vpp.files.objects import read_frame, read_values
@@ -130,12 +131,15 @@ class _Reader:
         error_sd = float(self.table["error_sd"]) if "error_sd" in self.table else None
         centre = {level: tracks[f"quantile {level}"].revisions for level in sorted(levels)}
         revisions = _of_median(centre or {0.5: tracks["forecast"].revisions if "forecast" in tracks else None})
-        source = History(series.get("actual"), series.get("forecast"), frame, error_sd, revisions)
+        excluded = read_exclusions(self.table.get("exclude", []))
+        source = History(series.get("actual"), series.get("forecast"), frame, error_sd, revisions, excluded)
         kinds = [key for key in ("forecast", "quantiles", "actual") if key in self.table]
         sources = dict.fromkeys(track.source for track in tracks.values())
         reading = _reading(source, f"{' and '.join(kinds)} from {' and '.join(sources)}", list(tracks.values()))
         gaps = {name: count_gaps(tracks[name]) for name in list(tracks)[: len(kinds)]}
         notes = [f"{count(number, 'gap')} in {name}" for name, number in gaps.items() if number]
+        if excluded is not None:
+            notes.append(f"{count(len(excluded), 'range')} of days excluded")
         return replace(reading, notes=(*reading.notes, *notes), record=tracks.get("actual"))
 
     def part(self, part: object, use: Use) -> Track:

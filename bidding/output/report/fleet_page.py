@@ -51,7 +51,7 @@ def fleet_page(fleet: FleetData) -> str:
         Section("Days", "Each is run knowing all of it in advance, and trades at the day-ahead price.", _days(fleet)),
     ]
     facts = [describe_year(year), describe_objective(sizing.size)]
-    return Page("What to build", case.name, facts, fleet.warnings, headlines, sections).html()
+    return Page("What to build", case.name, facts, fleet.warnings, headlines, sections, fleet.notes).html()
 
 
 def _assets(fleet: FleetData, decimals: int) -> PageTable:

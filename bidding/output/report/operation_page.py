@@ -28,7 +28,8 @@ def operation_page(day: OperationData) -> str:
         Section("Settlement", "No decision knew the imbalance prices.", [_charts(day), _by_period(day)]),
         Section("Fallbacks", "", [PageTable("What gave way", ["Start", "Limit"], fallbacks, 2)] if fallbacks else []),
     ]
-    return Page("Operation", case.name, [str(case.time.day), case.time.zone], day.warnings, headlines, sections).html()
+    facts = [str(case.time.day), case.time.zone]
+    return Page("Operation", case.name, facts, day.warnings, headlines, sections, day.notes).html()
 
 
 def _charts(day: OperationData) -> Block:

@@ -94,12 +94,15 @@ class Page:
     warnings: Sequence[str] = ()
     headlines: Sequence[Headline] = ()
     sections: Sequence[Section] = ()
+    notes: Sequence[str] = ()
+    """What is routine. It closes the page, which warnings open."""
 
     def html(self) -> str:
         """Give the page with its styles, scripts and data inside it."""
+        sections = [*self.sections, Section("Notes", "", [Note(note) for note in self.notes])]
         return _template().render(
             page=self,
-            sections=[section for section in self.sections if section.blocks],
+            sections=[section for section in sections if section.blocks],
             style=(_STATIC / "page.css").read_text(encoding="utf-8"),
             scripts=[path.read_text(encoding="utf-8") for path in (_plotly_script(), _STATIC / "page.js")],
         )

@@ -1,7 +1,6 @@
 """The report of `vpp bid`: what a trader looks at before sending the bids."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from bidding.output.report.charts import Chart
 from bidding.output.report.dispatch_section import commitment_section, decision_section, dispatch_section
 from bidding.output.report.fans import fan_section, quantiles
 from bidding.output.report.outcomes import by_scenario, imbalance_mwh, scenario_profits
-from bidding.output.report.page import Block, Columns, Headline, Note, Page, PageTable, Section
+from bidding.output.report.page import Block, Columns, Headline, Page, PageTable, Section
 from bidding.output.report.reserve_section import reserve_section
 from bidding.output.report.words import day_facts, item_name, number, percent
 from bidding.results.plan import PlanData
@@ -23,11 +22,6 @@ _METHODS = {"ef": "extensive form", "ph": "progressive hedging", "benders": "Ben
 def plan_page(plan: PlanData) -> str:
     """Give the content of `report.html`."""
     case = plan.case
-    origins = (plan.paths.sample or plan.paths).notes
-    warnings = [warning for warning in plan.warnings if warning not in origins]
-    fans = fan_section(case, plan.paths)
-    if plan.status != "optimal":
-        warnings.insert(0, f"This plan is feasible, but not proven optimal: {_gap(plan)}.")
     facts = [*day_facts(case, plan.paths), f"{plan.status.capitalize()}, {_gap(plan)}"]
     sections = [
         reserve_section(plan),
@@ -37,10 +31,10 @@ def plan_page(plan: PlanData) -> str:
         commitment_section(plan),
         decision_section(plan),
         dispatch_section(plan),
-        replace(fans, blocks=[*fans.blocks, *map(Note, origins)]),
+        fan_section(case, plan.paths),
         _run_section(plan),
     ]
-    return Page("Day-ahead bids", case.name, facts, warnings, _headlines(plan), sections).html()
+    return Page("Day-ahead bids", case.name, facts, plan.warnings, _headlines(plan), sections, plan.notes).html()
 
 
 def _gap(plan: PlanData) -> str:

@@ -21,9 +21,8 @@ def scenario_page(case: Case, paths: ScenarioSet) -> str:
             Headline("Distance lost", f"{paths.distance:.0%}", remark="of what a single path would lose"),
         ]
     sections = [fan_section(case, paths), _figures(case, paths)]
-    # Every series has a note or two on its source, which would bury those on the whole set.
-    notes = sorted(paths.notes, key=lambda note: note.startswith(tuple(paths.values)))
-    return Page("Scenarios", case.name, day_facts(case, paths), notes, headlines, sections).html()
+    warnings = (*case.warnings, *paths.warnings)
+    return Page("Scenarios", case.name, day_facts(case, paths), warnings, headlines, sections, paths.notes).html()
 
 
 def _figures(case: Case, paths: ScenarioSet) -> Section:

@@ -39,7 +39,7 @@ def schedule_page(day: ScheduleData) -> str:
         Section("At the day's end", "The next day's bid can start from this.", ending),
     ]
     about = [str(time.day), time.zone, f"from {time.name(0)}"]
-    return Page("Schedule", case.name, about, day.warnings, headlines, sections).html()
+    return Page("Schedule", case.name, about, day.warnings, headlines, sections, day.notes).html()
 
 
 def _shown(value: float | list[float]) -> str:

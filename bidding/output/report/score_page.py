@@ -20,12 +20,12 @@ _POINTS = {"forecast": "The file's", "median": "The paths' median"}
 def score_page(scores: Scores) -> str:
     """Give the HTML page that shows how the generator did on past days."""
     facts = [f"{scores.first} to {scores.last}", f"{count(scores.sample, 'path')} a day, before reduction"]
-    warnings = list(scores.notes)
+    warnings = list(scores.warnings)
     if left_out := scores.skipped["day"].nunique():
         warnings.append(f"{count(left_out, 'day')} could not be scored for every series; the reasons are at the end.")
     headlines = [Headline("Days scored", f"{scores.days['day'].nunique():,}"), *_headlines(scores)[:3]]
     sections = [_accuracy(scores), _calibration(scores), _dependence(scores), _skipped(scores)]
-    return Page("Scenario scores", scores.case.name, facts, warnings, headlines, sections).html()
+    return Page("Scenario scores", scores.case.name, facts, warnings, headlines, sections, scores.notes).html()
 
 
 def _headlines(scores: Scores) -> list[Headline]:

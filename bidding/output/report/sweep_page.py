@@ -37,7 +37,7 @@ def sweep_page(result: SweepResult, margins: pd.DataFrame) -> str:
         *(_sweep_section(sweep, runs, case.currency) for sweep in result.study.sweeps),
     ]
     facts = [str(case.time.day), count(len(runs), "run"), f"{result.failed} failed" if result.failed else "all solved"]
-    return Page("Sensitivity study", case.name, facts, warnings, headlines, sections).html()
+    return Page("Sensitivity study", case.name, facts, warnings, headlines, sections, result.notes).html()
 
 
 def _change(run: Any) -> str:

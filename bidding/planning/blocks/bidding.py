@@ -29,6 +29,7 @@ _SHARE_WITHOUT, _SHARE_WITH = 0.4, 0.6
 """Of the time that is left under a limit. The rest is for pricing rejections, and for the bound."""
 _ROUGH = 1e-3
 """The gap within which a rejection is priced."""
+_NO_BLOCKS = "bids.blocks: no blocks are bid, since"
 
 
 def with_blocks(instance: Instance, plan_for: Planner, options: Options, constraints: OwnConstraints | None) -> Plan:
@@ -58,7 +59,11 @@ def _within(options: Options, share: float) -> Options:
 
 
 def _warned(plain: Plan, reason: str) -> Plan:
-    return replace(plain, warnings=(*plain.warnings, f"bids.blocks: no blocks are bid, since {reason}"))
+    return replace(plain, warnings=(*plain.warnings, f"{_NO_BLOCKS} {reason}"))
+
+
+def _noted(plain: Plan, reason: str) -> Plan:
+    return replace(plain, notes=(*plain.notes, f"{_NO_BLOCKS} {reason}"))
 
 
 class _Bidder:
@@ -77,7 +82,7 @@ class _Bidder:
         sample = self.paths.sample or self.paths
         values = series_values(self.case, sample)
         if len(prices := values["market.price"]) == 1:
-            return _warned(self.plain, "the prices are known, which leaves the auction nothing to choose.")
+            return _noted(self.plain, "the prices are known, which leaves the auction nothing to choose.")
         means = {
             path: np.average(v, 0, sample.probabilities[: len(v)] if len(v) > 1 else None)[None]
             for path, v in values.items()
@@ -91,7 +96,7 @@ class _Bidder:
                 self.case, means, self.leave, Prices(prices, sample.probabilities), least_on, self.options.deadline
             )
             if not choices:
-                return _warned(self.plain, "no asset gains from a choice among schedules.")
+                return _noted(self.plain, "no asset gains from a choice among schedules.")
             with suppress(InfeasibleError):
                 return self._better(choices)
         return _warned(self.plain, "the plant could not keep its limits whichever of them were accepted.")
@@ -101,7 +106,7 @@ class _Bidder:
             with suppress(SolverError):
                 if (plan := self._plan_with(tried, products)).objective >= self.plain.objective:
                     return replace(plan, rejection_costs=self._rejection_costs(plan, tried))
-        return _warned(self.plain, "they would earn less on these scenarios than the other bids alone.")
+        return _noted(self.plain, "they would earn less on these scenarios than the other bids alone.")
 
     def _ways(self, choices: Sequence[Choice]) -> Iterator[tuple[Sequence[Choice], Sequence[Product]]]:
         """List the ways to bid, from the one that fits the kept scenarios least."""

@@ -30,7 +30,7 @@ def spread_bets(space: BidSpace, solved: Solved) -> Iterator[str]:
             widest = max(widest, expected)
     if periods:
         yield (
-            f"In {len(periods)} of {case.time.size} periods the bid is a bet on the spread between the day-ahead and "
-            f"the imbalance price, with {energy_mwh:,.1f} MWh of expected imbalance. Raise imbalance.deviation_cost to "
+            f"imbalance.price: in {len(periods)} of {case.time.size} periods the bid is a bet on its spread to the "
+            f"day-ahead price, with {energy_mwh:,.1f} MWh of expected imbalance. Raise imbalance.deviation_cost to "
             f"tame it: the widest expected spread is {widest:,.2f} a MWh."
         )
