@@ -99,7 +99,7 @@ def test_warnings_are_kept_shown_and_resumed(tmp_path):
     assert missed.strategy.tolist() == ["stochastic", "point"]
     assert not result.warnings.warning.str.contains("generated from").any()
     assert pd.read_csv(tmp_path / "warnings.csv").equals(result.warnings)
-    for shown in ((tmp_path / "report.html").read_text(encoding="utf-8"), " ".join(backtest_lines(result))):
+    for shown in ((tmp_path / "report.html").read_text(encoding="utf-8"), " ".join(backtest_lines(result, tmp_path))):
         assert "2026-01-01 (stochastic, point): No solution kept every limit" in shown
 
 
