@@ -20,10 +20,16 @@ def scaled_paths(paths: ScenarioSet, base: Case, variant: Case) -> ScenarioSet |
             continue
         if path not in paths.values or (factor := _factor(base.series[path].source, series.source)) is None:
             return None
+        if series.block_h != base.series[path].block_h:
+            return None
         values[path] = factor * paths.values[path]
         if values[path].max() > series.upper + ROUNDING or values[path].min() < series.lower - ROUNDING:
             return None
-    return replace(paths, values=values)
+    # Only blocks are chosen on the whole sample, which is large to hand to each run.
+    if paths.sample is None or not variant.bids.blocks:
+        return replace(paths, values=values, sample=None)
+    sample = scaled_paths(paths.sample, base, variant)
+    return sample and replace(paths, values=values, sample=sample)
 
 
 def _factor(old: Source, new: Source) -> float | None:

@@ -95,7 +95,7 @@ def sweep(
 
 def _tasks(study: Study, settings: Mapping[str, Any]) -> list[_Task]:
     """Check every variant, down to whether its scenarios can be drawn."""
-    base, paths = study.base, replace(scenarios.build(study.base), sample=None)
+    base, paths = study.base, scenarios.build(study.base)
     tasks, problems, base_key = [], dict[str, str](), fingerprint(base)
     for variant in study.variants:
         try:
@@ -107,7 +107,7 @@ def _tasks(study: Study, settings: Mapping[str, Any]) -> list[_Task]:
             for problem in error.problems:
                 problems.setdefault(problem, f'sweep "{variant.sweep}", {variant.label}: {problem}')
             continue
-        shared = None if own is None else paths
+        shared = own and (paths if own.sample else replace(paths, sample=None))
         salt = as_named(settings), shared is not None and bool(paths.values) and base_key
         tasks.append(_Task(base.tables, base.folder, variant, shared, settings, fingerprint(case, salt), salt))
     if problems:

@@ -13,10 +13,12 @@ import pytest
 from pytest import approx
 
 import bidding
+import scenarios
 import vpp
 from bidding.results.margins import marginal_values
 from bidding.results.sweep import SOLVED
 from bidding.studies.batch import run_batch
+from bidding.studies.common_paths import scaled_paths
 from tests import browser
 from tests.plants import EXAMPLES
 
@@ -39,6 +41,7 @@ max_mw = 4
 cost = { linear = 200 }
 """
 BASE = 2 * 70 - 110
+FEW = {"scenarios.sample": 40, "scenarios.keep": 3}
 
 
 @pytest.fixture
@@ -213,3 +216,23 @@ def test_report_draws_each_kind_of_chart(thesis, show):
     assert max(report.traces("Change from the base case")["Gain"]["x"]) == approx(124_470.64 - 57_921.88, abs=0.05)
     assert len(report.traces("Expected profit against CVaR")["Level 1"]["x"]) == 5
     assert report.rows("Between neighbouring sizes")[0] == ["wind.farm.capacity_mw", "20 to 30 MW", "1,666.80"]
+
+
+def test_variant_with_blocks_gets_the_whole_sample_at_its_size():
+    base = vpp.load_case(EXAMPLES / "blocks", {"bids.blocks": 0, "wind.farm.output_basis_mw": 50, **FEW})
+    variant = vpp.build_case(base.tables, {"bids.blocks": 2, "wind.farm.capacity_mw": 100}, folder=base.folder)
+    paths, farm = scenarios.build(base), "wind.farm.output_mw"
+    assert scaled_paths(paths, base, variant).sample.values[farm] == approx(2 * paths.sample.values[farm])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("example", "key", "value"), [("blocks", "bids.blocks", 3), ("reserves", "reserve.fcr.block_h", 1)]
+)
+def test_run_earns_what_a_bid_of_its_own_does(tmp_path, example, key, value):
+    shutil.copytree(EXAMPLES / example, tmp_path, dirs_exist_ok=True)
+    (tmp_path / "study.toml").write_text(f'case = "case.toml"\n[[sweep]]\nname = "s"\nvary = {{ "{key}" = [{value}] }}')
+    small = FEW | {"time.periods": 8, "bids.blocks": 0}
+    runs = bidding.sweep(tmp_path, overrides=small, jobs=1).runs
+    plan = bidding.solve(vpp.load_case(tmp_path, small | {key: value}), jobs=1)
+    assert runs.objective[1] == approx(plan.objective)
