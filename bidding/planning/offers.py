@@ -20,6 +20,10 @@ from vpp.markets.reserves import Reserves
 _EXACT_ENTRIES, _EXACT_OFFERS = 4000, 6
 """The largest problem that is solved again for each offer. A larger one is valued on its mean scenario."""
 _GAP, _SOLVES = 1e-6, 30
+_WITHOUT_BLOCKS = (
+    "bids.blocks: opportunity_cost in reserves.csv leaves out what blocks could earn with the same capacity. "
+    "It may be too low a price to ask."
+)
 Valuer = Callable[[int, int], float]
 """Gives the best expected profit with one column fixed at some ticks, or −∞ if there is no plan."""
 
@@ -47,7 +51,9 @@ def with_opportunity_costs(instance: Instance, plan: Plan, options: Options) -> 
             cost = price - (with_it - best(column, 0)) / (max(ticks, 1) * reserve.offer_tick_mw * len(periods) * step_h)
             # The plan has found the offer worth making at the expected price.
             costs[rows] = max(0, min(cost, price) if ticks else cost)
-    return replace(plan, other_tables={**plan.other_tables, "reserves": table.assign(opportunity_cost=costs.round(2))})
+    tables = {**plan.other_tables, "reserves": table.assign(opportunity_cost=costs.round(2))}
+    doubts = [_WITHOUT_BLOCKS] if instance.case.bids.blocks else []
+    return replace(plan, other_tables=tables, warnings=(*plan.warnings, *doubts))
 
 
 def _on_all(search: Search) -> Valuer:

@@ -104,6 +104,19 @@ def test_every_method_meets_an_independent_model(seed, method):
     assert plan.objective == approx(best, abs=1e-2) or method == "ph"
 
 
+@pytest.mark.parametrize(("price", "mw", "profit"), [(19, 0, 100 - 10), (30, 1, 4 * 30)])
+def test_offer_does_not_crowd_out_blocks_that_earn_more(price, mw, profit):
+    plan = solve(
+        given([10, 30, 100, 60], [30, 10, 60, 100]),
+        battery=battery(soc_initial=0),
+        imbalance={"deviation_cost": 1000},
+        bids={"blocks": 2},
+        reserve={"down": {"price": price, "direction": "down", "sustain_h": 1, "units": ["bess"]}},
+    )
+    assert (plan.objective, offers(plan).offer_mw.max()) == approx((profit, mw))
+    assert "may be too low" in plan.warnings[-1]
+
+
 def test_every_block_leaves_room_for_the_offers():
     unit = {"engine": {"min_mw": 2, "max_mw": 10, "cost": {"linear": 50}, "start_cost": 10}}
     reserve = {"up": {"price": 60, "max_offer_mw": 3}}

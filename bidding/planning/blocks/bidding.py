@@ -37,10 +37,18 @@ def with_blocks(instance: Instance, plan_for: Planner, options: Options, constra
     if taken := [unit for unit in instance.case.units if unit in COLUMNS]:
         raise InputError(f"{instance.case.assets[taken[0]].path}: blocks.csv has a column of that name. Rename it.")
     plain = plan_for(instance, _within(options, _SHARE_WITHOUT))
+    sold = cleared(instance.case, plain.first_stage, instance.values)
+    leave = {quantity: amounts for quantity, amounts in sold.items() if quantity != POSITION}
     try:
-        plan = _Bidder(instance, plan_for, options, constraints, plain).best()
+        plan = _Bidder(instance, plan_for, options, constraints, plain, leave).best()
     except TimeLimitError:
         plan = _warned(plain, "the time limit left no time for them. Allow more.")
+    # What was worth selling beside the curves may crowd out blocks that earn more.
+    if any(amounts.any() for amounts in leave.values()):
+        nothing = {quantity: 0 * amounts for quantity, amounts in leave.items()}
+        with suppress(TimeLimitError):
+            free = _Bidder(instance, plan_for, options, constraints, plain, nothing).best()
+            plan = free if free.objective > plan.objective else plan
     bound = None
     if time.monotonic() < options.deadline:
         known = Instance.of(
@@ -68,14 +76,19 @@ def _noted(plain: Plan, reason: str) -> Plan:
 
 class _Bidder:
     def __init__(
-        self, instance: Instance, plan_for: Planner, options: Options, constraints: OwnConstraints | None, plain: Plan
+        self,
+        instance: Instance,
+        plan_for: Planner,
+        options: Options,
+        constraints: OwnConstraints | None,
+        plain: Plan,
+        leave: Mapping[str, Array],
     ) -> None:
         self.instance, self.plan_for, self.constraints, self.plain = instance, plan_for, constraints, plain
         self.options = replace(options, overtime=0, cutoff=plain.objective)
         self.case, self.paths = instance.case, instance.paths
-        sold = cleared(self.case, plain.first_stage, instance.values)
-        self.leave = {quantity: amounts for quantity, amounts in sold.items() if quantity != POSITION}
-        """What the plan without blocks sells beside energy. Every block leaves room for it."""
+        self.leave = leave
+        """The most that is sold beside energy. Every block leaves room for it."""
 
     def best(self) -> Plan:
         """Try free schedules first. If the plant needs a unit that they stop, keep it on in the plain plan's hours."""
