@@ -99,21 +99,29 @@ def _tables(folder: Path, case: Case, units: list[str]) -> dict[str, pd.DataFram
     needed = [name for name, product in PRODUCTS.items() if product.is_needed(case)]
     layouts["decisions"] = ["value"], ("decision",)
     tables = {
-        name: _read(file, *layout, may_be_empty=name not in needed)
+        name: _read(file, units, *layout, may_be_empty=name not in needed)
         for name, layout in layouts.items()
         if (file := folder / f"{name}.csv").exists() or name in needed
     }
-    return {**tables, "commitment": _read(folder / "commitment.csv", units) if units else period_frame(case.time)}
+    commitment = _read(folder / "commitment.csv", units, units) if units else period_frame(case.time)
+    return {**tables, "commitment": commitment}
 
 
-def _read(path: Path, numbers: list[str], texts: Sequence[str] = (), *, may_be_empty: bool = False) -> pd.DataFrame:
+def _read(
+    path: Path, units: list[str], numbers: list[str], texts: Sequence[str] = (), *, may_be_empty: bool = False
+) -> pd.DataFrame:
     if may_be_empty and len(read_text(path, MAX_UNPACKED_BYTES).strip().splitlines()) == 1:
         return pd.DataFrame(columns=["period", *numbers, *texts], dtype=float).assign(start="")
     table, _ = read_table(path)
     headings = ["period", *(as_text(name) if as_text(name) in table.header else name for name in numbers)]
     start = [column for column, heading in enumerate(table.header) if heading.lower() == "start"][:1]
     words = dict(zip(texts, find_columns(table, texts), strict=True))
-    values, _ = read_numbers(table, find_columns(table, headings), None, frozenset([*start, *words.values()]))
+    columns = find_columns(table, headings)
+    # A part of a heading is enough to find a column, so a unit without one could be given another's.
+    for name, heading, column in zip(numbers, headings[1:], columns[1:], strict=True):
+        if name in units and table.header[column] != heading and [*columns, *start].count(column) > 1:
+            raise InputError(f"{table.name} has no column {name!r}. Give each unit a column of its own.")
+    values, _ = read_numbers(table, columns, None, frozenset([*start, *words.values()]))
     frame = pd.DataFrame(values, columns=["period", *numbers])
     for name, column in words.items():
         frame[name] = [text[1:] if as_text(text[1:]) == text else text for text in table.texts(column)]

@@ -269,6 +269,30 @@ def test_audit_clears_the_blocks_itself(edit, message):
         audit(replace(plan, other_tables={"blocks": edit(blocks_of(plan).query("quantity_mw > 0"))}))
 
 
+@pytest.mark.parametrize("file", ["blocks.csv", "commitment.csv"])
+def test_unit_without_a_column_does_not_take_that_of_another(tmp_path, file):
+    plant = case(TWO_PEAKS, thermal={"gas": ENGINE, "biogas": ENGINE}, bids={"blocks": 2})
+    bidding.solve(plant).write(tmp_path, report=False)
+    pd.read_csv(tmp_path / file).drop(columns="gas").to_csv(tmp_path / file, index=False)
+    with pytest.raises(vpp.InputError, match=f"{file} has no column 'gas'"):
+        bidding.evaluate(plant, tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("edit", "doubt"),
+    [
+        ({"price": -9999}, "priced beyond the floor or the cap"),
+        ({"price": 55.001}, "off the price tick"),
+        ({"quantity_mw": 9.5}, "off the volume tick"),
+    ],
+)
+def test_evaluation_names_a_block_that_the_exchange_would_refuse(written, edit, doubt):
+    plant, file = engine(bids={"volume_tick_mw": 1}), written[1] / "blocks.csv"
+    assert "blocks.csv" not in str(bidding.evaluate(plant, written[1]).warnings)
+    pd.read_csv(file).assign(**edit).to_csv(file, index=False)
+    assert f"blocks.csv: block 1 of group 1 is {doubt}." in bidding.evaluate(plant, written[1]).warnings
+
+
 def test_unit_may_not_bear_the_name_of_a_column():
     with pytest.raises(vpp.InputError, match=r"thermal\.price"):
         bidding.solve(case(TWO_PEAKS, thermal={"price": ENGINE}, bids={"blocks": 2}))

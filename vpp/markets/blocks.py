@@ -117,6 +117,15 @@ class Blocks(Product):
         ):
             if found > getattr(case.bids, key):
                 yield f"bids.{key}: blocks.csv comes to {show(found)}, which is beyond this limit."
+        bids, (floor, cap) = case.bids, case.bids.price_limits(case.time.day)
+        cents, lots = orders["price"] / bids.price_tick, orders["quantity_mw"] / (bids.volume_tick_mw or np.inf)
+        for what, distance in (
+            ("priced beyond the floor or the cap", orders["price"] - orders["price"].clip(floor, cap)),
+            ("off the price tick", cents - cents.round()),
+            ("off the volume tick", lots - lots.round()),
+        ):
+            for number, block in orders.loc[distance.abs() > RESOLUTION, ["group", "block"]].to_numpy()[:1]:
+                yield f"blocks.csv: block {show(block)} of group {show(number)} is {what}."
 
     @classmethod
     def numbers(cls, case: Case) -> list[str]:
