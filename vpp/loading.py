@@ -311,7 +311,9 @@ class _Loader:
         if self.is_sizing:
             value = self._for_year(value, time)
         try:
-            reading = read_series(value, time, self.folder, power=mark.power, repeat=self._repeat)
+            reading = read_series(
+                value, time, self.folder, power=mark.power, repeat=self._repeat, ahead=mark.role == "reserve_price"
+            )
         except InputError as error:
             self.problems += [f"{path}: {problem}" for problem in error.problems]
             self.all_read = False

@@ -220,6 +220,16 @@ def test_reserve_that_cannot_be_held_is_refused(keys, message):
         vpp.build_case(tables(50, wind=wind(3), battery=STORE, reserve={"r": keys}))
 
 
+def test_history_of_prices_may_have_a_row_for_each_block(tmp_path):
+    days = pd.date_range("2026-05-01", "2026-06-15").strftime("%Y-%m-%d")
+    rows = [f"{day},UP_{4 * k:02}_{4 * k + 4:02},{10 + k + 900 * (day == days[-1])}" for day in days for k in range(6)]
+    (tmp_path / "up.csv").write_text("\n".join(["date,product,price", *rows]))
+    price = {"file": str(tmp_path / "up.csv"), "actual": "price"}
+    plant = case(50, periods=24, thermal=ENGINE, reserve={"up": {"price": price}})
+    paths = scenarios.draw(plant, size=20).values["reserve.up.price"]
+    assert paths.mean(axis=0) == approx(np.repeat(range(10, 16), 4), abs=0.1)
+
+
 def test_offers_use_nothing_from_after_their_gate(tmp_path):
     history = pd.read_csv(EXAMPLES / "reserves/synthetic-history.csv")
     history["mw"] = history.price.clip(0, 200) / 20

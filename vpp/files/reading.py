@@ -46,7 +46,9 @@ class Reading:
         return np.where((rows == rows[:, :1]).all(axis=1), rows[:, 0], np.nan)
 
 
-def read_series(value: object, time: TimeGrid, folder: Path, *, power: bool, repeat: Repeat = None) -> Reading:
+def read_series(
+    value: object, time: TimeGrid, folder: Path, *, power: bool, repeat: Repeat = None, ahead: bool = False
+) -> Reading:
     """Read a series in any of its forms, at the case's step.
 
     Args:
@@ -55,6 +57,7 @@ def read_series(value: object, time: TimeGrid, folder: Path, *, power: bool, rep
         folder: What paths are relative to.
         power: Whether the series is in MW, so that other units of power and energy are converted.
         repeat: How a file by time of day goes on after the first day.
+        ahead: Whether each row is published before it begins, so that a long one reveals nothing.
 
     Raises:
         InputError: With every problem found, none of them prefixed by the key's path.
@@ -71,7 +74,7 @@ def read_series(value: object, time: TimeGrid, folder: Path, *, power: bool, rep
         return _reading(Known(day_values(track, time)[:, 0]), track.source, [track])
     if problems := list(table_problems(value, power=power)):
         raise InputError(*problems)
-    reader = _Reader(value, time, folder, Options.of(value, power, repeat))
+    reader = _Reader(value, time, folder, Options.of(value, power, repeat), ahead)
     if "scenarios" in value:
         reading = reader.given()
     elif {"forecast", "actual", "quantiles"}.intersection(value):
@@ -92,6 +95,7 @@ class _Reader:
     time: TimeGrid
     folder: Path
     options: Options
+    ahead: bool
 
     def given(self) -> Reading:
         scenarios = self.table["scenarios"]
@@ -160,7 +164,7 @@ class _Reader:
             raise InputError(f"actual needs past days, but {track.source} has no dates. Add dates and times.")
         elif np.isnan(track.values).all():
             raise InputError(f"{_origin(track)} has no values. Choose another column for actual.")
-        elif track.longest > HOUR:
+        elif track.longest > HOUR and not self.ahead:
             raise InputError(
                 f"{_origin(track)} has rows of {track.longest / HOUR:g} hours, and one that spans the gate would "
                 "reveal what came after it. Give actual in rows of an hour or less."
