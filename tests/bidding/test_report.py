@@ -129,6 +129,7 @@ def test_hostile_names_stay_text(show, trading):
     case = dataclasses.replace(trading.case, name=HOSTILE, currency=HOSTILE, overrides={HOSTILE: HOSTILE})
     assets = {name: asset.named(HOSTILE + name) for name, asset in case.assets.items()}
     dispatch = trading.dispatch.rename(columns=lambda c: HOSTILE + c if c.split(".")[0] in assets else c)
+    assets["<b>x</b>&lt;"] = assets.pop("engine")
     plan = dataclasses.replace(
         trading,
         case=dataclasses.replace(case, assets=assets),
