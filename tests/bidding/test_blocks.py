@@ -111,6 +111,11 @@ def test_unit_that_the_plant_needs_runs_in_every_block(tmp_path):
     assert (blocks_of(plan).query("period == 1").engine == 1).all()
 
 
+def test_block_may_pass_the_export_limit_by_what_the_plant_uses_itself():
+    plan = bidding.solve(engine(load={"works": {"demand_mw": 2}}, grid={"export_limit_mw": 8}))
+    assert plan.objective == approx(900 - 2 * 2 * 100)
+
+
 def test_block_limit_holds():
     plan = bidding.solve(engine(unit={"min_mw": 4}, bids={"block_limit_mw": 6}))
     assert blocks_of(plan).quantity_mw.max() == 6

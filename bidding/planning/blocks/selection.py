@@ -62,13 +62,13 @@ def choose_groups(
             lower, upper = part.limits[:, columns]
             part.bound(columns, np.maximum(lower, (least_on or {}).get(name, 0)), upper)
         lay_out = unit_layout if units else store_layout
-        if (layout := lay_out(part, prices, room.clip(-limit, limit), case.bids.volume_tick_mw)) is not None:
+        if (layout := lay_out(part, prices, np.array([room[0] - room[1], room[1] - room[0]]).clip(-limit, limit), case.bids.volume_tick_mw)) is not None:
             found += _choices(case, layout, prices, deadline)
 
     chosen: list[Choice] = []
     for choice in sorted(found, key=lambda each: -each.gain):
         left = room - choice.group.reach
-        if choice.gain > _CENT and len(chosen) < case.bids.groups and (left * [[-1], [1]] >= -ROUNDING).all():
+        if choice.gain > _CENT and len(chosen) < case.bids.groups and (left[0] <= left[1] + ROUNDING).all():
             chosen, room = [*chosen, choice], left
     chosen.sort(key=lambda each: (not each.idle, each.group.mw.any(axis=0).argmax()))
     return [each._replace(group=each.group._replace(number=number)) for number, each in enumerate(chosen, start=1)]
