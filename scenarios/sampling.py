@@ -95,7 +95,11 @@ def draw(case: Case, *, size: int | None = None, seed: int | None = None) -> Sce
     factor = int(np.clip(most // counts.sum(), 1, _MOST_FACTOR)) if case.risk.cvar_weight else 1
     counts *= factor
     price = case.series["market.price"].source
-    values, notes = generate(infos, int(counts.sum()), seed, price.values if isinstance(price, Known) else None)
+    fundamentals = [
+        at_gate(s, s.source, case.time) for s in case.fundamentals.values() if isinstance(s.source, History)
+    ]
+    known_price = price.values if isinstance(price, Known) else None
+    values, notes = generate(infos, int(counts.sum()), seed, known_price, fundamentals)
     values |= {
         info.path: _in_blocks(info, values[info.path], hours)
         for info in infos

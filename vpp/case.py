@@ -38,6 +38,7 @@ class Case:
         overrides: The changes that it was loaded with.
         sizing: What to build, if the case asks that.
         order_ids: What `nordpool` comes to on this day.
+        fundamentals: What helps to forecast the day-ahead price, by path, such as `market.fundamentals.wind`.
     """
 
     name: str
@@ -59,6 +60,7 @@ class Case:
     overrides: Mapping[str, Any] = field(repr=False)
     sizing: Sizing | None = field(default=None, repr=False)
     order_ids: OrderIds = field(default=OrderIds(), repr=False)
+    fundamentals: Mapping[str, Series] = field(default_factory=dict, repr=False)
 
     def limit_problems(self) -> list[str]:
         """Ask for the price limits that have no default in the case's currency.
@@ -88,11 +90,16 @@ class Case:
         return [name for name, asset in self.assets.items() if asset.has_commitment]
 
     @property
+    def inputs(self) -> dict[str, Series]:
+        """All that was read as a series, by path: `series`, and then `fundamentals`."""
+        return {**self.series, **self.fundamentals}
+
+    @property
     def warnings(self) -> tuple[str, ...]:
         """What is valid but deserves a look, each with the path of its asset or series."""
         return (
             *(f"{asset.path}: {warning}" for asset in self.assets.values() for warning in asset.warnings()),
-            *(f"{path}: {warning}" for path, series in self.series.items() for warning in series.warnings),
+            *(f"{path}: {warning}" for path, series in self.inputs.items() for warning in series.warnings),
         )
 
     def refuse_sizing(self) -> None:

@@ -27,3 +27,4 @@ MAX_HISTORY_PERIODS = 2_000_000
 """From a file's first time to its last, at the case's step: 57 years of quarter-hours."""
 MAX_RUNS = 10_000
 """In one batch."""
+MAX_FUNDAMENTALS = 20

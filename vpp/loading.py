@@ -21,11 +21,12 @@ from vpp.checks import KnownKey, out_of_range, scenario_conflicts
 from vpp.errors import InputError, collecting, suggest
 from vpp.files import read_series, read_text
 from vpp.files.formats.listing import read_listing
+from vpp.files.reading import read_forecast
 from vpp.files.tracks.undated import Repeat
 from vpp.order_ids import OrderIds, listed_ids, listed_limits, written_ids
 from vpp.overrides import apply_overrides
 from vpp.schema import AnyTable, SeriesKey, Table, show, validate
-from vpp.series import Known, Revisions, Series
+from vpp.series import History, Known, Revisions, Series
 from vpp.settings import Bids, Grid, Header, Imbalance, Market, NordPool, Risk, Scenarios, Time, dated
 from vpp.sizing.catalogue import Catalogue
 from vpp.sizing.checks import asset_conflicts, series_conflicts
@@ -157,6 +158,7 @@ class _Loader:
             limited = None if settings["bids"].unknown_limits(currency) else settings["bids"]
         for key, kind in SETTINGS.items():
             self._read_series(kind, self.tables.get(key, {}), key, None, limited)
+        fundamentals = self._fundamentals(settings["market"])
         assets = self._assets()
         sizing = self._sizing(assets) if self.is_sizing else None
         if self.time and settings["scenarios"] and self.all_read and not self.is_sizing:
@@ -178,6 +180,7 @@ class _Loader:
             overrides=self.overrides,
             sizing=sizing,
             order_ids=ids,
+            fundamentals=fundamentals,
         )
 
     def _at_first_gate(self, time: Time) -> Time:
@@ -338,6 +341,28 @@ class _Loader:
         self.notes[path] = notes
         for file, digest in reading.files.items():
             self._record(file, digest)
+
+    def _fundamentals(self, market: Market | None) -> dict[str, Series]:
+        """Read what explains the day-ahead price. Sizing forecasts nothing, and needs none of it."""
+        if self.time is None or self.is_sizing or market is None or not market.fundamentals:
+            return {}
+        if len(market.fundamentals) > limits.MAX_FUNDAMENTALS:
+            self.problems.append(f"market.fundamentals: give at most {limits.MAX_FUNDAMENTALS} series.")
+            return {}
+        price = self.series["market.price"].source if "market.price" in self.series else None
+        used = isinstance(price, History) and price.forecast is None and price.quantiles is None
+        idle = () if used else ("it has no effect, because market.price is not forecast from `actual` alone.",)
+        read = {}
+        for name, value in market.fundamentals.items():
+            path = f"market.fundamentals.{name}"
+            with collecting(self.problems, f"{path}: "):
+                reading = read_forecast(value, self.time, self.folder)
+                warnings = (*reading.warnings, *idle)
+                read[path] = Series(path, "other", reading.source, origin=reading.origin, warnings=warnings)
+                self.notes[path] = reading.notes
+                for file, digest in reading.files.items():
+                    self._record(file, digest)
+        return read
 
     @property
     def _repeat(self) -> Repeat:

@@ -3,12 +3,14 @@
 import datetime as dt
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 from pydantic import BeforeValidator
 
 from vpp import limits
+from vpp.countries import country_problem
 from vpp.errors import InputError
 from vpp.schema import (
     Amount,
@@ -71,6 +73,12 @@ def parse_zone(value: object) -> str:
         raise ValueError(f'{show(value)} is not a time zone. Write it like "{example}".') from None
 
 
+def _parse_country(value: object) -> object:
+    if problem := country_problem(str(value)):
+        raise ValueError(f"{show(value)} is no known country or region. {problem}")
+    return value
+
+
 _OTHER_CURRENCIES = ("NOK", "SEK", "DKK", "KR", "GBP", "£", "PLN", "ZŁ", "RON", "BGN")
 """Those of Nord Pool's areas. Any other label cannot be meant for an order there, and keeps the default limits."""
 
@@ -101,6 +109,7 @@ class Time(Table):
     step_minutes: Annotated[int, one_of(60, 30, 15)] = 60
     periods: Annotated[int, whole(1, limits.MAX_PERIODS)] | None = None
     gate: ClockTime = dt.time(12)
+    country: Annotated[str, BeforeValidator(_parse_country)] | None = None
 
     def conflicts(self) -> Iterator[str]:
         """Refuse a day that is no whole number of steps."""
@@ -109,7 +118,8 @@ class Time(Table):
 
     def grid(self) -> TimeGrid:
         """Lay out the periods."""
-        return TimeGrid.of(self.day, self.zone, self.step_minutes, self.periods, self.gate)
+        grid = TimeGrid.of(self.day, self.zone, self.step_minutes, self.periods, self.gate)
+        return replace(grid, country=self.country)
 
 
 class Market(Table):
@@ -118,6 +128,7 @@ class Market(Table):
     price: Annotated[Any, SeriesKey("price")]
     co2_price_per_t: Amount = 0
     fee: Amount = 0
+    fundamentals: dict[Text, Any] | None = None
 
 
 ImbalancePrice = Annotated[Any, SeriesKey("imbalance_price")]

@@ -165,7 +165,7 @@ def _variants(sweep: Sweep, base: Case) -> list[Variant]:
     for values in zip(*lists, strict=True) if sweep.combine == "zip" and lists else itertools.product(*lists):
         point = dict(zip(sweep.axes, values, strict=True))
         changes = {
-            path: _scaled(path, value_at(base, path), value, path in base.series) if pattern in sweep.scale else value
+            path: _scaled(path, value_at(base, path), value, path in base.inputs) if pattern in sweep.scale else value
             for pattern, value in point.items()
             for path in targets[pattern]
         }

@@ -53,6 +53,8 @@ class TimeGrid:
     """The periods of the day that lie before the first one here."""
     daily_gate: dt.time = field(default=dt.time(12), compare=False)
     """The gate's time on every day. `gate` shows a later one where the clocks skip it."""
+    country: str | None = None
+    """Whose public holidays count, if the case says so."""
 
     @classmethod
     def of(

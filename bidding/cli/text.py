@@ -85,8 +85,9 @@ def case_lines(case: Case) -> list[str]:
 def series_lines(case: Case, history: str) -> list[str]:
     """Show how each series was read; `history` says what becomes of one that has a past."""
     rows = []
-    for path, one in case.series.items():
-        rows += [(path, _extent(one) or history, one.origin), *(("", "", note) for note in case.notes[path])]
+    for path, one in case.inputs.items():
+        extent = "explains the price" if path in case.fundamentals else _extent(one) or history
+        rows += [(path, extent, one.origin), *(("", "", note) for note in case.notes[path])]
     return ["", "Series", *aligned(rows)]
 
 

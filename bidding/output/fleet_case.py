@@ -49,6 +49,7 @@ def fleet_case(fleet: FleetData) -> tuple[str, pd.DataFrame]:
 
     day, zone = starts[year.periods[0, 0]].date(), str(starts.tz)
     clock = {"day": day, "zone": zone, "step_minutes": time.step_minutes, "gate": time.daily_gate}
+    clock |= {"country": time.country} if time.country else {}
     short = time.size < TimeGrid.of(day, zone, time.step_minutes).size
     tables: dict[str, Any] = {
         "name": f"{case.name}: the chosen fleet",
@@ -58,7 +59,7 @@ def fleet_case(fleet: FleetData) -> tuple[str, pd.DataFrame]:
     }
     for key in ("market", "imbalance", "bids", "nordpool", "risk", "grid"):
         kind = SETTINGS[key]
-        left_out = {*kind.series_keys(), *_OF_ONE_AUCTION}
+        left_out = {*kind.series_keys(), *_OF_ONE_AUCTION, "fundamentals"}
         written = getattr(case, key).model_dump(exclude_unset=True, exclude_none=True, exclude=left_out)
         if table := written | series(kind, key):
             tables[key] = table

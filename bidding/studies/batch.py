@@ -30,7 +30,7 @@ def fingerprint(case: Case, *more: object) -> str:
     """Name a run by all that decides its result: the keys, the data, the release and whatever else is given."""
     if any(isinstance(asset, Renewable) and asset.support_stops_after_h for asset in case.assets.values()):
         more = (*more, case.series["market.price"].earlier)
-    return name_of(case.tables, {path: digest(series.source) for path, series in case.series.items()}, *more)
+    return name_of(case.tables, {path: digest(series.source) for path, series in case.inputs.items()}, *more)
 
 
 def as_named(settings: Mapping[str, Any]) -> dict[str, Any]:

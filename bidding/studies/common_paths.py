@@ -6,13 +6,15 @@ import numpy as np
 
 from scenarios import ScenarioSet
 from vpp.case import Case
-from vpp.series import Array, History, Known, Source
+from vpp.series import Array, History, Known, Source, digest
 from vpp.tolerances import ROUNDING
 
 
 def scaled_paths(paths: ScenarioSet, base: Case, variant: Case) -> ScenarioSet | None:
     """Give the base's paths at the variant's sizes, or None if its uncertainty differs in more than size."""
     if (variant.time, variant.scenarios) != (base.time, base.scenarios):
+        return None
+    if _fundamentals(variant) != _fundamentals(base):
         return None
     values = {}
     for path, series in variant.series.items():
@@ -30,6 +32,10 @@ def scaled_paths(paths: ScenarioSet, base: Case, variant: Case) -> ScenarioSet |
         return replace(paths, values=values, sample=None)
     sample = scaled_paths(paths.sample, base, variant)
     return sample and replace(paths, values=values, sample=sample)
+
+
+def _fundamentals(case: Case) -> list[str]:
+    return [digest(series.source) for series in case.fundamentals.values()]
 
 
 def _factor(old: Source, new: Source) -> float | None:

@@ -19,10 +19,18 @@ ANALOGUE_SHARE = 0.4
 """The shape of a residual is taken from this share of the history, or from those hours if they are more."""
 FITTED_MARGIN = 1.05
 """Errors out of fold are a little too small, because their model has seen later days as well as earlier ones."""
+PRICE_MARGIN = 1.15
+"""More so for the day-ahead price, whose market keeps changing."""
 
 
 def from_errors(
-    info: InformationSet, forecast: Array, actual: Array, width: Array | None = None, *, fitted: bool = False
+    info: InformationSet,
+    forecast: Array,
+    actual: Array,
+    width: Array | None = None,
+    *,
+    fitted: bool = False,
+    despiked: Array | None = None,
 ) -> Marginals:
     """Give the distributions of delivery, without the forecast's bias and within the series' bounds.
 
@@ -32,6 +40,7 @@ def from_errors(
         actual: Its outcomes.
         width: What the size of the error is expected to follow, such as the width of a vendor's band.
         fitted: Whether the forecast was fitted to these outcomes, out of fold. It then has no bias to remove.
+        despiked: The outcomes without their spikes, so that a single one does not widen the next day's bands.
     """
     usable = np.isfinite(forecast) & np.isfinite(actual)
     require_history(info, usable, "both forecast and actual")
@@ -51,7 +60,7 @@ def from_errors(
     def design(features: list[Array]) -> Design:
         return Design.of(features, both, weights, days[rows])
 
-    centre_features, spread_features = _features(info, forecast, errors)
+    centre_features, spread_features = _features(info, forecast, errors if despiked is None else despiked - forecast)
     centre = forecast[both]
     if not fitted:
         # The forecast comes first, so that a bias in proportion to it is removed in full.
@@ -63,7 +72,7 @@ def from_errors(
     spread = design(spread_features).spread(residuals)
     normalised = residuals / spread[: len(rows)]
     if fitted:
-        normalised *= FITTED_MARGIN
+        normalised *= PRICE_MARGIN if info.role == "price" else FITTED_MARGIN
 
     # Levels of price and load drift, so equal forecasts of our own making are no better analogues than any others.
     share = 1 if fitted and not info.follows_weather else ANALOGUE_SHARE

@@ -7,14 +7,15 @@ from functools import cache
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from scenarios.generation import forecaster
+from scenarios.generation import forecaster, price_forecaster
 from scenarios.generation.dependence import joint_scores, regulation_scores
 from scenarios.generation.forecast_errors import from_errors
 from scenarios.generation.imbalance_prices import Differences
 from scenarios.generation.marginals import Marginals
 from scenarios.generation.probabilistic_forecasts import from_error_sd, from_quantiles, quantiles_at
 from scenarios.generation.regulation_direction import SIDES, with_regulation_direction
-from scenarios.history.checks import is_enough, require_forecast
+from scenarios.generation.weekdays import holiday_note
+from scenarios.history.checks import is_enough, require_forecast, require_history
 from scenarios.history.information import POWER_ROLES, InformationSet
 from vpp.errors import InputError, collecting
 from vpp.series import Array
@@ -25,13 +26,20 @@ _HORIZON_NOTE = " That is made for one day ahead, so the bands of later days are
 
 
 def generate(
-    infos: Sequence[InformationSet], size: int, seed: int, known_price: Array | None = None
+    infos: Sequence[InformationSet],
+    size: int,
+    seed: int,
+    known_price: Array | None = None,
+    fundamentals: Sequence[InformationSet] = (),
 ) -> tuple[dict[str, Array], tuple[str, ...]]:
-    """Give `size` equally likely paths of each series, and notes on how they were made."""
+    """Give `size` equally likely paths of each series, and notes on how they were made.
+
+    `fundamentals` have no paths: their forecasts only help to forecast the day-ahead price.
+    """
     price = next((info for info in infos if info.role == "price"), None)
     # Threads would change the rounding of matrix products, and with it the paths of a seed.
     with _thread_pools().limit(limits=1, user_api="blas"):
-        levels, differences = _all_marginals(infos, price, known_price)
+        levels, differences = _all_marginals(infos, price, known_price, fundamentals)
         past_scores = {info: marginals.past_scores for info, marginals in levels.items()}
         scores, notes = joint_scores(past_scores, size, seed)
         values = {info.path: marginals.values_at(scores[info]) for info, marginals in levels.items()}
@@ -70,7 +78,10 @@ def _drawn_differences(
 
 
 def _all_marginals(
-    infos: Sequence[InformationSet], price: InformationSet | None, known_price: Array | None
+    infos: Sequence[InformationSet],
+    price: InformationSet | None,
+    known_price: Array | None,
+    fundamentals: Sequence[InformationSet],
 ) -> tuple[dict[InformationSet, Marginals], dict[InformationSet, Differences]]:
     """Give the distributions of series, and of those that are differences from the day-ahead price."""
     levels: dict[InformationSet, Marginals] = {}
@@ -85,13 +96,15 @@ def _all_marginals(
             if info.actual is not None and (day_ahead := _day_ahead_past(info, price, known_price)) is not None:
                 differences[info] = Differences.of(info, info.actual, day_ahead)
             else:
-                levels[info], forecasts[info] = _marginals(info, forecasts)
+                levels[info], forecasts[info] = _marginals(info, forecasts, fundamentals)
     if problems:
         raise InputError(*problems)
     return {info: levels[info] for info in infos if info in levels}, differences
 
 
-def _marginals(info: InformationSet, others: Mapping[InformationSet, Array]) -> tuple[Marginals, Array]:
+def _marginals(
+    info: InformationSet, others: Mapping[InformationSet, Array], fundamentals: Sequence[InformationSet]
+) -> tuple[Marginals, Array]:
     """Choose the method that fits the records that a series has, and give its point forecast too."""
     if info.quantiles:
         median = quantiles_at(info, np.zeros(1))[:, 0]
@@ -104,9 +117,15 @@ def _marginals(info: InformationSet, others: Mapping[InformationSet, Array]) -> 
     assert info.actual is not None
     if info.forecast is not None:
         return from_errors(info, info.forecast, info.actual), info.forecast
-    forecast, volatility = forecaster.forecast(info, info.actual, _drivers(info, others))
-    marginals = from_errors(info, forecast, info.actual, volatility, fitted=True)
+    drivers, despiked = _drivers(info, others), None
     note = _OWN_NOTE + _HORIZON_NOTE * (info.time.size * info.time.step_h > 25)
+    if info.role == "price":
+        drivers += [_fundamental(info, each) for each in fundamentals]
+        forecast, volatility, despiked = price_forecaster.forecast(info, info.actual, drivers)
+        note += holiday_note(info.time)
+    else:
+        forecast, volatility = forecaster.forecast(info, info.actual, drivers)
+    marginals = from_errors(info, forecast, info.actual, volatility, fitted=True, despiked=despiked)
     return replace(marginals, notes=(f"{info.path}: {note}", *marginals.notes)), forecast
 
 
@@ -118,6 +137,19 @@ def _drivers(info: InformationSet, others: Mapping[InformationSet, Array]) -> li
         if other.role in POWER_ROLES and is_enough(info, np.isfinite(aligned[: info.known])):
             by_role.setdefault(other.role, []).append(aligned)
     return [np.sum(forecasts, axis=0) for forecasts in by_role.values()]
+
+
+def _fundamental(price: InformationSet, info: InformationSet) -> Array:
+    """Put a fundamental on the price's axis. The user asked for it, so one that cannot be learnt from is refused."""
+    assert info.forecast is not None
+    assert price.actual is not None
+    require_forecast(info)
+    values = price.aligned(info.forecast)
+    shared = np.isfinite(values) & np.isfinite(price.actual)
+    require_history(info, shared, "both this value and a day-ahead price")
+    if np.allclose(values[shared], price.actual[shared]):
+        raise InputError(f"{info.path}: it is the day-ahead price itself, which is not known at the gate. Remove it.")
+    return values
 
 
 def _day_ahead_past(info: InformationSet, price: InformationSet | None, known_price: Array | None) -> Array | None:

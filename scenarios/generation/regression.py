@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from vpp.series import Array, Index
-from vpp.tolerances import ROUNDING, TINY
+from vpp.tolerances import RESOLUTION, ROUNDING, TINY
 
 FOLDS = 7
 ROUNDS = 4
@@ -19,6 +19,8 @@ PENALTIES = (5.0, 20.0, 80.0, 320.0)
 """Those tried, in days of history: with that many days, a lone feature gets half its coefficient."""
 LARGEST_SIZE = 0.99
 """No residual is expected to be larger than this quantile of the past ones."""
+SPIKE = 4.0
+"""Departures of more than about this many units of volatility count by their logarithm."""
 CRITICAL_Z = 2.0
 """An estimate is shrunk to zero unless it is more than this many standard errors from it."""
 
@@ -85,6 +87,23 @@ class Ridge:
         if out_of_fold:
             fitted[: len(target)] = unseen[best]
         return fitted
+
+
+def robust_prediction(
+    table: Array, target: Array, weights: Array, folds: Sequence[slice], penalties: Array, rounds: int
+) -> Array:
+    """Predict the periods that have a target out of fold, and those after them from all, within the target's range.
+
+    There is a penalty for each row of the table but the constant.
+    """
+    penalties, reweighted = np.append(0, penalties)[None], weights
+    # Reweighting turns least squares into Huber's loss, which aims at the median.
+    for _ in range(rounds):
+        fitted = Ridge(table, reweighted, folds).predict(target, penalties, out_of_fold=False)
+        residuals = np.abs(target - fitted[: len(target)])
+        huber_weights = 1 / np.maximum(residuals, np.median(residuals) + RESOLUTION)
+        reweighted = weights * huber_weights / huber_weights.mean()
+    return Ridge(table, reweighted, folds).predict(target, penalties).clip(target.min(), target.max())
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,11 +12,11 @@ from vpp.errors import InputError, collecting, count
 from vpp.files.columns import Names, read_columns
 from vpp.files.exclusions import read_exclusions
 from vpp.files.formats.disk import find_files
-from vpp.files.keys import FILE_KEYS, Options, table_problems
+from vpp.files.keys import FILE_KEYS, HISTORY_KEYS, Options, table_problems
 from vpp.files.objects import read_frame, read_values
 from vpp.files.tracks.track import Track
 from vpp.files.tracks.undated import Repeat
-from vpp.files.tracks.vintages import Use
+from vpp.files.tracks.vintages import Use, names_outcome
 from vpp.files.zones import HOUR
 from vpp.limits import MAX_MAGNITUDE, MAX_SCENARIOS
 from vpp.series import Array, Given, History, Known, Revision, Revisions, Source
@@ -84,6 +84,30 @@ def read_series(
         reading = _reading(Known(day_values(track, time)[:, 0], track.revisions), _origin(track), [track])
     if not reading.files and (idle := [key for key in ("file", *FILE_KEYS) if key in value]):
         raise InputError(f"{idle[0]} has no effect, because no column of a file is named. Remove it.")
+    return reading
+
+
+def read_forecast(value: object, time: TimeGrid, folder: Path) -> Reading:
+    """Read one column, or a pandas series, as a forecast for the delivery day and for the days before it."""
+    example = 'Write it like { file = "history.csv", column = "NAME" }.'
+    table = value if isinstance(value, Mapping) else {}
+    if not isinstance(value, Mapping | pd.Series) or {"scenarios", *HISTORY_KEYS} & set(table):
+        raise InputError(f"it must be one column, with past days and the delivery day. {example}")
+    in_mw = "unit" in table and not str(table["unit"]).lower().replace(" ", "").endswith("/mwh")
+    if isinstance(value, Mapping) and (problems := list(table_problems(table, power=in_mw))):
+        raise InputError(*problems)
+    reader = _Reader(table, time, folder, Options.of(table, in_mw if "unit" in table else None))
+    track = reader.part(table.get("column", {}) if table else value, "forecast")
+    if not track.dated:
+        raise InputError(f"it needs past days, but {track.source} has no dates. Add dates and times.")
+    day_values(track, time)
+    source = History(forecast=pd.Series(track.values[:, 0], track.index(), copy=True))
+    reading = _reading(source, _origin(track), [track])
+    if names_outcome(track.names[0]):
+        warning = (
+            f"{track.names[0]} looks like a column of outcomes, which no bidder knows at the gate. Name a forecast."
+        )
+        return replace(reading, warnings=(*reading.warnings, warning))
     return reading
 
 

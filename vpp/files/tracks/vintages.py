@@ -87,6 +87,11 @@ def _archive(files: tuple[Runs, ...], use: Use, power: bool | None, gate: dt.tim
     return rows, replace(track, notes=(*track.notes, *notes), warnings=warnings), ""
 
 
+def names_outcome(heading: str) -> bool:
+    """Tell whether a column's heading speaks of what happened, and not of a forecast."""
+    return _content(heading, "known", None) == "actual"
+
+
 def _content(heading: str, use: Use, power: bool | None) -> Literal["forecast", "actual", "power", "price", "unknown"]:
     """Say what a column holds, as far as its use and its heading show."""
     if use != "known":
