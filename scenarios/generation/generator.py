@@ -121,11 +121,11 @@ def _marginals(
     note = _OWN_NOTE + _HORIZON_NOTE * (info.time.size * info.time.step_h > 25)
     if info.role == "price":
         drivers += [_fundamental(info, each) for each in fundamentals]
-        forecast, volatility, despiked = price_forecaster.forecast(info, info.actual, drivers)
+        forecast, width, despiked = price_forecaster.forecast(info, info.actual, drivers)
         note += holiday_note(info.time)
     else:
-        forecast, volatility = forecaster.forecast(info, info.actual, drivers)
-    marginals = from_errors(info, forecast, info.actual, volatility, fitted=True, despiked=despiked)
+        forecast, width = forecaster.forecast(info, info.actual, drivers)
+    marginals = from_errors(info, forecast, info.actual, width, fitted=True, despiked=despiked)
     return replace(marginals, notes=(f"{info.path}: {note}", *marginals.notes)), forecast
 
 

@@ -32,7 +32,7 @@ RANDOM_SHARE = 1 / 3
 
 
 def forecast(info: InformationSet, actual: Array, drivers: Sequence[Array]) -> tuple[Array, Array, Array]:
-    """Give a forecast and the recent volatility, for delivery and for the past, and the prices without their spikes.
+    """Give a forecast and the size of its past week's errors, for delivery and the past, and prices without spikes.
 
     Each past period is forecast by models that were fitted without its fold, so its error is like that of a
     real forecast. `drivers` are forecasts of other series, on this one's axis.
@@ -48,7 +48,7 @@ def forecast(info: InformationSet, actual: Array, drivers: Sequence[Array]) -> t
 
     holiday = on_holiday(info)
     weekday = np.where(holiday, SUNDAY, weekdays(info))
-    day_off: Array = (weekday == SUNDAY) + 0.5 * (weekday == SATURDAY)
+    day_off = np.select([weekday == SUNDAY, weekday == SATURDAY], [1.0, 0.5])
     drivers = [standard_scores(_filled(lags, driver), rows) for driver in drivers]
     load = residual_load(past, [*drivers, day_off, 1.0 * holiday])
     clock = [*info.harmonics, *(wave(2 * np.pi * info.clock_h / 8) for wave in (np.sin, np.cos))]
@@ -64,7 +64,9 @@ def forecast(info: InformationSet, actual: Array, drivers: Sequence[Array]) -> t
 
     values = np.full(len(actual), np.nan)
     values[both] = median + scale * ((1 - RANDOM_SHARE) * np.sinh(hourly) + RANDOM_SHARE * np.sinh(pooled))
-    return values.clip(info.lower, info.upper), past.volatility, despiked
+    values = values.clip(info.lower, info.upper)
+    errors = np.abs(despiked - values)
+    return values, lags.recent(errors, 7 * 24, empty=float(np.nanmean(errors))), despiked
 
 
 def _filled(lags: Lags, driver: Array) -> Array:

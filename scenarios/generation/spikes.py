@@ -12,9 +12,9 @@ USUAL_DAYS = 90
 
 
 def without_spikes(lags: Lags, prices: Array) -> Array:
-    """Bring each spike back to the past week's range at its time of day.
+    """Replace each spike, far outside the past week's range at its time of day, by that week's mean.
 
-    That range is widened by how far its whole day has moved, so a new level of prices is no spike.
+    The mean is shifted and the range widened by how far the whole day has moved, so a new level of prices is no spike.
     """
     info = lags.info
     earlier = lags.same_time(prices, 7)
@@ -27,4 +27,4 @@ def without_spikes(lags: Lags, prices: Array) -> Array:
     moves = np.array([np.median(day) for day in np.split(np.nan_to_num(departures), info.day_starts[1:])])
     moved = level + moves[info.days]
     lowest, highest = np.fmin(np.fmin.reduce(earlier), moved), np.fmax(np.fmax.reduce(earlier), moved)
-    return np.where(prices > highest + margin, highest, np.where(prices < lowest - margin, lowest, prices))
+    return np.where((prices > highest + margin) | (prices < lowest - margin), moved, prices)

@@ -51,7 +51,8 @@ def test_band_follows_recent_volatility(make_case, make_history):
     index = make_history(days=200)["actual"].index
     sd = np.where(index < "2026-05-20", 2, 10)
     prices = scenarios.draw(make_case(price={"actual": 50 + sd * noise(index)})).values[PRICE]
-    assert prices.std(axis=0).mean() == pytest.approx(10, rel=0.3)
+    # The price's bands are widened by 15%.
+    assert prices.std(axis=0).mean() == pytest.approx(11.5, rel=0.3)
 
 
 def test_spikes_and_negative_prices_recur(make_case, make_history):
