@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from scenarios.generation.generator import generate
-from scenarios.history.information import InformationSet
+from scenarios.history.information import InformationSet, at_gate
 from scenarios.history.screening import screened
 from scenarios.paths import ScenarioSet
 from scenarios.probability import apportion
@@ -15,7 +15,7 @@ from scenarios.reduction.tail import thinned
 from vpp.case import Case
 from vpp.errors import InputError, count
 from vpp.limits import MAX_SCENARIOS, MAX_SERIES_VALUES
-from vpp.series import Array, Given, Known
+from vpp.series import Array, Given, History, Known
 
 DEFAULT_KEEP = 30
 _MOST_CANDIDATES, _MOST_CANDIDATE_VALUES = 20_000, 4_000_000
