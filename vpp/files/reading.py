@@ -96,7 +96,7 @@ def read_forecast(value: object, time: TimeGrid, folder: Path) -> Reading:
     in_mw = "unit" in table and not str(table["unit"]).lower().replace(" ", "").endswith("/mwh")
     if isinstance(value, Mapping) and (problems := list(table_problems(table, power=in_mw))):
         raise InputError(*problems)
-    reader = _Reader(table, time, folder, Options.of(table, in_mw if "unit" in table else None))
+    reader = _Reader(table, time, folder, Options.of(table, in_mw if "unit" in table else None), ahead=True)
     track = reader.part(table.get("column", {}) if table else value, "forecast")
     if not track.dated:
         raise InputError(f"it needs past days, but {track.source} has no dates. Add dates and times.")
