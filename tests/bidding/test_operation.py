@@ -193,7 +193,7 @@ def test_live_steps_do_what_the_replay_does():
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"format": 2}, "format: 2"),
+        ({"format": 3}, "format: 3"),
         ({"day": "2026-06-14"}, "not the case's 2026-06-15"),
         ({"period": 3}, "past the day's end"),
         ({"period": 2}, "energy_mwh is missing"),

@@ -62,7 +62,14 @@ def choose_groups(
             lower, upper = part.limits[:, columns]
             part.bound(columns, np.maximum(lower, (least_on or {}).get(name, 0)), upper)
         lay_out = unit_layout if units else store_layout
-        if (layout := lay_out(part, prices, np.array([room[0] - room[1], room[1] - room[0]]).clip(-limit, limit), case.bids.volume_tick_mw)) is not None:
+        if (
+            layout := lay_out(
+                part,
+                prices,
+                np.array([room[0] - room[1], room[1] - room[0]]).clip(-limit, limit),
+                case.bids.volume_tick_mw,
+            )
+        ) is not None:
             found += _choices(case, layout, prices, deadline)
 
     chosen: list[Choice] = []
