@@ -16,10 +16,11 @@ from bidding.model.instance import Instance
 from bidding.model.risk import Objective
 from bidding.planning.plan import Plan
 from vpp.markets.reserves import Reserves
+from vpp.tolerances import SOLVER_NOISE
 
 _EXACT_ENTRIES, _EXACT_OFFERS = 4000, 6
 """The largest problem that is solved again for each offer. A larger one is valued on its mean scenario."""
-_GAP, _SOLVES = 1e-6, 30
+_GAP, _SOLVES = SOLVER_NOISE, 30
 _WITHOUT_BLOCKS = (
     "bids.blocks: opportunity_cost in reserves.csv leaves out what blocks could earn with the same capacity. "
     "It may be too low a price to ask."
