@@ -12,6 +12,7 @@ import scenarios
 import vpp
 from bidding.audit import audit
 from bidding.output.report.plan_page import plan_page
+from bidding.planning.fixing import mean_scenario
 from tests.oracle import optimum
 from tests.plants import EXAMPLES, battery, case, given, random_tables, solve, tables, wind
 
@@ -253,3 +254,13 @@ def test_report_shows_the_offers_and_the_income_by_market(morning):
     page = plan_page(bidding.solve(morning[0]))
     for text in ("Least price worth asking", "Level of bess", "Power of engine", "reserve.up", "1,600.00"):
         assert text in page
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("day", ["2024-07-07", "2024-12-15"])
+def test_level_that_was_rounded_from_just_enough_gives_a_plan_and_a_true_bound(real_data, day):
+    # 19 MW upwards for an hour need 19 / 0.94 = 20.21276595745 MWh.
+    changes = {"time.day": day, "battery.bess.soc_initial": 20.212765957 / 40, "battery.bess.soc_final": 0.5}
+    plant = vpp.load_case(real_data / "cases/markets/germany-reserves.toml", changes)
+    plan = bidding.solve(plant, mean_scenario(scenarios.draw(plant)), jobs=1)
+    assert 0 <= plan.gap < 0.005

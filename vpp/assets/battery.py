@@ -16,6 +16,7 @@ from vpp.ledger import Block, Ledger, Relation
 from vpp.schema import Amount, show
 from vpp.series import Array
 from vpp.timegrid import TimeGrid
+from vpp.tolerances import WRITTEN_ROUNDING
 
 
 class Battery(Storage):
@@ -93,7 +94,8 @@ class Battery(Storage):
             return sign * (b.discharge[t] - b.charge[t]) + headroom.mw(side, t) <= most_mw
 
         def energy(b: Block, end: int, t: int) -> Relation:
-            level = b.energy[t + end - 1] if t + end else start
+            # A state that was rounded from just enough must not miss by a hair: HiGHS then proves false bounds.
+            level = b.energy[t + end - 1] if t + end else start + sign * WRITTEN_ROUNDING
             return factor * headroom.mwh(side, t) - (0 if beyond[t + end] else sign * (level - limit)) <= 0
 
         block.add_component(f"power_{side}", Constraint(time.periods, rule=power))

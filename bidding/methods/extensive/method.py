@@ -113,7 +113,8 @@ def solve_integer(master: Master, search: Search, add_cuts: Callable[[Solution],
         if solution.values.size:
             search.offer(solution.values)
         search.prove(solution.bound, "tightening")
-        if solution.status == "stopped" or search.done:
+        # A solver may be stopped on a solution that is no true plan, and then there is none yet.
+        if search.done or (solution.status == "stopped" and (search.incumbent or not solution.values.size)):
             return
         tolerance = 0.2 * search.allowance(solution.objective)
         if (
