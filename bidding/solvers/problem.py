@@ -268,8 +268,9 @@ class Problem:
                 f"HiGHS ended with the status '{self.highs.modelStatusToString(status)}'. "
                 "Look for numbers in the case that differ by many orders of magnitude."
             )
-        # An old basis can be too ill-conditioned to go on from.
+        # An old basis can be too ill-conditioned to go on from, and the pricing for few pivots can stall.
         self.highs.clearSolver()
+        self.set_options(presolve="choose", simplex_dual_edge_weight_strategy=-1)
         retry()
         return self._status()
 

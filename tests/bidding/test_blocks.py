@@ -1,5 +1,6 @@
 """Exclusive groups of blocks: cases worked by hand, an independent model, and every outcome of the auction."""
 
+import datetime as dt
 import itertools
 import json
 from dataclasses import replace
@@ -14,6 +15,7 @@ import bidding
 import vpp
 from bidding.audit import audit
 from bidding.output.report.plan_page import plan_page
+from bidding.studies.strategies import Day, run_strategy
 from tests.oracle import Oracle
 from tests.plants import EXAMPLES, battery, case, given, random_tables, solve, tables
 
@@ -318,3 +320,14 @@ def test_report_gives_the_chances_and_the_cost_of_a_rejection():
     page = plan_page(bidding.solve(engine(scenarios={"probabilities": [0.3, 0.7]})))
     for text in ("1 \\u00b7 70%", "engine is on with a chance of 30%", "Group 1 sells for engine", "900.00"):
         assert text in page
+
+
+@pytest.mark.slow
+def test_dispatch_on_which_the_quick_pivoting_rule_stalls_is_solved_by_the_usual_one(real_data):
+    plant = vpp.load_case(real_data / "cases/real/horns-rev-trading.toml", {"bids.blocks": 24})
+    real, expected = (
+        {"engine": {"on": True, "hours": 2.0, "output_mw": mw}, "bess": {"energy_mwh": 20.0}}
+        for mw in (19.41060028, 25.742751352)
+    )
+    day = Day(plant.tables, plant.folder, dt.date(2017, 8, 2), "stochastic", real, expected, None, False, {"gap": None})
+    assert run_strategy(day)["fallbacks"] == 0
