@@ -11,10 +11,9 @@ import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, Generic, Literal, NamedTuple, NoReturn, TypeVar
+from typing import Any, Literal, NamedTuple, NoReturn, TypeVar
 
 T = TypeVar("T")
-R = TypeVar("R")
 
 INTERRUPTED = 130
 _FAILED = 5
@@ -38,7 +37,6 @@ class Launch(NamedTuple):
 @dataclass
 class _State:
     role: Literal["free", "leading", "working"] = "free"
-    member: Any = None
 
 
 _state = _State()
@@ -97,7 +95,7 @@ def lead(job: Callable[[], T], prepare: Callable[[], object] = lambda: None) -> 
     except KeyboardInterrupt as interrupt:
         _abort(interrupt)
     finally:
-        _state.role, _state.member = "free", None
+        _state.role = "free"
     result: T = ending.unwrap()
     return result
 
@@ -112,21 +110,6 @@ def everywhere(task: Callable[..., T], *arguments: object) -> list[T]:
 def is_leading() -> bool:
     """Say whether other ranks are waiting for this one's tasks."""
     return _state.role == "leading"
-
-
-class Workers(Generic[T]):
-    """An object on every rank, which keeps its state between tasks. A new one replaces the last."""
-
-    def __init__(self, make: Callable[..., T], *arguments: object) -> None:
-        self.size = launch().size if is_leading() else 1
-        if self.size > 1:
-            everywhere(_hire, make, *arguments)
-        else:
-            self._alone = make(*arguments)
-
-    def call(self, method: Callable[..., R], *arguments: object) -> list[R]:
-        """Call a method of each rank's object."""
-        return everywhere(_ask, method, *arguments) if self.size > 1 else [method(self._alone, *arguments)]
 
 
 def explain(error: BaseException) -> tuple[str, int]:
@@ -150,14 +133,6 @@ class _Ending(NamedTuple):
         if self.error is not None:
             raise self.error
         return self.result
-
-
-def _hire(make: Callable[..., object], *arguments: object) -> None:
-    _state.member = make(*arguments)
-
-
-def _ask(method: Callable[..., R], *arguments: object) -> R:
-    return method(_state.member, *arguments)
 
 
 @cache

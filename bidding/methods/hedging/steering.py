@@ -16,7 +16,7 @@ from bidding.methods.hedging.engine import Engine, Report
 from bidding.methods.hedging.rounding import Rounding
 from bidding.methods.hedging.worker import SharedDispatcher, Worker
 from bidding.results.progress import relative_gap
-from bidding.runtime import ranks
+from bidding.runtime import workers
 from vpp.series import Array
 
 _ITERATIONS = 5
@@ -53,9 +53,11 @@ class _Steering:
     def __init__(self, search: Search) -> None:
         self.search, self.rounding = search, Rounding(search)
         program, objective, options = search.program, search.objective, search.options
-        size = ranks.available() if ranks.is_leading() else 1
+        size = workers.count()
         dealt = deal(program, objective.probabilities, size)
-        self.workers = ranks.Workers(Worker, program, objective, dealt, replace(options, progress=None), size)
+        self.workers = workers.Workers(
+            Worker, range(size), program, objective, dealt, replace(options, progress=None), size
+        )
         search.dispatcher = SharedDispatcher(program, options, self.workers)
 
     def step(self, stage: str, task: Callable[..., Report], *arguments: object) -> list[Array]:

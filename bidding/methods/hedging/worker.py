@@ -16,6 +16,7 @@ from bidding.model.program import Index, Program
 from bidding.model.risk import Objective
 from bidding.runtime import ranks
 from bidding.runtime.deadline import NO_TIME
+from bidding.runtime.workers import Workers
 from vpp.errors import TimeLimitError
 from vpp.series import Array
 
@@ -23,8 +24,10 @@ from vpp.series import Array
 class Worker:
     """A rank beyond the number of bundles only prices plans, and reports nothing."""
 
-    def __init__(self, program: Program, objective: Objective, dealt: list[Index], options: Options, size: int) -> None:
-        self.rank, self.size = ranks.launch().rank if size > 1 else 0, size
+    def __init__(
+        self, rank: int, program: Program, objective: Objective, dealt: list[Index], options: Options, size: int
+    ) -> None:
+        self.rank, self.size = rank, size
         self.options, self.dispatcher = options, Dispatcher(program, options.jobs, options.gap)
         self.engine: Engine | None = None
         hedges = self.rank < len(dealt)
@@ -53,7 +56,7 @@ class Worker:
 class SharedDispatcher(Dispatcher):
     """Spreads the pricing of a plan over the ranks."""
 
-    def __init__(self, program: Program, options: Options, workers: ranks.Workers[Worker]) -> None:
+    def __init__(self, program: Program, options: Options, workers: Workers[Worker]) -> None:
         super().__init__(program, options.jobs, options.gap)
         self.workers = workers
 
