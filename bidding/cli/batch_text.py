@@ -20,17 +20,32 @@ def sweep_lines(result: SweepResult, folder: Path) -> list[str]:
         profit = run["status"] if pd.isna(run["expected_profit"]) else money(run["expected_profit"])
         change = "" if pd.isna(run["within_gaps"]) else f"{run['difference']:+,.2f}"
         rows.append((run["sweep"], profit, change, "~" if run["within_gaps"] is True else "", run["variant"]))
-    remarks = []
+    remarks = _taken_over(result)
     if len(runs) > _MOST_ROWS:
         remarks.append(f"These are the first {_MOST_ROWS} runs; runs.csv has all.")
     if runs["within_gaps"].eq(True).any():
         remarks.append("~ marks a change that is smaller than the two runs' gaps, and so may be none.")
-    failures = [
-        f"{r['sweep']}, {r['variant']}: {r['reason']}" for _, r in runs.dropna(subset="reason").head(5).iterrows()
-    ]
     heading = f"{case.name}: {count(len(runs), 'run')}, {result.failed} failed. Expected profit in {case.currency}."
     lines = [heading, "", *aligned(rows, right=(1, 2)), *notes(remarks)]
-    return [*lines, "", f"The results are in {folder}.", *warnings([*result.warnings, *failures])]
+    return [*lines, "", f"The results are in {folder}.", *_sweep_warnings(result)]
+
+
+def part_lines(result: SweepResult, folder: Path, part: str) -> list[str]:
+    """Say what a part of a sweep has done, and how to gather the parts."""
+    share = f"{len(result.runs):,} of {count(len(result.study.variants), 'run')}"
+    heading = f"{result.study.base.name}, part {part}: {share}, {result.failed} failed."
+    advice = f"Once all parts have ended, run the same command without --part to write the results to {folder}."
+    return [heading, *notes(_taken_over(result)), "", advice, *_sweep_warnings(result)]
+
+
+def _taken_over(result: SweepResult) -> list[str]:
+    new = len(result.runs) - result.resumed
+    return [f"Took over {count(result.resumed, 'run')} from before, and solved {new:,}."] if result.resumed else []
+
+
+def _sweep_warnings(result: SweepResult) -> list[str]:
+    failed = result.runs.dropna(subset="reason").head(5)
+    return warnings([*result.warnings, *(f"{r['sweep']}, {r['variant']}: {r['reason']}" for _, r in failed.iterrows())])
 
 
 def backtest_lines(result: Backtest, folder: Path) -> list[str]:

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Exit
+from typer import Argument, Exit, Option
 
 from bidding.cli import options as o
 
@@ -20,6 +20,9 @@ def sweep(
     time_limit: o.TimeLimit = None,
     solver: o.Solver = "highs",
     jobs: o.Jobs = None,
+    part: Annotated[
+        str | None, Option("--part", metavar="K/N", help="Solve the K-th of N shares. Run without it to gather them.")
+    ] = None,
     no_report: o.NoReport = False,
     quiet: o.Quiet = False,
 ) -> None:
@@ -38,10 +41,12 @@ def sweep(
             time_limit=time_limit,
             solver=solver,
             jobs=jobs,
+            part=part,
             report=not no_report,
             progress=advance,
         )
-    print(*batch_text.sweep_lines(result, batch_folder(out, "sweep")), sep="\n")
+    folder = batch_folder(out, "sweep")
+    print(*(batch_text.part_lines(result, folder, part) if part else batch_text.sweep_lines(result, folder)), sep="\n")
     if result.failed:
         raise Exit(SOME_FAILED)
 

@@ -15,14 +15,17 @@ class SweepResult:
     """The runs of a study.
 
     Attributes:
-        runs: A row a run as in `runs.csv`, in the order of the study's variants.
+        runs: A row a run as in `runs.csv`, in the order of the study's variants. A part has only its own, and
+            their `difference` only if the base is among them.
         study: The base case and its variants.
         warnings: What you should act on, in the study or in the histories of its base.
+        resumed: How many of the runs were taken over from the folder, and not solved again.
     """
 
     runs: pd.DataFrame = field(repr=False)
     study: Study = field(repr=False)
     warnings: tuple[str, ...] = ()
+    resumed: int = 0
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -66,6 +66,8 @@ class Journal:
         self._folder, self._total, self._progress, self._migrations = folder, total, progress, migrations
         self._unproven = "" if named_gap else "-unproven"
         self.records: dict[str, Record] = {}
+        self.resumed: set[str] = set()
+        """The keys whose results were in the folder."""
 
     def find(self, key: str) -> Record | None:
         """Take up the result of an earlier run, if there is one."""
@@ -76,6 +78,7 @@ class Journal:
                 and (record := load_record(self._folder, name, self._migrations))
             ):
                 self.records[key] = record
+                self.resumed.add(key)
         return self.records.get(key)
 
     def add(self, key: str, record: Record) -> Record:
@@ -106,17 +109,17 @@ def run_batch(
     progress: BatchProgress,
     *,
     named_gap: bool = True,
-) -> dict[str, Record]:
+) -> Journal:
     """Run the independent tasks, keyed by fingerprint, that `folder` has no result for."""
     journal = Journal(folder, len(tasks), progress, named_gap=named_gap)
     missing = iter([Task(key, work, (task,)) for key, task in tasks.items() if not journal.find(key)])
     journal.report()
     run_tasks(lambda: next(missing, None), jobs, journal.add)
-    return journal.records
+    return journal
 
 
 def save_record(folder: Path, key: str, record: Record, number: int = PROGRESS_FORMAT) -> None:
-    """Store a result, whole or not at all."""
+    """Store a result, whole or not at all. Each has a file of its own, so any number of batches can share a folder."""
     write_files(folder / "progress", {f"{key}.json": json_file({"format": number, "result": record})})
 
 

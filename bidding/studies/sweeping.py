@@ -20,6 +20,7 @@ from bidding.results.sweep import SweepResult
 from bidding.runtime import ranks
 from bidding.studies.batch import BatchProgress, as_named, fingerprint, run_batch
 from bidding.studies.common_paths import scaled_paths
+from bidding.studies.parts import read_part
 from bidding.studies.workers import Record
 from scenarios import ScenarioSet
 from scenarios.history.screening import screened
@@ -54,6 +55,7 @@ def sweep(
     time_limit: float | None = None,
     solver: str = "highs",
     jobs: int | None = None,
+    part: str | tuple[int, int] | None = None,
     report: bool = True,
     progress: BatchProgress = lambda done, total: None,
 ) -> SweepResult:
@@ -68,11 +70,13 @@ def sweep(
         time_limit: Seconds for each solve.
         solver: As for `solve`, in each run.
         jobs: Local processes; by default one a core.
+        part: `(K, N)` or `"K/N"`, to solve only the K-th of N shares of the runs, K from 1, and write no tables.
+            The parts may run at once into one `out`. A sweep without `part` then gathers them.
         report: Whether to add the workbook and the page to the files in `out`.
         progress: Called with the runs done, and all.
 
     Returns:
-        Every run. One that fails is listed with its reason, and stops no other.
+        Every run, or those of the part. One that fails is listed with its reason, and stops no other.
 
     Raises:
         InputError: The study, a variant or an argument is wrong, or `out` cannot be written to.
@@ -80,13 +84,20 @@ def sweep(
 
     def run() -> SweepResult:
         check_arguments(method, gap, time_limit, solver, jobs)
+        chosen = None if part is None else read_part(part)
+        if chosen and out is None:
+            raise InputError("A part needs `out`, the folder in which all parts are gathered.")
         folder = None if out is None else batch_folder(out, "sweep")
         loaded = load_study(study, overrides)
         tasks = _tasks(loaded, {"method": method, "gap": gap, "time_limit": time_limit, "solver": solver})
-        distinct, cores = {task.key: task for task in tasks}, jobs or available_cores()
-        records = run_batch(_run, distinct, folder, cores, progress, named_gap=gap is not None)
-        result = SweepResult(_table(loaded, [records[task.key] for task in tasks]), loaded, tuple(_doubts(loaded)))
-        if folder is not None:
+        distinct = {task.key: task for task in tasks}
+        own = dict(chosen.share(list(distinct.items()))) if chosen else distinct
+        journal = run_batch(_run, own, folder, jobs or available_cores(), progress, named_gap=gap is not None)
+        table = _table(loaded, [journal.records.get(task.key, {}) for task in tasks])
+        runs = table[[task.key in own for task in tasks]].reset_index(drop=True)
+        resumed = sum(task.key in journal.resumed for task in tasks)
+        result = SweepResult(runs, loaded, tuple(_doubts(loaded)), resumed)
+        if folder is not None and not chosen:
             write(contents.of_sweep(result), folder, report=report)
         return result
 

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import openpyxl
@@ -17,8 +18,9 @@ import scenarios
 import vpp
 from bidding.results.margins import marginal_values
 from bidding.results.sweep import SOLVED
-from bidding.studies.batch import run_batch
+from bidding.studies.batch import load_record, run_batch, save_record
 from bidding.studies.common_paths import scaled_paths
+from bidding.studies.parts import Part
 from tests import browser
 from tests.plants import EXAMPLES
 
@@ -118,11 +120,11 @@ def fragile(task):
 
 
 def test_crash_stops_no_other_and_is_tried_again(tmp_path):
-    records = run_batch(fragile, {"a": 1, "b": "die", "c": 0, "d": 2}, tmp_path, 1, lambda *_: None)
+    records = run_batch(fragile, {"a": 1, "b": "die", "c": 0, "d": 2}, tmp_path, 1, lambda *_: None).records
     assert [record["status"] for record in records.values()] == ["optimal", "failed", "failed", "optimal"]
     assert "code 9" in records["b"]["reason"]
     assert "ZeroDivisionError" in records["c"]["reason"]
-    assert run_batch(fragile, {"a": 5, "b": 4}, tmp_path, 1, lambda *_: None)["b"]["value"] == 0.25
+    assert run_batch(fragile, {"a": 5, "b": 4}, tmp_path, 1, lambda *_: None).records["b"]["value"] == 0.25
 
 
 def test_only_runs_whose_inputs_changed_are_redone(study, tmp_path):
@@ -145,6 +147,115 @@ def test_killed_batch_resumes(run, tmp_path):
     saved = {json.loads(file.read_text())["result"]["finished_at"] for file in tmp_path.glob("out/progress/*.json")}
     run("sweep", REFERENCE, "--no-report")
     assert saved < set(pd.read_csv(tmp_path / "out/runs.csv").finished_at)
+
+
+# Unit a earns 70 a MW, and the town pays 110. The base's 2 MW come twice, and are solved once.
+SIZES = 'vary = { "thermal.a.max_mw" = [1, 2, 3, 4, 5] }'
+PROFITS = [70 * mw - 110 for mw in (2, 1, 2, 3, 4, 5)]
+
+
+@pytest.mark.parametrize(("runs", "parts"), [(1, 1), (2, 5), (10, 3), (64, 8), (1001, 64)])
+def test_parts_hold_every_run_once_in_equal_shares(runs, parts):
+    shares = [Part(number, parts).share(range(runs)) for number in range(1, parts + 1)]
+    assert sorted(run for share in shares for run in share) == list(range(runs))
+    assert max(map(len, shares)) - min(map(len, shares)) <= 1
+
+
+@pytest.mark.parametrize("slow", [range(100), range(0, 400, 4), range(1, 400, 2)], ids=["first", "fourth", "second"])
+def test_slow_runs_are_spread_over_the_parts(slow):
+    counts = [len(set(Part(number, 4).share(range(400))) & set(slow)) for number in (1, 2, 3, 4)]
+    assert counts == approx([len(slow) / 4] * 4, rel=0.15)
+
+
+def test_gathered_parts_give_the_files_of_one_process(study, run, tmp_path):
+    file = study('vary = { "grid.import_limit_mw" = [0, 5], "load.town.demand_mw" = [9, 1] }')
+    parts = [bidding.sweep(file, tmp_path / "out", part=(number, 3)) for number in (1, 2, 3)]
+    assert [path.name for path in (tmp_path / "out").iterdir()] == ["progress"]
+    assert (sorted(len(part.runs) for part in parts), sum(part.failed for part in parts)) == ([1, 2, 2], 1)
+    assert "Took over 5 runs from before, and solved 0." in run("sweep", file, status=1).stdout
+    bidding.sweep(file, tmp_path / "one", jobs=1)
+
+    def files(folder):
+        sheets = pd.read_excel(folder / "results.xlsx", sheet_name=None, engine="openpyxl")
+        tables = [pd.read_csv(folder / "runs.csv", dtype=str), *sheets.values()]
+        texts = [(folder / name).read_text("utf-8") for name in ("summary.json", "report.html")]
+        return [table.drop(columns="finished_at", errors="ignore").to_csv() for table in tables] + texts
+
+    assert files(tmp_path / "out") == files(tmp_path / "one")
+
+
+def test_part_resumes_and_gathering_solves_only_what_is_missing(study, tmp_path):
+    file, out = study(SIZES), tmp_path / "out"
+    first = bidding.sweep(file, out, part="2/2")
+    again = bidding.sweep(file, out, part=(2, 2))
+    pd.testing.assert_frame_equal(first.runs, again.runs)
+    whole = bidding.sweep(file, out, report=False)
+    assert 0 == first.resumed < again.resumed == len(first.runs) == whole.resumed < len(PROFITS)
+    assert set(first.runs.finished_at) < set(whole.runs.finished_at)
+    assert whole.runs.expected_profit.tolist() == approx(PROFITS)
+    assert first.runs.expected_profit.tolist() == approx((70 * first.runs["thermal.a.max_mw"] - 110).tolist())
+    assert first.runs.difference.isna().all()
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "resumed", "profits"),
+    [
+        ("day.csv", "100,", "110,", 0, [80 * mw - 120 for mw in (2, 1, 2, 3, 4, 5)]),
+        ("case.toml", "linear = 30", "linear = 40", 0, [60 * mw - 110 for mw in (2, 1, 2, 3, 4, 5)]),
+        ("study.toml", "[1, 2, 3, 4, 5]", "[5, 6, 1]", 3, [70 * mw - 110 for mw in (2, 5, 6, 1)]),
+    ],
+)
+def test_parts_from_before_a_change_are_not_gathered(study, tmp_path, name, old, new, resumed, profits):
+    file = study(SIZES)
+    for number in (1, 2):
+        bidding.sweep(file, tmp_path / "out", part=(number, 2))
+    (tmp_path / name).write_text((tmp_path / name).read_text().replace(old, new))
+    result = bidding.sweep(file, tmp_path / "out", report=False)
+    assert (result.resumed, result.runs.expected_profit.tolist()) == (resumed, approx(profits))
+
+
+def test_part_without_runs_does_no_harm(study, run):
+    assert "part 40/40: 0 of 6 runs, 0 failed" in run("sweep", study(SIZES), "--part", "40/40").stdout
+
+
+@pytest.mark.parametrize(
+    ("part", "words"),
+    [
+        *((part, "count from 1 to 4") for part in ("0/4", "5/4", (0, 4))),
+        ("1/0", "no parts"),
+        *((part, "is not K/N") for part in ("", "3", "/4", "-1/4", "1.5/4", "1/2/3", "a/b", 2, (1,), (True, 2))),
+    ],
+)
+def test_bad_part_is_refused(study, tmp_path, part, words):
+    with pytest.raises(vpp.InputError, match=words):
+        bidding.sweep(study(SIZES), tmp_path / "out", part=part)
+    assert not (tmp_path / "out").exists()
+
+
+def test_part_needs_a_folder(study):
+    with pytest.raises(vpp.InputError, match="needs `out`"):
+        bidding.sweep(study(SIZES), part=(1, 2))
+
+
+@pytest.mark.slow
+def test_parts_run_at_once_even_the_same_one_twice(study, run, tmp_path):
+    file = study(SIZES)
+    with ThreadPoolExecutor(3) as pool:
+        list(pool.map(lambda part: run("sweep", file, "--part", part), ("1/2", "2/2", "2/2")))
+    result = bidding.sweep(file, tmp_path / "out", report=False)
+    assert (result.resumed, result.runs.expected_profit.tolist()) == (6, approx(PROFITS))
+
+
+def test_run_that_two_batches_save_at_once_is_always_whole(tmp_path):
+    records = [{"status": "optimal", "reason": letter * size} for letter, size in (("a", 10), ("b", 100_000))]
+
+    def save_and_load(record):
+        save_record(tmp_path, "key", record)
+        return load_record(tmp_path, "key")
+
+    with ThreadPoolExecutor(4) as pool:
+        assert all(found in records for found in pool.map(save_and_load, records * 50))
+    assert [path.name for path in (tmp_path / "progress").iterdir()] == ["key.json"]
 
 
 def test_variants_share_their_random_numbers(tmp_path):
