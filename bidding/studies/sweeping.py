@@ -1,6 +1,7 @@
 """Solves every variant of a study on the same random numbers, and compares each with the base."""
 
 import json
+import math
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -133,7 +134,10 @@ def _run(task: _Task) -> Record:
         raise InputError("A data file changed while the batch ran. Run the command again.")
     plan = solve(case, task.paths and scaled_paths(task.paths, base, case), jobs=1, **task.settings)
     figures = ("status", "expected_profit", "co2_t", "gap", "objective", "bound", "cvar")
-    return {**{name: getattr(plan, name) for name in figures}, **_energies(plan)}
+    record = {name: getattr(plan, name) for name in figures}
+    if not math.isfinite(plan.bound):  # The time ran out before any was proven, and JSON has no infinity.
+        del record["gap"], record["bound"]
+    return {**record, **_energies(plan)}
 
 
 def _energies(plan: Plan) -> dict[str, float]:
@@ -163,7 +167,7 @@ def _table(study: Study, records: list[Record]) -> pd.DataFrame:
     results = pd.DataFrame(records)
     results = results.reindex(columns=list(dict.fromkeys([*_FIRST[2:], "objective", "bound", "cvar", *results])))
     # Each objective may lie up to its gap below the optimum, so a smaller difference says nothing.
-    doubt = results["bound"] - results["objective"]
+    doubt = (results["bound"] - results["objective"]).fillna(math.inf)
     difference = results["expected_profit"] - results["expected_profit"][0]
     within = (
         (difference.abs() <= doubt + doubt[0] + RESOLUTION)

@@ -3,11 +3,13 @@
 import gc
 import multiprocessing
 import os
+import pickle
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from concurrent.futures import wait as wait_for_futures
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
@@ -17,7 +19,14 @@ from threadpoolctl import threadpool_limits
 
 from bidding.audit.registration import REGISTERED
 from bidding.runtime import ranks
+from bidding.studies import messages
 from vpp.errors import InfeasibleError, TimeLimitError, VppError
+
+_SWITCH_SECONDS = 1e-4
+"""How long the first rank's run may keep Python's lock from the thread that hands out tasks and saves results.
+
+That thread needs the lock anew after each call to MPI or the file system. Python's usual 5 ms would add up.
+"""
 
 Record: TypeAlias = dict[str, Any]
 """A task's result. One that failed has only `status` and `reason`."""
@@ -63,23 +72,77 @@ _leader: list[tuple[Take, Collect]] = []
 
 
 def _on_ranks() -> None:
-    from mpi4py.futures import MPICommExecutor
+    comm = ranks.world().Dup()
+    if comm.rank == 0:
+        _hand_out(_Ranks(comm), *_leader.pop())
+    else:
+        while task := messages.receive(comm, 0):
+            messages.send(comm, 0, _attempt(task))
+    comm.Free()
 
-    pool: Any = MPICommExecutor(ranks.world())
-    with pool as executor:
-        if executor is not None:
-            take, collect = _leader.pop()
-            busy: dict[Future[Record], Any] = {}
-            try:
-                while True:
-                    while len(busy) < ranks.world().size - 1 and (task := take()):
-                        busy[executor.submit(_attempt, task)] = task.key
-                    if not busy:
-                        return
-                    for future in wait_for_futures(busy, return_when=FIRST_COMPLETED).done:
-                        collect(busy.pop(future), future.result())
-            finally:
-                executor.shutdown(wait=False, cancel_futures=True)
+
+class _Ranks:
+    """The ranks as the first one sees them. It solves on a thread, since a fork is unsafe once MPI has started."""
+
+    def __init__(self, comm: Any) -> None:
+        from mpi4py import MPI
+
+        self._comm, self._thread = comm, ThreadPoolExecutor(1)
+        self._own: Future[Record] | None = None
+        # Progressive hedging calls MPI even on one rank, which not every MPI allows from a second thread.
+        self._idle = list(range(0 if MPI.Query_thread() == MPI.THREAD_MULTIPLE else 1, comm.size))
+        self.busy: dict[int, Any] = {}
+
+    def start(self, take: Take) -> None:
+        """Give a task to each idle rank, and to the first one last."""
+        self._idle.sort()
+        while self._idle and (task := take()):
+            if rank := self._idle.pop():
+                messages.send(self._comm, rank, task)
+            else:
+                # A copy, as the others get: the tasks share objects that this thread goes on reading.
+                self._own = self._thread.submit(_attempt, pickle.loads(pickle.dumps(task)))
+            self.busy[rank] = task.key
+
+    def next_result(self) -> tuple[Any, Record]:
+        """Wait until a task ends, and give its key and its result."""
+        own = [self._own] if self._own else []
+        messages.wait_until(
+            lambda: any(map(Future.done, own)) or messages.next_sender(self._comm),
+            (lambda seconds: wait_for_futures(own, seconds)) if own else time.sleep,
+        )
+        rank = messages.next_sender(self._comm) or 0
+        key = self.busy.pop(rank)
+        self._idle.append(rank)
+        if rank:
+            return key, messages.receive(self._comm, rank)
+        self._own = None
+        return key, own[0].result()
+
+    def dismiss(self) -> None:
+        """Let the tasks that are under way end, and then the ranks go."""
+        while self.busy:
+            self.next_result()
+        self._thread.shutdown()
+        for rank in range(1, self._comm.size):
+            messages.send(self._comm, rank, None)
+
+
+def _hand_out(workers: _Ranks, take: Take, collect: Collect) -> None:
+    usual = sys.getswitchinterval()
+    sys.setswitchinterval(_SWITCH_SECONDS)
+    try:
+        workers.start(take)
+        while workers.busy:
+            collect(*workers.next_result())
+            workers.start(take)
+    except Exception:
+        # Not after Ctrl-C, which ends the whole job at once.
+        workers.dismiss()
+        raise
+    finally:
+        sys.setswitchinterval(usual)
+    workers.dismiss()
 
 
 def _on_processes(take: Take, jobs: int) -> Iterator[tuple[Any, Record]]:

@@ -1,4 +1,5 @@
 import json
+import math
 import os
 import shutil
 import signal
@@ -6,6 +7,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import openpyxl
@@ -18,6 +20,7 @@ import scenarios
 import vpp
 from bidding.results.margins import marginal_values
 from bidding.results.sweep import SOLVED
+from bidding.studies import sweeping
 from bidding.studies.batch import load_record, run_batch, save_record
 from bidding.studies.common_paths import scaled_paths
 from bidding.studies.parts import Part
@@ -111,6 +114,18 @@ def test_infeasible_variant_is_recorded_and_stops_no_other(study, run, tmp_path)
     assert "3 MW of its demand" in runs.reason[1]
     assert runs["a.output_mwh"][2] == approx(3)
     assert openpyxl.load_workbook(tmp_path / "out/results.xlsx")["Runs"]["D2"].value == approx(BASE)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only a forked worker inherits the patch")
+def test_run_without_a_bound_is_saved_and_its_change_is_in_doubt(study, tmp_path, monkeypatch):
+    def cut_short(*arguments, **keywords):
+        return replace(bidding.solve(*arguments, **keywords), bound=math.inf)
+
+    monkeypatch.setattr(sweeping, "solve", cut_short)
+    for resumed in (0, 2):
+        result = bidding.sweep(study('vary = { "thermal.a.max_mw" = [1] }'), tmp_path / "out")
+        assert (result.resumed, result.runs.difference[1], result.runs.within_gaps[1]) == (resumed, approx(-70), True)
+        assert result.runs[["gap", "bound"]].isna().all(axis=None)
 
 
 def fragile(task):
@@ -282,12 +297,15 @@ def test_capacity_that_leaves_the_output_as_it_is_gets_a_warning(study, kind, mo
     assert "output_basis_mw = 5" in bidding.sweep(file).warnings[0]
 
 
-def test_ranks_give_the_same_results_as_processes(study, run, tmp_path):
+@pytest.mark.parametrize("method", ["auto", pytest.param("ph", marks=pytest.mark.slow)])
+def test_ranks_give_the_same_results_as_processes(study, run, tmp_path, method):
     if not (mpiexec := shutil.which("mpiexec", path=Path(sys.executable).parent)):
         pytest.skip("needs mpiexec")
     file = study('vary = { "grid.import_limit_mw" = [0, 5], "load.town.demand_mw" = [9, 1] }')
-    run("sweep", file, "--out", "local", "--no-report", status=1)
-    done = run("sweep", file, "--out", "ranks", "--no-report", status=1, launcher=[mpiexec, "-n", "3"])
+    run("sweep", file, "--out", "local", "--no-report", "--method", method, status=1)
+    done = run(
+        "sweep", file, "--out", "ranks", "--no-report", "--method", method, status=1, launcher=[mpiexec, "-n", "3"]
+    )
     assert done.stdout.count("5 runs, 1 failed") == 1
     local, ranks = (
         pd.read_csv(tmp_path / name / "runs.csv").drop(columns="finished_at") for name in ("local", "ranks")
