@@ -155,4 +155,4 @@ def _load(asset: Load, books: Books) -> None:
     books.money["retail"] += books.series(f"{asset.path}.retail_price") * served * hours
     books.money["shifting"] -= asset.shift_cost * check_window(asset, books, demand, shifted) * hours
     books.money["lost_load"] -= (asset.lost_load_cost or 0) * shed * hours
-    books.most_bought += demand.max(axis=0) * (1 + asset.flex_up)
+    books.most_bought += books._peak(asset.path, demand) * (1 + asset.flex_up)

@@ -59,6 +59,7 @@ class Books:
         self.co2_t = np.zeros(self.shape)
         self.money: dict[str, Array] = defaultdict(lambda: np.zeros(self.shape))
         self.most_bought, self.most_sold = np.zeros((2, case.time.size))
+        self._peaks: dict[str, Array] = {}
         if len(dispatch) != self.power.size or len(commitment) != case.time.size:
             self.refuse(["The tables do not have a row for each scenario and period."])
         self.on = {name: np.tile(commitment[name].to_numpy(float), (len(paths), 1)) for name in case.units}
@@ -79,6 +80,11 @@ class Books:
             for period, value in table.loc[table["decision"] == f"{owner}.{name}", ["period", "value"]].to_numpy():
                 values[slice(None) if pd.isna(period) else int(period) - 1] = value
         return values
+
+    def _peak(self, name: str, values: Array) -> Array:
+        """Give each period's highest value in these scenarios, and in those of other books that `_peaks` is from."""
+        self._peaks[name] = np.maximum(values.max(axis=0), self._peaks.get(name, -np.inf))
+        return self._peaks[name]
 
     def at_most(
         self, what: str, value: ArrayLike, limit: ArrayLike, tolerance: float | None = None, side: str = "upper"

@@ -78,7 +78,7 @@ def _heat_pump(asset: HeatPump, books: Books) -> None:
     books.equal(f"{asset.path} power", books.column(asset.name, "demand_mw"), heat / cop)
     books.balances[asset.heat] += heat
     books.power -= heat / cop
-    books.most_bought += (asset.max_heat_mw / cop).max(axis=0)
+    books.most_bought += books._peak(asset.path, asset.max_heat_mw / cop)
 
 
 def _cop(asset: HeatPump, books: Books) -> Array:

@@ -45,7 +45,7 @@ def _is_still_solving() -> bool:
 def _run_once() -> int:
     """Run the command on the first rank, however many were started."""
     try:
-        return ranks.lead(_run, prepare=lambda: import_module("bidding.methods.hedging"))
+        return ranks.lead(_run, prepare=lambda: import_module("bidding.planning.solving"))
     except Exception as error:
         message, status = ranks.explain(error)
         if ranks.launch().rank == 0:

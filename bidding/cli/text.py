@@ -8,7 +8,7 @@ import numpy as np
 from bidding.results.chances import group_chances, running_chances
 from bidding.results.evaluation import EvaluationData
 from bidding.results.operation import OperationData, ScheduleData
-from bidding.results.plan import PlanData
+from bidding.results.plan import PlanData, dispatch_of
 from bidding.results.reserves import reserve_blocks
 from scenarios import ScenarioSet
 from vpp.case import Case
@@ -118,14 +118,14 @@ def day_lines(name: str, profit: float, day: OperationData | ScheduleData) -> li
 def plan_lines(plan: PlanData) -> list[str]:
     """Sum a plan up."""
     case, currency = plan.case, plan.case.currency
-    position = plan.dispatch["market.position_mw"] * plan.dispatch["probability"] * case.time.step_h
+    position = dispatch_of(plan).column("market.position_mw") * plan.paths.probabilities[:, None] * case.time.step_h
     rows = profit_rows("Expected profit", plan.expected_profit, plan.breakdown, currency)
     rows.append((f"CVaR at {100 * case.risk.cvar_level:g}%", money(plan.cvar), currency))
     if case.risk.cvar_weight:
         rows.append(("Objective", money(plan.objective), currency))
     rows += [
-        ("Sold", money(position.clip(lower=0).sum()), "MWh"),
-        ("Bought", money(-position.clip(upper=0).sum()), "MWh"),
+        ("Sold", money(position.clip(min=0).sum()), "MWh"),
+        ("Bought", money(-position.clip(max=0).sum()), "MWh"),
         ("CO2", money(plan.co2_t), "t"),
     ]
     if plan.foresight_bound is not None:

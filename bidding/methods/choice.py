@@ -9,8 +9,10 @@ METHODS = ("auto", "ef", "ph", "benders")
 
 
 def fastest(program: Program, options: Options) -> str:
-    """Pick a method for one machine."""
-    return "benders" if options.solver == "highs" and program.scenarios >= MANY_SCENARIOS else "ef"
+    """Pick a method for the ranks that there are."""
+    if program.scenarios < MANY_SCENARIOS:
+        return "ef"
+    return "benders" if options.solver == "highs" else "ph" if options.ranks > 1 else "ef"
 
 
 def run(method: str, search: Search) -> None:

@@ -4,12 +4,11 @@ A solver returns any corner of the optimum: at a flat price, a free battery buys
 plan is solved for once more with a charge on activity that is far below a cent, and kept if it earns no less.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from bidding.methods.core.master import Master
 from bidding.methods.core.search import Candidate, Search
+from bidding.methods.recourse.reading import Columns, results_of
 from bidding.model.instance import Instance
 from bidding.model.program import Program, sum_by
 from vpp.errors import TimeLimitError
@@ -31,7 +30,8 @@ def without_ties(instance: Instance, search: Search, best: Candidate) -> Candida
     try:
         if least is not None and (plan := least.plan(best)) is not None:
             best = least.dispatch(_no_worse(search, best, plan))
-        solved, plan = instance.solved(best.plan, instance.results(best.outcome.points)), best.plan.copy()
+        solved = instance.solved(best.plan, Columns(results_of(best.outcome, search.dispatcher)))
+        plan = best.plan.copy()
         for product in instance.products:
             columns = instance.program.offers[product.name]
             plan[columns] = product.preferred(plan[columns], solved)
@@ -107,7 +107,7 @@ class _LeastActivity:
         same = np.isclose(
             self.program.profits(self.master.scenarios, points), outcome.profits, rtol=EPSILON, atol=ROUNDING
         )
-        return best._replace(outcome=replace(outcome, points=np.where(same[:, None], points, outcome.points)))
+        return best._replace(outcome=outcome.with_points(np.where(same[:, None], points, outcome.points)))
 
     def _solve(self, best: Candidate, whole: bool) -> Array:
         master, program, now = self.master, self.program, best.outcome.points

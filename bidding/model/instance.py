@@ -88,10 +88,10 @@ class Instance:
         """How the scenarios' profits are weighed."""
         return Objective(self.paths.probabilities, self.case.risk.cvar_weight, self.case.risk.cvar_level)
 
-    def solved(self, plan: Array, results: Results) -> Solved:
+    def solved(self, plan: Array, columns: Mapping[str, Array]) -> Solved:
         """Give a plan's dispatch as the products see it."""
         on = {name: plan[columns] for name, columns in self.program.commitments.items()}
-        return Solved(self.case, self.values, self.paths.probabilities, results.columns, on)
+        return Solved(self.case, self.values, self.paths.probabilities, columns, on)
 
     def name(self, scenario: int, period: int) -> str:
         """Name a period of a scenario, both given by index, in a message."""

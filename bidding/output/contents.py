@@ -7,7 +7,6 @@ from dataclasses import fields
 from types import ModuleType
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from bidding.output.fleet_case import SERIES_FILE, fleet_case
@@ -20,7 +19,7 @@ from bidding.results.evaluation import EvaluationData
 from bidding.results.fleet import FleetData
 from bidding.results.margins import marginal_values
 from bidding.results.operation import OperationData, ScheduleData, StepData, state_file
-from bidding.results.plan import PLAN_FORMAT, START_STATE, PlanData
+from bidding.results.plan import PLAN_FORMAT, START_STATE, PlanData, dispatch_of
 from bidding.results.sweep import SweepResult
 from scenarios import ScenarioSet, Scores
 from vpp.case import Case
@@ -51,7 +50,7 @@ def of_plan(plan: PlanData) -> Contents:
     }
     files: dict[str, object] = {
         "scenarios.csv": plan.paths.to_frame(),
-        "dispatch.csv": plan.dispatch,
+        "dispatch.csv": dispatch_of(plan).parts,
         **{f"{name}.csv": plan.first_stage.get(name) for name in ("commitment", "decisions", *PRODUCTS)},
         START_STATE: state_file(case, 0, plan.start_states) if plan.start_states else None,
         WORKBOOK: lambda: _plan_sheets(plan, summary),
@@ -65,19 +64,18 @@ def of_plan(plan: PlanData) -> Contents:
 
 def _plan_sheets(plan: PlanData, summary: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
     periods, weights, notes = plan.case.time.size, plan.paths.probabilities, list(plan.notes)
-    shown = max(1, _PLAN_CELLS // (periods * plan.dispatch.shape[1]))
+    dispatch = dispatch_of(plan)
+    shown = max(1, _PLAN_CELLS // (periods * dispatch.parts.first.shape[1]))
     if shown < len(plan.paths):
         notes.append(f"Dispatch and Scenarios show the first {shown} scenarios; the CSV files hold all.")
-    values = plan.dispatch.iloc[:, 4:]
-    means = np.tensordot(weights, values.to_numpy().reshape(len(plan.paths), -1, values.shape[1]), 1)
     profits = plan.profits.reset_index()
     profits.insert(1, "probability", weights)
     return {
         "Summary": summary_sheet({**summary, "notes": notes}),
         **{name.capitalize(): table for name, table in plan.first_stage.items()},
-        "Expected dispatch": period_frame(plan.case.time).join(pd.DataFrame(means, columns=values.columns)),
+        "Expected dispatch": period_frame(plan.case.time).join(pd.DataFrame(dispatch.mean)),
         "Profits": profits,
-        "Dispatch": plan.dispatch.head(shown * periods),
+        "Dispatch": dispatch.rows(slice(shown)),
         "Scenarios": plan.paths.to_frame().head(shown * periods),
     }
 

@@ -1,8 +1,10 @@
 """Writers of CSV, JSON and workbooks, in which users' text stays text."""
 
+import io
 import json
 import math
 from collections.abc import Mapping
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from bidding.output.folder import Writer
+from bidding.runtime.distributed import Distributed
 
 _LARGE_TABLE = 20_000
 
@@ -21,24 +24,30 @@ def as_text(cell: Any) -> Any:
     )
 
 
-def csv_file(table: pd.DataFrame) -> Writer:
-    """Write UTF-8 with commas and decimal points."""
+def csv_file(table: pd.DataFrame | Distributed[pd.DataFrame]) -> Writer:
+    """Write UTF-8 with commas and decimal points. Ranks format their own rows."""
+    parts = table if isinstance(table, Distributed) else Distributed.of([slice(None)], [table])
 
     def write(path: Path) -> None:
-        words = [name for name in table.select_dtypes(exclude=["number", "bool"]) if name != "start"]
-        safe = table.assign(**{str(name): table[name].map(as_text) for name in words}).rename(columns=as_text)
-        fast = table.size > _LARGE_TABLE and not words
-        (safe.head(0) if fast else safe).to_csv(path, index=False, lineterminator="\n", float_format=_plain)
-        if fast:
-            # Ten times as fast as pandas, which would take longer to write a large dispatch than it took to find.
-            import pyarrow as pa
-            import pyarrow.csv
-
-            options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="none")
-            with path.open("ab") as file:
-                pyarrow.csv.write_csv(pa.Table.from_pandas(safe, preserve_index=False, nthreads=1), file, options)
+        parts.first.head(0).rename(columns=as_text).to_csv(path, index=False, lineterminator="\n")
+        with path.open("ab") as file:
+            parts.map(_csv_rows, parts.total(attrgetter("size")) > _LARGE_TABLE).stream(file.write)
 
     return write
+
+
+def _csv_rows(table: pd.DataFrame, is_large: bool) -> bytes:
+    words = [name for name in table.select_dtypes(exclude=["number", "bool"]) if name != "start"]
+    if words or not is_large:
+        safe = table.assign(**{str(name): table[name].map(as_text) for name in words})
+        return safe.to_csv(header=False, index=False, lineterminator="\n", float_format=_plain).encode()
+    # Ten times as fast as pandas, which would take longer to write a large dispatch than it took to find.
+    import pyarrow as pa
+    import pyarrow.csv
+
+    rows, options = io.BytesIO(), pyarrow.csv.WriteOptions(include_header=False, quoting_style="none")
+    pyarrow.csv.write_csv(pa.Table.from_pandas(table, preserve_index=False, nthreads=1), rows, options)
+    return rows.getvalue()
 
 
 def _plain(number: Any) -> str:

@@ -9,7 +9,7 @@ from bidding.audit import Books, audit_dispatch
 from bidding.methods.core.master import Master
 from bidding.methods.core.search import Options, Search
 from bidding.methods.diagnosis import Delays, delays, diagnose, held_back, slowed
-from bidding.methods.recourse.subproblem import Outcome
+from bidding.methods.recourse.outcomes import Outcomes
 from bidding.model.build import series_values
 from bidding.model.instance import Instance, Results
 from bidding.model.own_constraints import OwnConstraints
@@ -44,7 +44,7 @@ def dispatch_fixed(
     instance = Instance.fixed(case, before_publication(case, paths), first_stage, constraints)
     outcome, program = best_dispatch(instance, first_stage["commitment"], Options(jobs=jobs))
     profits, results = settled_as_drawn(case, paths, outcome.profits, instance.results(outcome.points))
-    books = Books(case, paths, first_stage, dispatch_table(instance, results))
+    books = Books(case, paths, first_stage, dispatch_table(results, instance.paths))
     behind = delays(instance.program, program)
     books.slow_stores = held_back(behind)
     audit_dispatch(books, profits)
@@ -61,7 +61,7 @@ def settled_as_drawn(case: Case, paths: ScenarioSet, profits: Array, results: Re
     return profits + change, results._replace(money=results.money | items)
 
 
-def best_dispatch(instance: Instance, commitment: pd.DataFrame, options: Options) -> tuple[Outcome, Program]:
+def best_dispatch(instance: Instance, commitment: pd.DataFrame, options: Options) -> tuple[Outcomes, Program]:
     """Dispatch an instance whose orders stand. Gives the program too, in which stores may have been given time."""
     search = Search(instance.program, instance.objective, options)
     plan = search.rounded(plan_of(instance.case, instance.program, commitment))

@@ -14,6 +14,7 @@ from bidding.methods.choice import METHODS, fastest
 from bidding.methods.core.search import Candidate, Options, Search
 from bidding.methods.diagnosis import delays, held_back
 from bidding.methods.recourse.dispatcher import available_cores
+from bidding.methods.recourse.reading import Columns, results_of
 from bidding.model.instance import Instance
 from bidding.model.own_constraints import OwnConstraints
 from bidding.planning import tables
@@ -22,8 +23,10 @@ from bidding.planning.offers import with_opportunity_costs
 from bidding.planning.plan import Plan
 from bidding.planning.searching import solve_instance
 from bidding.planning.states import StateSource, resumed, starting_states
+from bidding.results.dispatch import paths_by_share
+from bidding.results.plan import dispatch_of
 from bidding.results.progress import Progress
-from bidding.runtime import ranks
+from bidding.runtime import distributed, ranks
 from bidding.runtime.deadline import GRACE_SECONDS, NO_TIME, deadline_for
 from vpp.case import Case
 from vpp.errors import InputError, TimeLimitError
@@ -89,18 +92,20 @@ def solve(
     case = resumed(case, start or {})
     deadline = deadline_for(time_limit)
     instance = Instance.of(case, scenarios.build(case) if paths is None else paths, constraints=constraints)
-    together = method in ("auto", "ph") and ranks.available() > 1
+    in_script = method in ("auto", "ph") and ranks.available() > 1 and not ranks.is_leading()
     closing = _CLOSING_SECONDS + _SECONDS_A_RESULT * instance.program.scenarios * len(instance.program.results)
     options = Options.aiming(
         gap,
         deadline=deadline - closing,
         overtime=closing + GRACE_SECONDS,
         solver=solver,
-        jobs=jobs or (1 if together else available_cores()),
         progress=progress,
+        ranks=ranks.available() if in_script else distributed.usable_ranks(),
     )
     if method == "auto":
-        method = "ph" if together else fastest(instance.program, options)
+        method = fastest(instance.program, options)
+    sharing = 1 if method == "ef" else options.ranks
+    options = replace(options, ranks=sharing, jobs=jobs or (1 if sharing > 1 else available_cores()))
     settings = {"gap": options.gap, "time_limit": time_limit, "solver": solver}
     if constraints is not None:
         settings["constraints"] = getattr(constraints, "__name__", type(constraints).__name__)
@@ -118,13 +123,18 @@ def solve(
         plan = replace(
             with_opportunity_costs(instance, plan, options), seconds=time.monotonic() - started, start_states=start
         )
+        if in_script:
+            plan = replace(plan, dispatch=dispatch_of(plan).rows(slice(None)), _parts=None, shared=True)
         audit(plan)
         return plan
 
-    if together and not ranks.is_leading():
-        _check_same_problem(instance)
-        return replace(ranks.lead(find), shared=True)
-    return find()
+    if not in_script:
+        return find()
+    _check_same_problem(instance)
+    try:
+        return ranks.lead(find)
+    finally:
+        distributed.forget()
 
 
 def _check_same_problem(instance: Instance) -> None:
@@ -135,7 +145,7 @@ def _check_same_problem(instance: Instance) -> None:
     sums = ranks.world().allgather([float(np.abs(array[np.isfinite(array)]).sum()) for array in arrays])
     if not np.allclose(sums, sums[0], rtol=ROUNDING, atol=0):
         raise InputError(
-            "The ranks were given different cases or scenarios, but progressive hedging solves one together. "
+            "The ranks were given different cases or scenarios, but this method solves one on all of them together. "
             'Give all the same, or pass method="ef" or "benders" to solve a case on each.'
         )
 
@@ -183,11 +193,13 @@ def _assemble(
     settings: Mapping[str, object],
 ) -> Plan:
     paths, profits = instance.paths, best.outcome.profits
-    results = instance.results(best.outcome.points)
+    results = results_of(best.outcome, search.dispatcher)
+    columns, dispatch = Columns(results), results.map(tables.dispatch_table, paths_by_share(paths, results))
+    is_whole = len(dispatch.shares) == 1
     proven = search.suffices(search.bound)
     slow = held_back(delays(instance.program, search.program))
     late = [f"{path}: the rest of the plant keeps it from returning to its limits at full power." for path in slow]
-    solved, first_stage = instance.solved(best.plan, results), tables.first_stage_tables(instance, best.plan, results)
+    solved, first_stage = instance.solved(best.plan, columns), tables.first_stage_tables(instance, best.plan, columns)
     orders = [warning for product in instance.products for warning in product.warnings(solved)]
     notes, warnings = list(paths.notes), [*instance.case.warnings, *paths.warnings, *late, *orders]
     if not proven:
@@ -201,14 +213,15 @@ def _assemble(
         expected_profit=float(paths.probabilities @ profits) + 0.0,
         cvar=instance.objective.cvar(profits) + 0.0,
         bound=(best.objective if hair else search.bound) + 0.0,
-        co2_t=float(paths.probabilities @ results.co2_t.sum(axis=1)),
+        co2_t=float(paths.probabilities @ np.concatenate(results.gather(tables.daily_co2_t))),
         method=method,
         seconds=0,
-        breakdown=tables.breakdown(results, paths.probabilities),
+        breakdown=tables.breakdown(results.gather(tables.daily), paths.probabilities),
         bids=first_stage.pop("bids"),
         commitment=first_stage.pop("commitment"),
         other_tables=first_stage,
-        dispatch=tables.dispatch_table(instance, results),
+        dispatch=dispatch.first if is_whole else pd.DataFrame(),
+        _parts=None if is_whole else dispatch,
         profits=pd.Series(profits, pd.Index(paths.numbers, name="scenario"), name="profit"),
         warnings=tuple(warnings),
         notes=tuple(notes),

@@ -6,7 +6,9 @@ from typing import Literal
 
 import pandas as pd
 
+from bidding.results.dispatch import DispatchTable
 from bidding.results.progress import Progress, relative_gap
+from bidding.runtime.distributed import Distributed
 from scenarios import ScenarioSet
 from vpp.assets.base import State
 from vpp.case import Case
@@ -46,6 +48,8 @@ class PlanData:
     rejection_costs: Mapping[int, float] = field(default_factory=dict, repr=False)
     start_states: Mapping[str, State] | None = field(default=None, repr=False)
     notes: tuple[str, ...] = field(default=(), repr=False)
+    _parts: Distributed[pd.DataFrame] | None = field(default=None, repr=False)
+    """The dispatch, where a command leaves it on its ranks. `dispatch` is then empty."""
 
     @property
     def first_stage(self) -> Mapping[str, pd.DataFrame]:
@@ -56,3 +60,8 @@ class PlanData:
     def gap(self) -> float:
         """The most that a better plan could add, as a share of the objective."""
         return relative_gap(self.objective, self.bound)
+
+
+def dispatch_of(plan: PlanData) -> DispatchTable:
+    """Give a plan's dispatch, wherever it is."""
+    return DispatchTable(plan._parts or Distributed.of([slice(len(plan.paths))], [plan.dispatch]), plan.paths)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bidding.results.plan import PlanData
+from bidding.results.plan import PlanData, dispatch_of
 from vpp.assets.reserve import Reserve, reserves_in
 from vpp.series import Array, Known
 
@@ -45,7 +45,7 @@ def income_by_market(plan: PlanData) -> dict[str, float]:
 def _priced(plan: PlanData) -> list[tuple[Reserve, Array, Array]]:
     found = []
     for reserve in (each for each in reserves_in(plan.case.assets) if each.price is not None):
-        held = plan.dispatch[f"{reserve.name}.held_mw"].to_numpy(float).reshape(len(plan.paths), -1)
+        held = dispatch_of(plan).column(f"{reserve.name}.held_mw")
         source = plan.case.series[path := f"{reserve.path}.price"].source
         price = source.values if isinstance(source, Known) else plan.paths.values[path]
         found.append((reserve, held, np.broadcast_to(price, held.shape)))

@@ -161,7 +161,7 @@ def evaluate(
         evpi_interval=_interval(perfect - profits, weights),
         co2_t=float(weights @ results.co2_t.sum(axis=1)),
         fresh=fresh,
-        breakdown=tables.breakdown(results, weights),
+        breakdown=tables.breakdown([tables.daily(results)], weights),
         profits=pd.DataFrame({"scenario": paths.numbers, "probability": weights, **columns}),
         warnings=tuple(warnings),
         notes=(FORESIGHT,),
@@ -176,7 +176,7 @@ def _mean_value_plan(
     simple = for_one_scenario(products, ticks=True)
     instance = Instance.of(replace(case, risk=Risk()), mean_scenario(paths), simple, constraints)
     _, best = solve_instance(instance, "ef", options)
-    return tables.first_stage_tables(instance, best.plan, instance.results(best.outcome.points))
+    return tables.first_stage_tables(instance, best.plan, instance.results(best.outcome.points).columns)
 
 
 def _perfect_information(

@@ -154,8 +154,8 @@ def _with_foresight(case: Case, actual: Mapping[str, Array], gap: float) -> Oper
     instance = Instance.of(*with_values(replace(free, imbalance=_NO_BETS), case.time, actual))
     _, best = solve_instance(instance, "ef", Options(gap))
     results = instance.results(best.outcome.points)
-    on = instance.solved(best.plan, results).commitment
-    first_stage = tables.first_stage_tables(instance, best.plan, results)
+    on = instance.solved(best.plan, results.columns).commitment
+    first_stage = tables.first_stage_tables(instance, best.plan, results.columns)
     return settled(free, first_stage, actual, [(Schedule.of(case, results, on), case.time.size)])
 
 

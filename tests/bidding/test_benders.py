@@ -74,4 +74,4 @@ def test_each_cut_lies_above_the_true_profit_of_other_plans(segments):
     for at in (*plans, np.mean(plans, axis=0)):
         cut = dispatcher.estimate(at, segments)
         for plan in plans:
-            assert (cut.bounds + cut.slopes @ (plan - at) >= dispatcher.dispatch(plan).profits - 1e-6).all()
+            assert (cut.bounds + cut.parts.first.slopes @ (plan - at) >= dispatcher.dispatch(plan).profits - 1e-6).all()

@@ -13,7 +13,7 @@ from bidding.methods.choice import fastest
 from bidding.methods.core.search import Options, Search
 from bidding.methods.lagrangian import method as lagrangian
 from bidding.methods.lagrangian.ascent import rising
-from bidding.methods.lagrangian.positions import Positions
+from bidding.methods.lagrangian.positions import Positions, relaxed
 from bidding.methods.recourse.dispatcher import Dispatcher
 from bidding.model.instance import Instance
 from bidding.planning.solving import solve_instance
@@ -92,9 +92,9 @@ def test_relaxation_lies_above_the_true_profit_whatever_the_slopes():
     positions, best = Positions(instance.program), solve_instance(instance, "ef", Options())[1]
     for seed in range(5):
         slopes = np.random.default_rng(seed).uniform(positions.least, positions.most)
-        relaxed = Dispatcher(positions.relaxed(slopes), jobs=1).estimate(best.plan, None)
-        assert (relaxed.bounds >= best.outcome.profits - 1e-6).all()
-        assert positions.slopes(relaxed) == approx(slopes)
+        outcome = Dispatcher(relaxed(instance.program, slopes), jobs=1).estimate(best.plan, None)
+        assert (outcome.bounds >= best.outcome.profits - 1e-6).all()
+        assert positions.slopes(outcome) == approx(slopes)
 
 
 @pytest.fixture(params=[0, 1000], ids=["cuts", "extensive form"])

@@ -69,9 +69,9 @@ def test_launcher_is_read_from_the_environment(monkeypatch, environment, expecte
     assert ranks.launch() == expected
 
 
-def test_two_ranks_hedge_by_default_and_speak_once(run, mpiexec, tmp_path):
+def test_two_ranks_hedge_and_speak_once(run, mpiexec, tmp_path):
     (tmp_path / "wind.toml").write_text(WIND)
-    done = run("bid", "wind.toml", "--no-report", "--quiet", launcher=mpiexec())
+    done = run("bid", "wind.toml", "--method=ph", "--no-report", "--quiet", launcher=mpiexec())
     result = summary(tmp_path)
     assert (result["method"], result["status"]) == ("ph", "optimal")
     assert result["objective"] - 1e-6 <= WIND_PROFIT <= result["bound"] + 1e-6
@@ -80,14 +80,24 @@ def test_two_ranks_hedge_by_default_and_speak_once(run, mpiexec, tmp_path):
 
 
 def test_two_ranks_reach_the_reference_optimum(run, mpiexec, tmp_path):
-    run("bid", EXAMPLES / "reference" / "case.toml", "--no-report", launcher=mpiexec())
+    run("bid", EXAMPLES / "reference" / "case.toml", "--method=ph", "--no-report", launcher=mpiexec())
     assert summary(tmp_path)["objective"] == pytest.approx(57_921.88, rel=1e-4)
 
 
 def test_more_ranks_than_scenarios(run, mpiexec, tmp_path):
     (tmp_path / "wind.toml").write_text(WIND)
     two = "wind.farm.output_mw={scenarios=[[2],[8]]}"
-    run("bid", "wind.toml", "--set", two, "--set", "risk.cvar_weight=0.5", "--no-report", launcher=mpiexec(3))
+    run(
+        "bid",
+        "wind.toml",
+        "--set",
+        two,
+        "--set",
+        "risk.cvar_weight=0.5",
+        "--method=ph",
+        "--no-report",
+        launcher=mpiexec(3),
+    )
     # Bidding 2 MW earns 200 or 680: half of the mean, and half of the worse.
     assert summary(tmp_path)["objective"] == pytest.approx(320, rel=1e-4)
 
@@ -114,7 +124,8 @@ FAULTY = """
 import os, signal, vpp
 from bidding import cli
 from bidding.runtime import ranks
-from bidding.methods.hedging import bundles, worker
+from bidding.methods.hedging import bundles
+from bidding.methods.recourse import subproblem
 
 def fail(*arguments, **keywords):
     {fault}
@@ -130,13 +141,13 @@ cli.main()
     [
         ("bundles.Bundle.solve", [1], "raise vpp.SolverError('It broke.')", 5, "It broke."),
         ("bundles.Bundle.solve", [0, 1], "raise vpp.SolverError('It broke.')", 5, "It broke."),
-        ("worker.Dispatcher.dispatch", [1], "raise MemoryError", 5, "Out of memory. Keep fewer scenarios."),
+        ("subproblem.Recourse.dispatch", [1], "raise MemoryError", 5, "Out of memory. Keep fewer scenarios."),
         ("bundles.Bundle.solve", [0], "signal.raise_signal(signal.SIGINT)", 130, "Interrupted."),
         ("bundles.Bundle.solve", [1], "signal.raise_signal(signal.SIGINT)", 130, "Interrupted."),
     ],
 )
 def test_failure_on_any_rank_ends_the_job_with_one_message(script, tmp_path, place, failing, fault, status, message):
-    done = script(FAULTY.format(place=place, ranks=failing, fault=fault), "bid", "wind.toml", "--quiet")
+    done = script(FAULTY.format(place=place, ranks=failing, fault=fault), "bid", "wind.toml", "--method=ph", "--quiet")
     assert (done.returncode, done.stderr) == (status, f"{message}\n")
     assert not (tmp_path / "out").exists()
 
@@ -145,7 +156,7 @@ def test_ctrl_c_at_the_launcher_ends_the_job(mpiexec, tmp_path):
     (tmp_path / "wind.toml").write_text(WIND)
     fault = "print('solving', file=os.sys.stderr, flush=True); signal.pause()"
     code = FAULTY.format(place="bundles.Bundle.solve", ranks=[0], fault=fault)
-    command = [*mpiexec(), sys.executable, "-c", code, "bid", "wind.toml", "--quiet"]
+    command = [*mpiexec(), sys.executable, "-c", code, "bid", "wind.toml", "--method=ph", "--quiet"]
     with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as job:
         assert job.stderr.readline() == "solving\n"
         job.send_signal(signal.SIGINT)

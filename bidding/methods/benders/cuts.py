@@ -3,8 +3,10 @@
 import numpy as np
 
 from bidding.methods.core.master import Master, without_tiny_slopes
+from bidding.methods.recourse.outcomes import Outcomes, summands
 from bidding.methods.recourse.subproblem import Outcome
-from bidding.model.program import Index
+from bidding.model.program import Index, sum_by
+from bidding.runtime.distributed import Distributed
 from bidding.solvers.problem import Solution
 from vpp.series import Array
 
@@ -20,9 +22,10 @@ class Cuts:
         """Each scenario's group, or −1 once the master includes it. They are formed from the first cuts."""
         self.formed = False
         self.theta = master.problem.add_columns(np.ones(groups), 0, 0)
-        self.heights = np.full(scenarios, np.inf)
-        self.slopes = np.zeros((scenarios, len(master.plan)))
-        """Each scenario's latest cut: its height at zero, and its slope."""
+        self.known = np.zeros(scenarios, bool)
+        """Which scenarios have given a cut."""
+        self.latest: Distributed[Array] | None = None
+        """Each scenario's latest cut, on its rank: its slopes, and in the last column its height at zero."""
         self.rows = np.empty(0, np.intp)
         self.idle = np.empty(0, np.intp)
 
@@ -34,35 +37,36 @@ class Cuts:
     @property
     def complete(self) -> bool:
         """Whether every scenario is accounted for, so that the master's optimum is a bound."""
-        return bool(np.isfinite(self.heights[self.outside]).all())
+        return bool(self.known[self.outside].all())
 
-    def record(self, plan: Array, outcome: Outcome) -> None:
+    def record(self, plan: Array, outcome: Outcomes) -> None:
         """Keep the cut of every scenario that has a dispatch."""
-        found = np.isfinite(outcome.bounds)
-        self.slopes[found] = outcome.slopes[found]
-        self.heights[found] = (outcome.bounds - outcome.slopes @ plan)[found]
+        self.known |= np.isfinite(outcome.bounds)
+        self.latest = outcome.parts.map(_updated, self.latest, plan)
 
     def add(self, plan: Array) -> None:
         """Add a cut for each group from its scenarios' latest, weighed as the objective weighs them at `plan`."""
-        if not self.complete or not (outside := self.outside).size:
+        if (latest := self.latest) is None or not self.complete or not (outside := self.outside).size:
             return
-        if not self.formed:
-            self.formed, bids = True, self.master.program.bids
-            for group, members in enumerate(_alike(self.slopes[:, bids], outside, len(self.theta))):
-                self.groups[members] = group
         master, objective = self.master, self.master.objective
-        tail = objective.weight * objective.tail_shares(self.heights + self.slopes @ plan)
+        if not self.formed:
+            self.formed, slopes = True, np.concatenate(latest.gather(np.take, master.program.bids, 1))
+            for group, members in enumerate(_alike(slopes, outside, len(self.theta))):
+                self.groups[members] = group
+        tail = np.zeros(len(self.groups))
+        if objective.weight:
+            profits = np.where(self.known, np.concatenate(latest.gather(_heights_at, plan)), np.inf)
+            tail = objective.weight * objective.tail_shares(profits)
         shares = (1 - objective.weight) * objective.probabilities + tail
-        order = outside[np.argsort(self.groups[outside], kind="stable")]
-        groups, starts = np.unique(self.groups[order], return_index=True)
-        heights = np.add.reduceat(shares[order] * self.heights[order], starts)
-        slopes = np.add.reduceat(shares[order, None] * self.slopes[order], starts)
+        groups = np.unique(self.groups[outside])
+        sums = latest.total(_by_group, latest.split(shares), latest.split(self.groups), len(self.theta))[groups]
+        heights, slopes = sums[:, -1], sums[:, :-1]
         heights, slopes = without_tiny_slopes(master, heights, slopes)
         columns = [self.theta[groups, None], np.tile(master.plan, (len(groups), 1))]
         values = [np.ones((len(groups), 1)), -slopes]
         if objective.weight:
             columns.append(np.tile(master.threshold, (len(groups), 1)))
-            values.append(np.add.reduceat(tail[order], starts)[:, None])
+            values.append(np.bincount(self.groups[outside], tail[outside])[groups, None].astype(float))
         rows = master.problem.add_rows(-np.inf, heights, np.hstack(columns), np.hstack(values))
         master.problem.bound_columns(self.theta[groups], -np.inf, np.inf)
         self.rows, self.idle = np.append(self.rows, rows), np.append(self.idle, np.zeros(len(rows), np.intp))
@@ -85,6 +89,23 @@ class Cuts:
         self.groups[scenarios] = -1
         self.master.include(scenarios)
         self.add(plan)
+
+
+def _updated(outcome: Outcome, cuts: Array | None, plan: Array) -> Array:
+    cuts = np.zeros((len(outcome.bounds), len(plan) + 1)) if cuts is None else cuts
+    found = np.isfinite(outcome.bounds)
+    slopes = outcome.slopes[found]
+    cuts[found] = np.column_stack([slopes, outcome.bounds[found] - (slopes * plan).sum(axis=1)])
+    return cuts
+
+
+def _heights_at(cuts: Array, plan: Array) -> Array:
+    heights: Array = (cuts * np.append(plan, 1)).sum(axis=1)
+    return heights
+
+
+def _by_group(cuts: Array, shares: Array, groups: Index, count: int) -> Array:
+    return sum_by(summands(shares, cuts)[groups >= 0].T, groups[groups >= 0], count).T
 
 
 def _alike(slopes: Array, members: Index, groups: int) -> list[Index]:

@@ -26,7 +26,6 @@ from bidding.methods.extensive.method import (
     solve_integer,
 )
 from bidding.methods.lagrangian.method import has_many_bids, solve_lagrangian
-from bidding.methods.recourse.subproblem import shortfalls
 from bidding.solvers.problem import Effort, Solution
 from vpp.series import Array
 
@@ -164,8 +163,8 @@ class _Benders:
         search = self.search
         outcome = search.estimate(plan, self.segments)
         self.cuts.record(plan, outcome)
-        if (failed := np.intersect1d(np.flatnonzero(np.isinf(outcome.profits)), self.cuts.outside)).size:
-            self.cuts.include(failed[np.argsort(-shortfalls(search.program, plan, failed))[:2]], plan)
+        if (failed := np.isinf(outcome.profits) & (self.cuts.groups >= 0)).any():
+            self.cuts.include(np.flatnonzero(failed)[np.argsort(-search.dispatcher.shortfalls(plan, failed))[:2]], plan)
         else:
             self.cuts.add(plan)
         if np.isinf(outcome.profits).any():

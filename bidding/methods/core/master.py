@@ -74,8 +74,8 @@ class Master(Relaxation):
         return np.concatenate([self.program.switches, lots, self.sides[self.sides >= 0]])
 
     def start(self, points: Array) -> tuple[Index, Array]:
-        """Give columns and values for a solver to start from, out of every scenario's dispatch."""
-        points, binary = points[self.scenarios], self.sides >= 0
+        """Give columns and values for a solver to start from, out of the included scenarios' dispatch."""
+        binary = self.sides >= 0
         uses_first = points[:, self.program.exclusive.first].ravel() > FEASIBILITY
         columns, first_seen = np.unique(self.columns, return_index=True)
         return np.append(columns, self.sides[binary]), np.append(points.ravel()[first_seen], uses_first[binary])

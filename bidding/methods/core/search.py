@@ -10,7 +10,7 @@ import numpy as np
 
 from bidding.methods.core.patience import DEFAULT_GAP, Patience
 from bidding.methods.recourse.dispatcher import Dispatcher
-from bidding.methods.recourse.subproblem import Outcome
+from bidding.methods.recourse.outcomes import Outcomes
 from bidding.model.program import Index, Program
 from bidding.model.risk import Objective
 from bidding.results.progress import Progress, relative_gap
@@ -43,6 +43,8 @@ class Options:
     """The seconds past the deadline in which a first plan is still worth having."""
     cutoff: float = -math.inf
     """An objective that is to be had elsewhere. The search ends once it is proven to stay below."""
+    ranks: int = 1
+    """How many share the scenarios."""
 
     @classmethod
     def aiming(cls, gap: float | None, **others: Any) -> Self:
@@ -153,7 +155,7 @@ class Candidate(NamedTuple):
     """A plan with every scenario's best dispatch, priced in the true model."""
 
     plan: Array
-    outcome: Outcome
+    outcome: Outcomes
     objective: float
 
 
@@ -163,7 +165,7 @@ class Search(BaseSearch[Candidate]):
     def __init__(self, program: Program, objective: Objective, options: Options) -> None:
         super().__init__(options)
         self.program, self.objective, self.patience = program, objective, Patience(coarse=program.is_coarse)
-        self.dispatcher = Dispatcher(program, options.jobs, options.gap)
+        self.dispatcher = Dispatcher(program, options.jobs, options.gap, options.ranks)
         self.fallback: Array | None = None
         """A plan to price if the time limit leaves no other."""
         self._offered: dict[bytes, float] = {}
@@ -176,13 +178,13 @@ class Search(BaseSearch[Candidate]):
             return self.options.deadline + self.options.overtime
         return self.options.deadline - _PRICING_MARGIN * self._pricing_seconds
 
-    def estimate(self, plan: Array, segments: int | None, dispatcher: Dispatcher | None = None) -> Outcome:
+    def estimate(self, plan: Array, segments: int | None, dispatcher: Dispatcher | None = None) -> Outcomes:
         """Solve every scenario's relaxation, and count the work."""
         dispatcher = dispatcher or self.dispatcher
         self.patience.spend(dispatcher.work * (_EXACT_SOLVES if segments is None else 1))
         return dispatcher.estimate(plan, segments)
 
-    def segments_for(self, outcome: Outcome, segments: int | None) -> int | None:
+    def segments_for(self, outcome: Outcomes, segments: int | None) -> int | None:
         """Give the segments that the gap needs, judged by an estimate with these. None stands for exact squares."""
         if segments is None:
             return None
@@ -208,8 +210,8 @@ class Search(BaseSearch[Candidate]):
         """Take a first plan for the time limit. Where pricing it would use much of the time, keep it unpriced."""
         started, count = time.monotonic(), self.program.scenarios
         if count > 4 * _SAMPLE:
-            self.dispatcher.dispatch(self.rounded(values), np.arange(_SAMPLE) * (count // _SAMPLE), self.deadline)
-            self._pricing_seconds = (time.monotonic() - started) * count / _SAMPLE
+            sample = np.arange(_SAMPLE) * (count // _SAMPLE)
+            self._pricing_seconds = self.dispatcher.seconds_for(self.rounded(values), sample, self.deadline)
         if self._pricing_seconds > _CHEAP * (self.options.deadline - started):
             self.fallback = values
         else:
@@ -218,7 +220,7 @@ class Search(BaseSearch[Candidate]):
     def price(self, plan: Array) -> Candidate:
         """Dispatch every scenario for a rounded plan. Raises `TimeLimitError` if the deadline comes first."""
         started, deadline = time.monotonic(), self.options.deadline + self.options.overtime * (self.incumbent is None)
-        outcome = self.dispatcher.dispatch(plan, deadline=deadline)
+        outcome = self.dispatcher.dispatch(plan, deadline)
         self._pricing_seconds = max(time.monotonic() - started, self._pricing_seconds * (self.incumbent is not None))
         self.patience.spend(self.dispatcher.work * _EXACT_SOLVES)
         feasible = np.isfinite(outcome.profits).all() and self.program.allows(plan)
@@ -240,6 +242,6 @@ class Search(BaseSearch[Candidate]):
         """Give a weak but free bound: the highest point of the optimality cut at this plan."""
         outcome, size = candidate.outcome, self.program.plan_size
         shares = self.objective.shares(outcome.bounds)
-        slope = shares @ outcome.slopes
+        slope = outcome.slope(shares)
         corner = np.where(slope > 0, self.program.upper.base[:size], self.program.lower.base[:size])
         return float(shares @ outcome.bounds + slope @ (corner - candidate.plan))

@@ -106,7 +106,7 @@ def solve_integer(master: Master, search: Search, add_cuts: Callable[[Solution],
     ticks, share = False, 0.5
     while not search.done and _is_worth_branching(master, search, ticks):
         effort = Effort(share * search.options.gap, search.deadline, _TICK_NODES if ticks else None)
-        start = None if search.incumbent is None else master.start(search.incumbent.outcome.points)
+        start = None if search.incumbent is None else master.start(search.incumbent.outcome.points_of(master.scenarios))
         solution = search.solve_whole(master.problem, master.integers(ticks), effort, start, "branching")
         if solution.status == "infeasible":
             raise NoPlanError(master)

@@ -14,9 +14,9 @@ from bidding.methods.extensive.method import NoPlanError, solve_extensive
 from bidding.methods.hedging.bundles import BUNDLE_SIZE, deal
 from bidding.methods.hedging.engine import Engine, Report
 from bidding.methods.hedging.rounding import Rounding
-from bidding.methods.hedging.worker import SharedDispatcher, Worker
+from bidding.methods.hedging.worker import Worker
 from bidding.results.progress import relative_gap
-from bidding.runtime import workers
+from bidding.runtime.distributed import Distributed, Each
 from vpp.series import Array
 
 _ITERATIONS = 5
@@ -53,17 +53,21 @@ class _Steering:
     def __init__(self, search: Search) -> None:
         self.search, self.rounding = search, Rounding(search)
         program, objective, options = search.program, search.objective, search.options
-        size = workers.count()
-        dealt = deal(program, objective.probabilities, size)
-        self.workers = workers.Workers(
-            Worker, range(size), program, objective, dealt, replace(options, progress=None), size
+        dealt, places = deal(program, objective.probabilities, options.ranks), range(options.ranks)
+        self.workers = Distributed(
+            [slice(rank, rank + 1) for rank in places],
+            Worker,
+            Each(places),
+            program,
+            objective,
+            dealt,
+            replace(options, progress=None),
         )
-        search.dispatcher = SharedDispatcher(program, options, self.workers)
 
     def step(self, stage: str, task: Callable[..., Report], *arguments: object) -> list[Array]:
         """Run a task on all ranks, record its bound, and give its plans."""
         search = self.search
-        answers = self.workers.call(Worker.step, task, search.deadline - time.monotonic(), *arguments)
+        answers = self.workers.gather(Worker.step, task, search.deadline - time.monotonic(), *arguments)
         reports = [report for report in answers if report is not None]
         for report in reports:
             if report.impossible is not None:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bidding.methods.lagrangian.positions import Positions
-from bidding.methods.recourse.subproblem import Outcome
+from bidding.methods.recourse.outcomes import Outcomes
 from bidding.model.risk import Objective
 from vpp.series import Array
 from vpp.tolerances import RESOLUTION, TINY
@@ -36,7 +36,7 @@ class Ascent:
         self.recent: list[tuple[Array, Array]] = []
         """The scenarios' shares and slopes in the later half of the rounds."""
 
-    def advance(self, outcome: Outcome) -> None:
+    def advance(self, outcome: Outcomes) -> None:
         """Take the scenarios' answer to `trial`, and move on from it."""
         if (value := self.objective(outcome.profits)) > self.value:
             self.best, self.value = self.trial, value

@@ -15,9 +15,9 @@ from bidding.methods.core.master import Master, without_tiny_slopes
 from bidding.methods.core.search import Search
 from bidding.methods.core.starting import mean_plan
 from bidding.methods.lagrangian.ascent import Ascent
-from bidding.methods.lagrangian.positions import Positions
+from bidding.methods.lagrangian.positions import Positions, relaxed
 from bidding.methods.recourse.dispatcher import Dispatcher
-from bidding.methods.recourse.subproblem import Outcome
+from bidding.methods.recourse.outcomes import Outcomes
 from bidding.model.program import Program
 from vpp.series import Array
 
@@ -68,7 +68,7 @@ class _Lagrangian:
         self.master = Master(program, replace(search.objective, weight=0))
         self.theta = self.master.problem.add_columns([1], -np.inf, np.inf)
         self.segments: int | None = 8
-        self.bases: dict[int, dict[int, object]] = {}
+        self.relaxed: Dispatcher | None = None
         self.core = start
         """A blend of the commitments so far."""
         self.ascent = self.leader = Ascent(self.positions, search.objective, start)
@@ -94,8 +94,7 @@ class _Lagrangian:
         """Add cuts at the ascent's prices until the master rates its best commitment rightly, and give that."""
         search, master, plan = self.search, self.master, self.ascent.trial
         shares, slopes = self.ascent.balanced()
-        dispatcher = Dispatcher(self.positions.relaxed(slopes), search.options.jobs, search.options.gap)
-        dispatcher.bases = self.bases
+        self.relaxed = dispatcher = search.dispatcher.changed(relaxed, slopes, self.relaxed)
         rating = math.inf
         for _ in range(_CUTS):
             overrated = rating - self._cut(dispatcher, shares, plan)
@@ -115,7 +114,7 @@ class _Lagrangian:
         master, trial = self.master, plan + _INWARDS * (self.core - plan)
         trial[self.bids] = self.ascent.trial[self.bids]
         outcome = self._estimate(dispatcher, trial)
-        slope = shares @ outcome.slopes
+        slope = outcome.slope(shares)
         height, slope = without_tiny_slopes(master, shares @ outcome.bounds - slope @ trial, slope)
         master.problem.add_rows(-np.inf, height, np.append(self.theta, master.plan)[None], np.append(1, -slope))
         return float(height + slope @ plan)
@@ -133,7 +132,7 @@ class _Lagrangian:
             self.leader = max(self.leader, self.ascent, key=lambda ascent: ascent.value)
             search.report("improving the bids")
 
-    def _estimate(self, dispatcher: Dispatcher, plan: Array) -> Outcome:
+    def _estimate(self, dispatcher: Dispatcher, plan: Array) -> Outcomes:
         outcome = self.search.estimate(plan, self.segments, dispatcher)
         if np.isinf(outcome.profits).any():
             raise _DeadEndError

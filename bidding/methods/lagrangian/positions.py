@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bidding.methods.recourse.subproblem import Outcome
+from bidding.methods.recourse.outcomes import Outcomes
 from bidding.model.program import Program, Varying, sum_by
 from vpp.series import Array
 from vpp.tolerances import TINY
@@ -28,20 +28,21 @@ class Positions:
         cleared = np.nonzero(self.coefficients * is_bid[self.entries])[1].reshape(program.scenarios, len(self.rows))
         self.bids = self.columns[cleared]
         """The column of the bid that clears."""
-        gains = program.gains.at(self.everyone)
-        self.sales = np.take_along_axis(gains, self.bids, axis=1)
+        used = np.isin(np.arange(program.size), self.columns)
+        gains = program.gains.keep(used).at(self.everyone)[:, (used.cumsum() - 1)[self.columns]]
+        self.sales = np.take_along_axis(gains, cleared, axis=1)
         self.factors = np.take_along_axis(self.coefficients, cleared, axis=1)
 
         # Shortfall and surplus have no limit, so a slope lies between those at which either would pay.
         unlimited = (np.bincount(body.columns) == 1)[self.columns] & np.isinf(program.upper.base[self.columns])
         valves = np.flatnonzero(unlimited).reshape(len(self.rows), -1)
-        row_prices = gains[:, self.columns[valves]] / self.coefficients[:, valves]
+        row_prices = gains[:, valves] / self.coefficients[:, valves]
         limits = self.sales[..., None] - self.factors[..., None] * row_prices
         self.least, self.most = limits.min(axis=2), limits.max(axis=2)
 
-    def slopes(self, outcome: Outcome) -> Array:
+    def slopes(self, outcome: Outcomes) -> Array:
         """Read the slopes off the optimality cuts of all scenarios."""
-        return np.take_along_axis(outcome.slopes, self.bids, axis=1).clip(self.least, self.most)
+        return outcome.slopes_at(self.bids).clip(self.least, self.most)
 
     def total(self, values: Array) -> Array:
         """Add values up by their bids, into a vector like a plan."""
@@ -55,20 +56,22 @@ class Positions:
         shifted: Array = slopes + room * np.minimum(1, np.abs(lack) / np.maximum(in_all, TINY))
         return shifted
 
-    def relaxed(self, slopes: Array) -> Program:
-        """Give the Lagrangian relaxation of the rows in which the bids have these slopes.
 
-        The plant then sells any amount at a price of its own in each scenario. A true dispatch earns the same
-        there, so whatever the slopes, the optimality cuts of this program lie above the true profits too.
-        """
-        program, rows = self.program, self.program.dispatch_rows
-        prices, relaxed = (self.sales - slopes) / self.factors, np.isin(np.arange(len(rows.body)), self.rows)
-        gains = program.gains.at(self.everyone)
-        gains -= sum_by(prices[:, self.periods] * self.coefficients, self.columns, program.size)
-        varying = np.flatnonzero((gains != gains[0]).any(axis=0))
-        return replace(
-            program,
-            gains=Varying(gains[0].copy(), varying, gains[:, varying]),
-            fixed_gain=program.fixed_gain + (prices * rows.lower.keep(relaxed).at(self.everyone)).sum(axis=1),
-            dispatch_rows=rows.keep(~relaxed),
-        )
+def relaxed(program: Program, slopes: Array) -> Program:
+    """Give the Lagrangian relaxation of the rows in which the bids have these slopes.
+
+    The plant then sells any amount at a price of its own in each scenario. A true dispatch earns the same
+    there, so whatever the slopes, the optimality cuts of this program lie above the true profits too.
+    """
+    positions, rows = Positions(program), program.dispatch_rows
+    prices = (positions.sales - slopes) / positions.factors
+    dropped = np.isin(np.arange(len(rows.body)), positions.rows)
+    gains = program.gains.at(positions.everyone)
+    gains -= sum_by(prices[:, positions.periods] * positions.coefficients, positions.columns, program.size)
+    varying = np.flatnonzero((gains != gains[0]).any(axis=0))
+    return replace(
+        program,
+        gains=Varying(gains[0].copy(), varying, gains[:, varying]),
+        fixed_gain=program.fixed_gain + (prices * rows.lower.keep(dropped).at(positions.everyone)).sum(axis=1),
+        dispatch_rows=rows.keep(~dropped),
+    )

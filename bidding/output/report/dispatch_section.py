@@ -11,7 +11,7 @@ from bidding.output.report.outcomes import by_scenario, imbalance_mwh, scenario_
 from bidding.output.report.page import Block, Note, PageTable, Picker, Section
 from bidding.output.report.words import clock, number, percent
 from bidding.results.chances import group_chances, running_chances
-from bidding.results.plan import PlanData
+from bidding.results.plan import PlanData, dispatch_of
 from vpp.tolerances import ROUNDING
 
 _ALL_LISTED = 12
@@ -67,15 +67,18 @@ def dispatch_section(plan: PlanData) -> Section:
     if not plan.case.assets:
         return Section("Dispatch", "", [])
 
+    dispatch = dispatch_of(plan)
+
     def scenario(row: int) -> View:
-        return lambda column: by_scenario(plan, column)[row]
+        rows = dispatch.rows(slice(row, row + 1))
+        return lambda column: rows[column].to_numpy(dtype=float)
 
     if len(paths) == 1:
         lead += "The dispatch knows the whole day in advance."
         return Section("Dispatch", lead, dispatch_charts(plan.case, [scenario(0)])[0])
 
     chosen = _choose(plan)
-    views = [lambda column: paths.probabilities @ by_scenario(plan, column), *map(scenario, chosen)]
+    views = [dispatch.mean.__getitem__, *map(scenario, chosen)]
     labels = ["Expected: the mean of all scenarios"]
     notes = ["The mean is weighted by probability, and is no schedule that the plant could follow."]
     imbalance = imbalance_mwh(plan)

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from bidding.results.plan import PlanData
+from bidding.results.plan import PlanData, dispatch_of
 from vpp.series import Array
 
 
 def by_scenario(plan: PlanData, column: str) -> Array:
     """Give a column of the dispatch with a row for each scenario and a column for each period."""
-    return plan.dispatch[column].to_numpy(dtype=float).reshape(len(plan.paths), -1)
+    return dispatch_of(plan).column(column)
 
 
 def scenario_profits(plan: PlanData) -> Array:

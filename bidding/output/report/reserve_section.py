@@ -1,16 +1,18 @@
 """The reserves of a plan: the offers by block, what they earn, and the power and energy that they take."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from bidding.output.report import charts
 from bidding.output.report.charts import Chart
-from bidding.output.report.outcomes import by_scenario
 from bidding.output.report.page import Block, Columns, PageTable, Section
 from bidding.output.report.words import clock, decimals_for, number
-from bidding.results.plan import PlanData
+from bidding.results.plan import PlanData, dispatch_of
 from bidding.results.reserves import ReserveBlock, income_by_market, reserve_blocks
 from vpp.assets import Asset
 from vpp.assets.headroom import Headroom
+from vpp.series import Array
 
 _LEAD = (
     "Offers are taken to be accepted at the expected price. Ask at least the last column: "
@@ -24,7 +26,8 @@ def reserve_section(plan: PlanData) -> Section:
         return Section("Reserves", "", [])
     time, currency = plan.case.time, plan.case.currency
     names = dict.fromkeys(block.name for block in blocks)
-    held = {name: plan.paths.probabilities @ by_scenario(plan, f"{name}.held_mw") for name in names}
+    mean = dispatch_of(plan).mean
+    held = {name: mean[f"{name}.held_mw"] for name in names}
     bars = [
         charts.bars(name, clock(time), mw, charts.PALETTE[k % len(charts.PALETTE)])
         for k, (name, mw) in enumerate(held.items())
@@ -33,7 +36,7 @@ def reserve_section(plan: PlanData) -> Section:
     pictures: list[Block] = [
         Chart("Capacity offered or sold", bars, "MW", {"xaxis": charts.time_axis(time)}),
         PageTable("Expected income by market", ["Market", currency], incomes),
-        *(chart for unit in plan.case.assets.values() for chart in _bands(plan, unit)),
+        *(chart for unit in plan.case.assets.values() for chart in _bands(plan, unit, mean)),
     ]
     offered = "reserves" in plan.other_tables
     return Section(
@@ -49,14 +52,9 @@ def _table(plan: PlanData, blocks: list[ReserveBlock]) -> PageTable:
     return PageTable("By block", header, rows, text_columns=2)
 
 
-def _bands(plan: PlanData, unit: Asset) -> list[Block]:
+def _bands(plan: PlanData, unit: Asset, mean: Mapping[str, Array]) -> list[Block]:
     """Draw the expected dispatch, and how far calls could take it."""
     time, prefix = plan.case.time, f"{unit.name}."
-    mean = {
-        name: plan.paths.probabilities @ by_scenario(plan, name)
-        for name in plan.dispatch.columns
-        if name.startswith(prefix)
-    }
     if not (headroom := Headroom.of(unit, plan.case.assets, mean)).shares:
         return []
     mw = np.sum([flow.sign * mean[prefix + flow.column] for flow in unit.flows if flow.network is None], axis=0)
