@@ -1,9 +1,24 @@
 import os
+import shutil
 import subprocess
 import sys
+import sysconfig
 from pathlib import Path
 
 import pytest
+
+from tests.launchers import OPEN_MPI_LAUNCHER, OPEN_MPI_LIBRARY
+
+
+def pytest_addoption(parser):
+    parser.addoption("--cluster", action="store_true", help="run the tests marked cluster, and no others")
+
+
+def pytest_collection_modifyitems(config, items):
+    """The cluster tests run only when asked for, and then fail for whatever they lack."""
+    chosen = {item: bool(item.get_closest_marker("cluster")) == config.getoption("cluster") for item in items}
+    config.hook.pytest_deselected(items=[item for item in items if not chosen[item]])
+    items[:] = [item for item in items if chosen[item]]
 
 
 @pytest.fixture(scope="session")
@@ -27,3 +42,13 @@ def run(tmp_path):
         return done
 
     return run
+
+
+@pytest.fixture(params=["mpich", pytest.param("open mpi", marks=pytest.mark.cluster)])
+def mpiexec(request):
+    """Give the start of a command that runs on some ranks, with a launcher and the library that belongs to it."""
+    if request.param == "open mpi":
+        return lambda count=2: [*OPEN_MPI_LIBRARY, *OPEN_MPI_LAUNCHER, "-n", str(count)]
+    if not (program := shutil.which("mpiexec", path=sysconfig.get_path("scripts"))):
+        pytest.skip("needs the mpich wheel")
+    return lambda count=2: [program, "-n", str(count)]

@@ -5,10 +5,12 @@ import io
 import os
 import sys
 import threading
-import time
 from importlib import import_module
 
-from bidding.runtime import ranks
+from bidding.runtime import connection, launcher, ranks
+
+_NOTICE_SECONDS, _PATIENCE_SECONDS = 20.0, 300.0
+"""How long a task waits for the others to start before it says so, and before it gives up."""
 
 
 def main() -> None:
@@ -21,14 +23,17 @@ def main() -> None:
         os.environ.setdefault(variable, "1")
     # Start-up makes many objects that live to the end, and the collector would go through them again and again.
     gc.set_threshold(100_000)
+    if not sys.argv[1:] or {"--help", "--version"} & set(sys.argv[1:]):
+        os.environ[launcher.ALONE] = "1"
     try:
         status = _run_once()
     except KeyboardInterrupt:
-        if ranks.launch().rank == 0:
+        if launcher.find().rank == 0:
             print("Interrupted.", file=sys.stderr, flush=True)
         # A solver's thread may be deep in a step that cannot be cancelled; a normal exit would wait for it.
         os._exit(ranks.INTERRUPTED)
-    if ranks.launch().size == 1 and _is_still_solving():
+    if _is_still_solving():
+        connection.disconnect()
         os._exit(status)
     gc.freeze()
     sys.exit(status)
@@ -43,17 +48,39 @@ def _is_still_solving() -> bool:
 
 
 def _run_once() -> int:
-    """Run the command on the first rank, however many were started."""
+    """Run the command once, on the first of the ranks that were given it."""
+    speaks = True
     try:
-        return ranks.lead(_run, prepare=lambda: import_module("bidding.planning.solving"))
+        # A task that cannot reach the others cannot know whether one of them says why.
+        _team_up()
+        speaks = ranks.launch().rank == 0
+        status = ranks.lead(_run, prepare=lambda: import_module("bidding.planning.solving"))
     except Exception as error:
         message, status = ranks.explain(error)
-        if ranks.launch().rank == 0:
+        if speaks:
             print(message, file=sys.stderr, flush=True)
-        else:
-            # A launcher ends all ranks once one has failed, perhaps before the first has said why.
-            time.sleep(1)
-        return status
+    ranks.wait_for_other_teams()
+    return status
+
+
+def _team_up() -> None:
+    """Find the other tasks. MPI would wait for ever for one that runs something else."""
+    found = threading.Event()
+
+    def watch() -> None:
+        if not found.wait(_NOTICE_SECONDS):
+            print(f"Waiting for the other tasks to start vpp. {connection.ADVICE}", file=sys.stderr, flush=True)
+        if not found.wait(_PATIENCE_SECONDS - _NOTICE_SECONDS):
+            print(f"The other tasks did not start vpp within {_PATIENCE_SECONDS:g} s.", file=sys.stderr, flush=True)
+            os._exit(2)
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
+    try:
+        ranks.team_up(sys.argv[1:])
+    finally:
+        found.set()
+        watcher.join()
 
 
 def _run() -> int:

@@ -26,7 +26,7 @@ from bidding.planning.states import StateSource, resumed, starting_states
 from bidding.results.dispatch import paths_by_share
 from bidding.results.plan import dispatch_of
 from bidding.results.progress import Progress
-from bidding.runtime import distributed, ranks
+from bidding.runtime import connection, distributed, ranks
 from bidding.runtime.deadline import GRACE_SECONDS, NO_TIME, deadline_for
 from vpp.case import Case
 from vpp.errors import InputError, TimeLimitError
@@ -146,7 +146,7 @@ def _check_same_problem(instance: Instance) -> None:
     if not np.allclose(sums, sums[0], rtol=ROUNDING, atol=0):
         raise InputError(
             "The ranks were given different cases or scenarios, but this method solves one on all of them together. "
-            'Give all the same, or pass method="ef" or "benders" to solve a case on each.'
+            f'Give all the same, or pass method="ef" or "benders" to solve a case on each. {connection.ADVICE}'
         )
 
 

@@ -13,17 +13,12 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any, Literal, NamedTuple, NoReturn, TypeVar
 
+from bidding.runtime import connection, launcher
+
 T = TypeVar("T")
 
 INTERRUPTED = 130
 _FAILED = 5
-_LAUNCHERS = (
-    ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
-    ("MV2_COMM_WORLD_RANK", "MV2_COMM_WORLD_SIZE"),
-    ("PMI_RANK", "PMI_SIZE"),
-    # Not SLURM_NTASKS, which a batch script also has where it runs a command once, without srun.
-    ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
-)
 _GRACE_SECONDS = 3.0
 
 
@@ -37,18 +32,29 @@ class Launch(NamedTuple):
 @dataclass
 class _State:
     role: Literal["free", "leading", "working"] = "free"
+    team: Any = None
+    """The communicator of the ranks that were given the same command, once they have compared."""
 
 
 _state = _State()
 
 
 def launch() -> Launch:
-    """Read the launcher's environment, without loading MPI."""
-    for names in _LAUNCHERS:
-        rank, size = (os.environ.get(name, "") for name in names)
-        if rank.isdecimal() and size.isdecimal():
-            return Launch(int(rank), int(size))
-    return Launch()
+    """Give this process's place. MPI is loaded only under a launcher that does not say how many it started."""
+    if _state.team is not None:
+        return Launch(_state.team.rank, _state.team.size)
+    found = launcher.find()
+    if found.exact:
+        return Launch(found.rank, found.size)
+    from vpp.errors import InputError
+
+    try:
+        return Launch(world().rank, world().size)
+    except InputError:
+        if found.size > 1:
+            raise
+        # It may well be the only one. Any others refuse, and so the job fails.
+        return Launch()
 
 
 def available() -> int:
@@ -56,25 +62,34 @@ def available() -> int:
     return 1 if _state.role == "working" else launch().size
 
 
-@cache
 def world() -> Any:
-    """Give mpi4py's communicator of all ranks."""
-    from vpp.errors import InputError
+    """Give mpi4py's communicator of the ranks that work together."""
+    return connection.connect() if _state.team is None else _state.team
 
-    size = launch().size
-    try:
-        from mpi4py import MPI
-    except (ImportError, RuntimeError) as error:
-        raise InputError(
-            f"Started on {size} ranks, but mpi4py cannot be loaded ({str(error).splitlines()[0]}). "
-            "Install it with: pip install mpi4py, and load your site's MPI or pip install mpich."
-        ) from None
-    if MPI.COMM_WORLD.size != size:
-        raise InputError(
-            f"Started on {size} ranks, but MPI sees {MPI.COMM_WORLD.size}: the launcher belongs to another MPI than "
-            "mpi4py uses. Use that MPI's own mpiexec, or give srun --mpi=pmi2 or --mpi=pmix."
-        )
-    return MPI.COMM_WORLD
+
+def team_up(command: object) -> None:
+    """Work from now on with the ranks that were given the same command in the same folder. All ranks call this."""
+    if launch().size > 1:
+        everyone, own = connection.connect(), (command, launcher.working_folder())
+        _state.team = everyone.Split(everyone.allgather(own).index(own))
+
+
+def wait_for_other_teams() -> None:
+    """Stay until all commands are done: a launcher may end every rank as soon as one has failed."""
+    if _state.team is not None:
+        _meet(among=connection.connect())
+
+
+def check_same(batch: object) -> None:
+    """Refuse to run one batch for ranks of a script that asked for different ones. They would all get the first's."""
+    if (
+        _state.role == "free"
+        and launch().size > 1
+        and len(set(world().allgather((batch, launcher.working_folder())))) > 1
+    ):
+        from vpp.errors import InputError
+
+        raise InputError(f"The ranks were given different batches, but they run one together. {connection.ADVICE}")
 
 
 def lead(job: Callable[[], T], prepare: Callable[[], object] = lambda: None) -> T:
@@ -169,9 +184,9 @@ def _work(task: Callable[..., object], arguments: tuple[object, ...]) -> list[_E
     return endings
 
 
-def _meet(error: BaseException | None = None) -> None:
+def _meet(error: BaseException | None = None, among: Any = None) -> None:
     """Wait for all ranks, asleep: MPI's own wait would keep a core busy, and be deaf to Ctrl-C."""
-    request, started = _channel().Ibarrier(), time.monotonic()
+    request, started = (among or _channel()).Ibarrier(), time.monotonic()
     while not request.Test():
         waited = time.monotonic() - started
         if error is not None and waited > _GRACE_SECONDS:
@@ -190,5 +205,5 @@ def _abort(error: BaseException) -> NoReturn:
         # The launcher needs a moment to pass the message on, and MPI would add one of its own.
         time.sleep(0.1)
         os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
-        world().Abort(status)
+        connection.connect().Abort(status)
         os._exit(status)

@@ -19,7 +19,7 @@ from bidding.planning.plan import Plan
 from bidding.planning.solving import check_arguments, solve
 from bidding.results.sweep import SweepResult
 from bidding.runtime import ranks
-from bidding.studies.batch import BatchProgress, as_named, fingerprint, run_batch
+from bidding.studies.batch import BatchProgress, as_named, fingerprint, name_of, run_batch
 from bidding.studies.common_paths import scaled_paths
 from bidding.studies.parts import read_part
 from bidding.studies.workers import Record
@@ -102,6 +102,7 @@ def sweep(
             write(contents.of_sweep(result), folder, report=report)
         return result
 
+    ranks.check_same(name_of(study, out, overrides, method, gap, time_limit, solver, part))
     return ranks.lead(run)
 
 

@@ -13,14 +13,12 @@ import pytest
 
 import bidding
 import vpp
-from tests.bidding import test_ranks
 from tests.plants import EXAMPLES
 
-mpiexec = test_ranks.mpiexec
 PROGRAM = """
 import json, os, sys, time
 from pathlib import Path
-from bidding.runtime import ranks, workers
+from bidding.runtime import distributed, ranks
 from bidding.studies.batch import run_batch
 
 RANK = ranks.launch().rank
@@ -32,7 +30,8 @@ def until(pattern, count):
 def work(task):
     Path(f"started-{RANK}").touch()
     %s
-    return {"status": "optimal", "rank": RANK, "task": task, "spread": max(ranks.available(), workers.count())}
+    spread = max(ranks.available(), distributed.usable_ranks())
+    return {"status": "optimal", "rank": RANK, "task": task, "spread": spread}
 
 def progress(done, total):
     %s

@@ -1,32 +1,12 @@
 import json
-import os
-import shutil
 import signal
 import subprocess
 import sys
-import sysconfig
-from importlib.util import find_spec
 
 import pytest
 
-from bidding.runtime import ranks
+from tests.launchers import WIND, WIND_PROFIT
 from tests.plants import EXAMPLES, SMALL
-
-WIND = f"""
-time = {{ day = 2026-06-15, zone = "Europe/Berlin", periods = 1 }}
-market.price = 100
-wind.farm = {{ capacity_mw = 30, output_mw.scenarios = {[[mw] for mw in range(1, 26)]} }}
-"""
-# The best bid is the one-third quantile, 9 MW: 100 × 13 − (40 × 36 + 20 × 136) / 25.
-WIND_PROFIT = 1133.6
-
-
-@pytest.fixture
-def mpiexec():
-    program = shutil.which("mpiexec", path=sysconfig.get_path("scripts")) or shutil.which("mpiexec")
-    if program is None or find_spec("mpi4py") is None:
-        pytest.skip("needs mpi4py and mpiexec")
-    return lambda count=2: [program, "-n", str(count)]
 
 
 @pytest.fixture
@@ -43,30 +23,6 @@ def script(mpiexec, tmp_path):
 
 def summary(folder):
     return json.loads((folder / "out" / "summary.json").read_text())
-
-
-@pytest.mark.parametrize(
-    ("environment", "expected"),
-    [
-        ({}, (0, 1)),
-        ({"PMI_RANK": "1", "PMI_SIZE": "2"}, (1, 2)),
-        ({"SLURM_PROCID": "5", "SLURM_STEP_NUM_TASKS": "64"}, (5, 64)),
-        ({"SLURM_PROCID": "0", "SLURM_NTASKS": "64"}, (0, 1)),
-        (
-            {
-                "OMPI_COMM_WORLD_RANK": "7",
-                "OMPI_COMM_WORLD_SIZE": "8",
-                "SLURM_PROCID": "1",
-                "SLURM_STEP_NUM_TASKS": "2",
-            },
-            (7, 8),
-        ),
-    ],
-    ids=["alone", "mpich", "srun", "batch script without srun", "open mpi within slurm"],
-)
-def test_launcher_is_read_from_the_environment(monkeypatch, environment, expected):
-    monkeypatch.setattr(os, "environ", environment)
-    assert ranks.launch() == expected
 
 
 def test_two_ranks_hedge_and_speak_once(run, mpiexec, tmp_path):
@@ -160,12 +116,16 @@ def test_ctrl_c_at_the_launcher_ends_the_job(mpiexec, tmp_path):
     with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as job:
         assert job.stderr.readline() == "solving\n"
         job.send_signal(signal.SIGINT)
-        assert (job.wait(60), job.stderr.read()) == (130, "Interrupted.\n")
+        # Open MPI does not pass the signal on, but ends the ranks itself.
+        expected = (1, "") if "mpiexec.openmpi" in command else (130, "Interrupted.\n")
+        assert (job.wait(60), job.stderr.read()) == expected
 
 
 def test_missing_mpi4py_says_what_to_install(script):
     done = script("import sys; sys.modules['mpi4py'] = None; from bidding import cli; cli.main()", "bid", "wind.toml")
-    assert (done.returncode, done.stderr.count("pip install mpi4py")) == (2, 1)
+    assert done.returncode == 2
+    assert "pip install mpi4py" in done.stderr
+    assert "VPP_ALONE=1" in done.stderr
 
 
 def test_script_gets_the_same_plan_on_every_rank_and_writes_once(script, tmp_path):

@@ -8,7 +8,6 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from pathlib import Path
 
 import openpyxl
 import pandas as pd
@@ -298,14 +297,10 @@ def test_capacity_that_leaves_the_output_as_it_is_gets_a_warning(study, kind, mo
 
 
 @pytest.mark.parametrize("method", ["auto", pytest.param("ph", marks=pytest.mark.slow)])
-def test_ranks_give_the_same_results_as_processes(study, run, tmp_path, method):
-    if not (mpiexec := shutil.which("mpiexec", path=Path(sys.executable).parent)):
-        pytest.skip("needs mpiexec")
+def test_ranks_give_the_same_results_as_processes(study, run, mpiexec, tmp_path, method):
     file = study('vary = { "grid.import_limit_mw" = [0, 5], "load.town.demand_mw" = [9, 1] }')
     run("sweep", file, "--out", "local", "--no-report", "--method", method, status=1)
-    done = run(
-        "sweep", file, "--out", "ranks", "--no-report", "--method", method, status=1, launcher=[mpiexec, "-n", "3"]
-    )
+    done = run("sweep", file, "--out", "ranks", "--no-report", "--method", method, status=1, launcher=mpiexec(3))
     assert done.stdout.count("5 runs, 1 failed") == 1
     local, ranks = (
         pd.read_csv(tmp_path / name / "runs.csv").drop(columns="finished_at") for name in ("local", "ranks")
