@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from bidding.cli import batches, daily, operation, paths, series, sizing
+from bidding.cli.claims import claiming
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -40,4 +41,4 @@ for command in (
     daily.export,
     series.series,
 ):
-    app.command()(command)
+    app.command()(claiming(command))

@@ -196,7 +196,7 @@ def of_sweep(result: SweepResult) -> Contents:
         PAGE: lambda: _pages().sweep_page(result, margins),
         "runs.csv": result.runs,
     }
-    return Contents(files, base, marker="runs.csv")
+    return Contents(files, base, marker="runs.csv", subfolder="sweep")
 
 
 def of_backtest(result: Backtest) -> Contents:
@@ -223,7 +223,7 @@ def of_backtest(result: Backtest) -> Contents:
         PAGE: lambda: _pages().backtest_page(result),
         "days.csv": result.days,
     }
-    return Contents(files, result.case, marker="days.csv")
+    return Contents(files, result.case, marker="days.csv", subfolder="backtest")
 
 
 def of_scenarios(case: Case, paths: ScenarioSet) -> Contents:
