@@ -5,7 +5,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
 
-.PHONY: demo docs test test-slow lint
+.PHONY: demo docs test test-slow test-cluster lint
 .NOTPARALLEL:
 
 demo: $(VENV)/.installed
@@ -21,6 +21,9 @@ test: $(VENV)/.installed-dev
 
 test-slow: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 2 -m slow
+
+test-cluster: $(VENV)/.installed-dev
+	tools/with_slurm.sh $(BIN)/pytest -n 2 --cluster
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check

@@ -84,6 +84,12 @@ def test_examples_run(page, run, tmp_path):
                 run(*shlex.split(line, comments=True), status=int(status[1]) if status else 0)
 
 
+def test_cluster_page_shows_the_batch_scripts_as_they_are_shipped():
+    blocks = BLOCK.findall(text("docs/how-to/cluster.md"))
+    shown = {marks.partition("file=")[2]: code for _, marks, code in blocks if code.startswith("#!")}
+    assert shown == {file.name: file.read_text("utf-8") for file in (ROOT / "docs/how-to/slurm").iterdir()}
+
+
 @pytest.mark.parametrize("heading", TABLES)
 def test_every_case_key_has_a_row_under_its_own_table(heading):
     prose = "".join(body for page in PAGES for title, body in sections(page).items() if heading in title)
