@@ -1,13 +1,19 @@
+import os
 import subprocess
 import sys
+import threading
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import bidding
+import scenarios
 import vpp
-from bidding.methods.hedging import steering
+from bidding.methods.core.search import Options
+from bidding.methods.hedging import bundles, steering
+from bidding.methods.hedging.engine import Engine
+from bidding.model.instance import Instance
 from tests.plants import EXAMPLES, FEATURES, SMALL, case, given, random_tables, wind
 
 EXPECTED = pd.read_csv(SMALL / "expected.csv", index_col="case")["objective"]
@@ -78,6 +84,64 @@ def test_plan_and_bound_bracket_the_extensive_form(seed, features):
     assert (plan.status == "optimal") == (plan.gap <= 1e-3)
 
 
+def two_winds():
+    """2 MW one time in four, and otherwise 8. Alone, each scenario bids its wind, for 0.25 × 200 + 0.75 × 800 = 650.
+
+    Together they bid 8 MW, as a further MW gains 0.75 × 20 and loses 0.25 × 40. That earns 650 − 0.25 × 6 × 40 = 590.
+    """
+    return case(100, wind=wind(2, 8), scenarios={"probabilities": [0.25, 0.75]})
+
+
+def hands_of(problem, ranks):
+    instance = Instance.of(problem, scenarios.build(problem))
+    return bundles.deal(instance.program, instance.objective, ranks)
+
+
+def test_iterations_move_the_consensus_and_the_bound_to_the_optimum():
+    (hand,) = hands_of(two_winds(), 1)
+    engine, lots = Engine(hand, 1, Options()), hand.program.bids
+    per_mw = hand.program.upper.base[lots] / 10
+    first = engine.step(Engine.start, np.inf)
+    assert first.plans[0][lots] / per_mw == pytest.approx([0.25 * 2 + 0.75 * 8])
+    assert first.bound == pytest.approx(650)
+    last = engine.step(Engine.hedge, np.inf, 30, None)
+    assert last.plans[0][lots] / per_mw == pytest.approx([8], abs=0.01)
+    assert last.bound == pytest.approx(590, abs=0.1)
+
+
+@pytest.mark.usefixtures("unmerged")
+def test_bundles_that_disagree_are_hedged_to_a_proof():
+    plan = hedge(two_winds())
+    assert (plan.objective, plan.bound, plan.status) == (pytest.approx(590), pytest.approx(590, abs=0.06), "optimal")
+
+
+@pytest.mark.parametrize(("count", "risk", "best"), [(2, {}, 590), (3, {"cvar_weight": 0.5, "cvar_level": 0.5}, 500)])
+def test_ranks_that_disagree_are_hedged_to_a_proof(mpiexec, count, risk, best):
+    # The worse half holds both winds alike. So the low one counts 0.375, and 2 MW is the bid: 200 + 0.625 × 6 × 80.
+    tables = {**two_winds().tables, "risk": risk}
+    script = f"""
+import bidding, vpp
+from bidding.methods.hedging import steering
+steering.BUNDLE_SIZE = 0
+plan = bidding.solve(vpp.build_case({tables!r}), method="ph", gap=1e-3)
+print(f"{{plan.objective}} {{min(state.bound for state in plan.history)}} {{plan.bound}} ", end="")
+"""
+    done = python(script, launcher=mpiexec(count))
+    assert list(map(float, done.split())) == pytest.approx([best] * 3 * count, rel=1e-3)
+
+
+@pytest.mark.parametrize(("ranks", "sizes"), [(1, [3]), (2, [2, 2]), (7, [1] * 7), (30, [1] * 24)])
+def test_each_rank_is_dealt_the_data_of_its_own_scenarios_alone(ranks, sizes):
+    probabilities = np.arange(25) / 300
+    hands = hands_of(case(100, wind=wind(*WINDS), scenarios={"probabilities": probabilities.tolist()}), ranks)
+    assert [len(hand.dealt) for hand in hands] == sizes
+    assert sorted(np.concatenate([own for hand in hands for own in hand.dealt])) == list(range(25))
+    for hand in hands:
+        own = np.concatenate(hand.dealt)
+        assert hand.probabilities == pytest.approx(probabilities[own])
+        assert hand.program.upper.values.ravel() == pytest.approx(WINDS[own])
+
+
 def test_another_solver_solves_the_bundles():
     plan = hedge(case(100, wind=wind(*WINDS)), gap=1e-3, solver="scip_direct")
     assert plan.objective - 1e-6 <= best_bid_by_trial(np.full(25, 0.04)) <= plan.bound + 1e-6
@@ -112,35 +176,83 @@ def test_time_limit_before_any_plan_is_an_error():
 
 
 def test_time_running_out_inside_the_bundles_proves_nothing_false(monkeypatch):
-    step = steering.Worker.step
+    step = steering.Engine.step
 
-    def run_out_after_the_start(worker, task, seconds, *arguments):
-        return step(worker, task, seconds if task is steering.Engine.start else 0, *arguments)
+    def run_out_after_the_start(engine, task, seconds, *arguments):
+        return step(engine, task, seconds if task is steering.Engine.start else 0, *arguments)
 
-    monkeypatch.setattr(steering.Worker, "step", run_out_after_the_start)
+    monkeypatch.setattr(steering.Engine, "step", run_out_after_the_start)
     plan = hedge(case(100, wind=wind(*WINDS)), gap=0)
     assert plan.objective - 1e-6 <= best_bid_by_trial(np.full(25, 0.04)) < plan.bound
     assert plan.status == "feasible"
 
 
-def test_one_process_needs_no_mpi4py_and_prints_nothing():
-    script = (
-        "import sys; sys.modules['mpi4py'] = None; import bidding, vpp;"
-        "print(round(bidding.solve(vpp.load_case(sys.argv[1]), method='ph').objective, 2))"
-    )
-    done = subprocess.run([sys.executable, "-c", script, SMALL / "wind-weighted.toml"], capture_output=True, text=True)
-    assert done.stderr == ""
-    assert float(done.stdout) == pytest.approx(EXPECTED["wind-weighted.toml"])
+def test_failure_in_a_bundle_keeps_its_cause_and_prints_nothing(monkeypatch, capsys):
+    solve = bundles.Bundle.solve
+
+    def fail_after_the_start(bundle, **options):
+        if bundle.turnover:
+            raise vpp.SolverError("It broke.")
+        return solve(bundle, **options)
+
+    monkeypatch.setattr(bundles.Bundle, "solve", fail_after_the_start)
+    with pytest.raises(vpp.SolverError, match="It broke"):
+        hedge(two_winds())
+    assert capsys.readouterr() == ("", "")
 
 
-def test_pyomo_plugins_are_loaded_only_when_a_script_asks_for_them():
-    script = """
+def test_another_thread_is_heard_while_the_bundles_are_solved(monkeypatch, capsys):
+    solve = bundles.Bundle.solve
+
+    def solve_and_speak(bundle, **options):
+        (thread := threading.Thread(target=print, args=["heard"])).start()
+        thread.join()
+        return solve(bundle, **options)
+
+    monkeypatch.setattr(bundles.Bundle, "solve", solve_and_speak)
+    hedge(two_winds())
+    assert set(capsys.readouterr().out.split()) == {"heard"}
+
+
+def python(script, launcher=(), **environment):
+    command = [*launcher, sys.executable, "-c", script]
+    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | environment, timeout=120)
+    assert (done.returncode, done.stderr) == (0, "")
+    return done.stdout
+
+
+@pytest.mark.parametrize(
+    ("first", "environment"),
+    [
+        ("sys.modules['mpi4py'] = None", {}),
+        ("", {"MPI4PY_LIBMPI": "no-such-library"}),
+        ("", {"PMI_RANK": "0", "PMI_SIZE": "4", "PMI_FD": "999", "VPP_ALONE": "1"}),
+    ],
+    ids=["no mpi4py", "no MPI library", "in a launcher's shell"],
+)
+def test_one_process_starts_no_mpi_and_prints_nothing(first, environment):
+    script = f"""
 import sys, bidding, vpp
-bidding.solve(vpp.load_case(sys.argv[1]), method="ph")
-assert "pyomo.environ" not in sys.modules
-from mpisppy.spopt import pyo
-assert "cbc" in pyo.SolverFactory
-import pyomo.environ
-assert pyomo.environ.__file__
+{first}
+print(round(bidding.solve(vpp.build_case({two_winds().tables!r}), method="ph").objective), "mpi4py.MPI" in sys.modules)
 """
-    subprocess.run([sys.executable, "-c", script, SMALL / "wind-weighted.toml"], check=True)
+    assert python(script, **environment) == "590 False\n"
+
+
+def test_mpi_sppy_works_for_the_caller_after_a_solve():
+    script = f"""
+import sys, bidding, scenarios, vpp
+case = vpp.build_case({two_winds().tables!r})
+bidding.solve(case, method="ph")
+
+import mpisppy, pyomo.environ as pyo
+from mpisppy.utils import sputils
+assert sputils.pyo is pyo
+whole = sputils.create_EF(["scen0", "scen1"], bidding.scenario_creator, dict(case=case, paths=scenarios.build(case)))
+solver = pyo.SolverFactory("appsi_highs")
+solver.solve(whole)
+assert not sputils.is_persistent(solver)
+assert not [hook for hook in sys.meta_path if "bidding.methods" in type(hook).__module__]
+mpisppy.global_toc(f"earns {{pyo.value(whole.EF_Obj):.0f}}")
+"""
+    assert python(script).endswith("earns 590\n")

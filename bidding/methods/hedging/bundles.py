@@ -23,23 +23,58 @@ _BUNDLE_PERIODS = 400
 _KNOTS = np.append(0, 3.0 ** np.arange(-5, 2))
 """Where the pieces of the proximal parabola meet, in units of the distance that a bundle is expected to keep."""
 _NODES = 50
+_POWER_STEPS = 20
 
 
-def deal(program: Program, probabilities: Array, ranks: int) -> list[Index]:
-    """Deal the scenarios into bundles that each span their range, and so nearly agree from the start."""
+@dataclass(frozen=True, eq=False)
+class Hand:
+    """One rank's bundles, and the data of their scenarios alone, bundle after bundle."""
+
+    dealt: list[Index]
+    """Each bundle's scenarios, as the case numbers them."""
+    program: Program
+    probabilities: Array
+    tail: Array
+    weight: float
+
+    def bundles(self) -> list["Bundle"]:
+        """Build their problems."""
+        ends = np.cumsum([len(scenarios) for scenarios in self.dealt])
+        return [
+            Bundle(self.program.select(own), self.probabilities[own], self.tail[own], self.weight)
+            for own in np.split(np.arange(ends[-1]), ends[:-1])
+        ]
+
+
+def deal(program: Program, objective: Objective, ranks: int) -> list[Hand]:
+    """Deal the scenarios into bundles that each span their range, and so nearly agree from the start.
+
+    Each rank gets as many. With fewer scenarios than ranks, the last ranks get no hand.
+    """
+    probabilities = objective.probabilities
+    # Scenarios without probability come last, so that every bundle has some.
+    order, possible = np.lexsort((_scores(program), probabilities == 0)), int(np.count_nonzero(probabilities))
+    size, ranks = min(BUNDLE_SIZE, max(1, _BUNDLE_PERIODS // max(1, len(program.curves)))), min(ranks, possible)
+    each = min(max(-(-2 // ranks), -(-program.scenarios // (ranks * size))), possible // ranks)
+    lap, seat = np.divmod(np.arange(len(order)), count := each * ranks)
+    seat = np.where(lap % 2, count - 1 - seat, seat)
+    hands = []
+    for first in range(0, count, each):
+        own = np.concatenate(dealt := [order[seat == bundle] for bundle in range(first, first + each)])
+        hands.append(Hand(dealt, program.select(own), probabilities[own], objective.tail[own], objective.weight))
+    return hands
+
+
+def _scores(program: Program) -> Array:
+    """Place each scenario along the first principal component of their data, found by power iteration."""
     rows = program.dispatch_rows
     parts = (program.lower, program.upper, program.gains, rows.lower, rows.upper)
     data = np.nan_to_num(np.hstack([part.values for part in parts]), posinf=0, neginf=0)
     data = (data - data.mean(axis=0)) / np.maximum(data.std(axis=0), ROUNDING)
-    score = data @ np.linalg.eigh(data.T @ data)[1][:, -1] if data.size else np.zeros(program.scenarios)
-    # Scenarios without probability come last, so that every bundle has some.
-    order = np.lexsort((score, probabilities == 0))
-    size = min(BUNDLE_SIZE, max(1, _BUNDLE_PERIODS // max(1, len(program.curves))))
-    wanted = max(2, ranks * -(-program.scenarios // (ranks * size)))
-    count = min(wanted, int(np.count_nonzero(probabilities)))
-    lap, seat = np.divmod(np.arange(len(order)), count)
-    seat = np.where(lap % 2, count - 1 - seat, seat)
-    return [np.sort(order[seat == bundle]) for bundle in range(count)]
+    scores: Array = data @ data[np.abs(data).sum(axis=1).argmax()]
+    for _ in range(_POWER_STEPS):
+        scores = data @ (scores @ data) / max(np.abs(scores).max(), ROUNDING)
+    return scores
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,22 +95,30 @@ class Bundle:
     on quadratic ones, so the proximal term is a chain of linear pieces on either side of the consensus.
     """
 
-    def __init__(self, program: Program, objective: Objective, scenarios: Index) -> None:
-        mass = objective.probabilities[scenarios].sum()
-        shares, tail = objective.probabilities[scenarios] / mass, objective.tail[scenarios] / mass
-        self.master = master = Master(program.select(scenarios), _Part(shares, objective.weight, objective.level, tail))
-        master.include(np.arange(len(scenarios)))
+    def __init__(self, program: Program, probabilities: Array, tail: Array, weight: float) -> None:
+        self.probability = mass = float(probabilities.sum())
+        objective = _Part(probabilities / mass, weight, own_tail=tail / mass)
+        self.master = master = Master(program, objective, np.arange(program.scenarios))
         self.problem = problem = master.problem
         self.shared = np.append(master.plan, master.threshold) if objective.weight else master.plan
         self.gains = np.array(problem.highs.getLp().col_cost_)[self.shared]
         self.pieces = problem.add_columns(np.zeros((len(self.shared), 2 * len(_KNOTS))), 0, np.inf)
         signs = np.repeat([1, -1, 1], [1, len(_KNOTS), len(_KNOTS)])
         self.links = problem.add_rows(0, 0, np.column_stack([self.shared, self.pieces]), signs)
-        self.drop_proximal_term()
+        self.reach = np.ones(len(self.shared))
+        """The distance from the consensus within which the proximal term is most exact."""
+        self.point, self.turnover = np.zeros(len(self.shared)), 0.0
+        """The shared columns in the latest solution, and the money that it moves."""
+        self.infeasible = False
+        self.failure: Exception | None = None
 
-    def set_proximal_term(self, centre: Array, rho: Array, reach: Array) -> None:
-        """Charge rho / 2 × (x − centre)², most exactly within `reach` of the centre."""
-        knots = reach[:, None] * np.append(_KNOTS, 10 * _KNOTS[-1])
+    def set_dual_weights(self, dual_weights: Array) -> None:
+        """Charge these for each unit of the shared columns."""
+        self.problem.set_gains(self.shared, self.gains - dual_weights)
+
+    def set_proximal_term(self, centre: Array, rho: Array) -> None:
+        """Charge rho / 2 × (x − centre)²."""
+        knots = self.reach[:, None] * np.append(_KNOTS, 10 * _KNOTS[-1])
         lengths, slopes = np.diff(knots), rho[:, None] * (knots[:, 1:] + knots[:, :-1]) / 2
         lengths[:, -1] = np.inf
         self.problem.bound_rows(self.links, centre, centre)
@@ -94,9 +137,8 @@ class Bundle:
         lower, upper = (master.lower, master.upper) if plan is None else (plan, plan)
         self.problem.bound_columns(switches, lower[switches], upper[switches])
 
-    def solve(self, dual_weights: Array, options: Options, *, whole: bool = False) -> Solution:
-        """Solve at these dual weights on the shared columns, and tighten the relaxation for the next time."""
-        self.problem.set_gains(self.shared, self.gains - dual_weights)
+    def solve(self, options: Options, whole: bool) -> Solution:
+        """Solve, with whole commitments or without, and tighten the relaxation for the next time."""
         solution = self._solve(options, whole)
         if whole and solution.values.size and self.master.forbid_overlaps(solution.values):
             tighter = self._solve(options, whole)
@@ -110,4 +152,10 @@ class Bundle:
     def _solve(self, options: Options, whole: bool) -> Solution:
         integers = self.master.integers(ticks=False) if whole else np.empty(0, np.intp)
         effort = Effort(max(options.gap / 2, 1e-4), options.deadline, _NODES)
-        return solve_with(options.solver, self.problem, integers, effort) if effort.seconds else Solution("stopped")
+        solution = solve_with(options.solver, self.problem, integers, effort) if effort.seconds else Solution("stopped")
+        self.infeasible = solution.status == "infeasible"
+        if solution.values.size:
+            master, self.point = self.master, solution.values[self.shared]
+            moved = np.abs(master.program.gains.at(master.scenarios) * solution.values[master.columns])
+            self.turnover = float(master.objective.probabilities @ moved.sum(axis=1))
+        return solution

@@ -1,21 +1,18 @@
-"""mpi-sppy's progressive hedging, on bundles that live in HiGHS.
-
-mpi-sppy spreads the bundles over the ranks, and keeps the consensus, the dual weights W, rho and the bound. The Pyomo
-model that it sees of a bundle has the shared variables alone: passing whole models to the solver in each
-iteration would take many times longer than solving them.
-"""
+"""One rank's part in progressive hedging. mpi-sppy keeps the consensus, the dual weights W, rho and the bound."""
 
 import math
+import time
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyomo.core as pyo
 
 from bidding.methods.core.search import Options
-from bidding.methods.hedging.bundles import Bundle
-from bidding.methods.hedging.library import PH, attach_root_node
-from bidding.model.program import Index, Program
-from bidding.model.risk import Objective
+from bidding.methods.hedging.bundles import Bundle, Hand
+from bidding.methods.hedging.library import PH, Extension, communicator, quietly
+from bidding.methods.hedging.solver import SOLVER, model_of, read
+from bidding.model.program import Index
 from vpp.series import Array
 
 # Fitted on the benchmark plant, where a factor of three either way changes little.
@@ -31,172 +28,155 @@ class Report(NamedTuple):
     plans: list[Array]
     bound: float
     impossible: Index | None = None
+    """The scenarios of a bundle on this rank that has no plan."""
 
 
-def _values(parameter: Any) -> Array:
-    """Read one of mpi-sppy's parameters by key: their index sets have no order."""
-    return np.array([parameter["ROOT", column].value for column in range(len(parameter))], float)
+class Engine:
+    """Every method must be called on all `size` ranks together."""
 
+    def __init__(self, hand: Hand, size: int, options: Options) -> None:
+        self.hand, self.options, self.comm = hand, options, communicator(size)
+        self.bundles = hand.bundles()
+        # mpi-sppy gives each rank an equal run of the names, in their order.
+        names = [f"bundle{number}" for number in range(size * len(self.bundles))]
+        own = dict(zip(names[self.comm.rank * len(self.bundles) :], self.bundles, strict=False))
+        settings = {"solver_name": SOLVER, "PHIterLimit": 1, "defaultPHrho": 1, "convthresh": 0}
+        settings |= {"verbose": False, "display_progress": False, "turn_off_names_check": True}
+        with quietly():
+            self.ph: Any = PH(
+                settings,
+                names,
+                model_of,
+                mpicomm=self.comm,
+                scenario_creator_kwargs={"bundles": own},
+                extensions=_Scaling,
+                rho_setter=lambda model: self.ph.extobject.rho_of(model),
+            )
+        self.models = list(self.ph.local_scenarios.values())
 
-class Engine(PH):  # type: ignore[misc]
-    """Every public method must be called on all ranks of the communicator together."""
-
-    def __init__(self, program: Program, objective: Objective, dealt: list[Index], comm: Any) -> None:
-        self.program, self.risk = program, objective
-        self.dealt = {f"bundle{number}": scenarios for number, scenarios in enumerate(dealt)}
-        self.bundles: dict[str, Bundle] = {}
-        self.effort = Options()
-        self.whole = False
-        self.impossible: Index | None = None
-        """The scenarios of a bundle on this rank that has no plan."""
-        self.turnover = 0.0
-        size = program.plan_size
-        self.ranges = np.maximum(program.upper.base[:size] - program.lower.base[:size], 1e-3)
-        self.reach = self.rho = self.ranges
-        options = {"solver_name": "highs", "PHIterLimit": 1, "defaultPHrho": 1, "convthresh": 0}
-        options |= {"verbose": False, "display_progress": False, "turn_off_names_check": True}
-        super().__init__(options, list(self.dealt), self._model, mpicomm=comm)
+    def step(self, task: Callable[..., Report], seconds: float, *arguments: object) -> Report:
+        """Run one of the methods below. The deadline comes as the time that is left: each machine has its own clock."""
+        options = replace(self.options, deadline=time.monotonic() + seconds)
+        self.ph.current_solver_options = {"options": options, "whole": False}
+        with quietly():
+            report = task(self, *arguments)
+        for bundle in self.bundles:
+            if bundle.failure is not None:
+                raise bundle.failure
+        return report
 
     def start(self) -> Report:
         """Let each bundle plan for itself, and report the consensus."""
-        # There is nothing to attach, and deferring it would load all of Pyomo's plugins.
-        self.PH_Prep(defer_attach=False)
-        bound = float(self.Iter0())
-        self._fill_unreached_steps()
-        self.Compute_Xbar()
-        self._choose_rho()
-        self.rho_setter = self._rho_of
-        self._use_rho_setter(verbose=False)
-        return Report([self._consensus()], bound, self.impossible)
+        # The solver adds the dual weights and the proximal term itself.
+        self.ph.PH_Prep(attach_duals=False, attach_prox=False)
+        bound = float(self.ph.Iter0())
+        return Report([self._consensus()], bound, self._impossible())
 
     def hedge(self, iterations: int, commitment: Array | None) -> Report:
         """Iterate, and report the consensus. With the commitment fixed at a plan's, nothing is proven."""
-        for bundle in self.bundles.values():
+        for bundle in self.bundles:
             bundle.fix(commitment)
-        self.options["PHIterLimit"] = iterations
-        self.iterk_loop()
-        self.Compute_Xbar()
-        bound = self.bound(whole=False).bound if commitment is None else math.inf
-        return Report([self._consensus()], bound)
-
-    def _consensus(self) -> Array:
-        return _values(self._any._mpisppy_model.xbars)[: self.program.plan_size]
+        self.ph.options["PHIterLimit"] = iterations
+        self.ph.iterk_loop()
+        self.ph.Compute_Xbar()
+        return Report([self._consensus()], self.bound(whole=False).bound if commitment is None else math.inf)
 
     def bound(self, whole: bool) -> Report:
         """Report the Lagrangian bound of the present dual weights, and this rank's plans at them."""
-        for bundle in self.bundles.values():
+        for bundle in self.bundles:
             bundle.fix(None)
-        models = self.local_scenarios.values()
-        kept = [(entry, entry.value) for m in models for part in (m.x, m._mpisppy_model.W) for entry in part.values()]
-        if self.risk.weight:
-            self._limit_threshold_weights()
-        self.whole = whole
-        bound = float(self.post_solve_bound())
-        plans = [np.array([x.value for x in model.x.values()])[: self.program.plan_size] for model in models]
-        self.whole = False
-        for entry, value in kept:
-            entry._value = value
-        return Report(plans, bound, self.impossible)
+        size = self.hand.program.plan_size
+        weights = [model._mpisppy_model.W["ROOT", size] for model in self.models] if self.hand.weight else []
+        kept = [weight.value for weight in weights]
+        if weights:
+            _set(weights, self._limited(np.array(kept)).tolist())
+        self.ph.solve_loop(self.ph.current_solver_options | {"whole": whole}, dis_prox=True)
+        _set(weights, kept)
+        plans = [bundle.point[:size] for bundle in self.bundles]
+        return Report(plans, float(self.ph.Ebound()), self._impossible() if whole else None)
 
-    def solve_loop(self, *arguments: Any, **keywords: Any) -> None:
-        """Solve this rank's bundles, with the proximal term most exact at the distance that they now keep."""
-        if not self.prox_disabled:
-            self.reach = np.maximum(self._spread(), 0.01 * self.ranges)
-        super().solve_loop(*arguments, **keywords)
+    def _consensus(self) -> Array:
+        return read(self.models[0]._mpisppy_model.xbars)[: self.hand.program.plan_size]
 
-    def solve_one(self, _options: object, name: str, model: Any, **_: object) -> float:
-        """Solve a bundle in place of a Pyomo solver."""
-        bundle, terms = self.bundles[name], model._mpisppy_model
-        if self.prox_disabled:
-            bundle.drop_proximal_term()
-        else:
-            bundle.set_proximal_term(_values(terms.xbars), _values(terms.rho), self.reach)
-        solution = bundle.solve(_values(terms.W), self.effort, whole=self.whole)
-        if solution.status == "infeasible" and (self.W_disabled or self.whole):
-            self.impossible = self.dealt[name]
-        if solution.values.size:
-            for variable, value in zip(model.x.values(), solution.values[bundle.shared].tolist(), strict=True):
-                variable._value = value
-            if self.W_disabled:
-                points, gains = solution.values[bundle.master.columns], self.program.gains.at(self.dealt[name])
-                self.turnover += self.risk.probabilities[self.dealt[name]] @ np.abs(gains * points).sum(axis=1)
-        # A bundle that ran out of time keeps its last plan, and bounds nothing.
-        model._mpisppy_data.solution_available = True
-        model._mpisppy_data.outer_bound = solution.bound
-        return 0
+    def _impossible(self) -> Index | None:
+        failed = (own for own, bundle in zip(self.hand.dealt, self.bundles, strict=True) if bundle.infeasible)
+        return next(failed, None)
 
-    def attach_PH_to_objective(self, *_: object) -> None:  # noqa: N802
-        """Leave the dual weights and the proximal term to the bundles."""
+    def _limited(self, dual_weights: Array) -> Array:
+        """Give dual weights for the threshold that keep each bundle's share in the CVaR within its tail, and 1 in all.
 
-    def _restore_original_fixedness(self) -> None:
-        """Leave fixing to the bundles too. mpi-sppy's own would load all of Pyomo's plugins."""
+        The threshold has no limits, so any other shares bound nothing.
+        """
+        masses = np.array([bundle.probability for bundle in self.bundles])
+        most = masses * [bundle.master.objective.tail.sum() for bundle in self.bundles]
+        shares = (masses * (1 - dual_weights / self.hand.weight)).clip(0, most)
+        total, room = self.comm.allreduce(np.array([math.fsum(shares), math.fsum(most - shares)]))
+        if total > 1:
+            shares /= total
+        elif room > 0:
+            shares += (1 - total) * (most - shares) / room
+        limited: Array = self.hand.weight * (1 - shares / masses)
+        return limited
 
-    def _prox_is_quadratic(self) -> bool:
-        return False
 
-    def _create_solvers(self) -> None:
-        for name, model in self.local_scenarios.items():
-            self.bundles[name] = model._solver_plugin = Bundle(self.program, self.risk, self.dealt[name])
+def _set(entries: list[Any], values: list[float]) -> None:
+    for entry, value in zip(entries, values, strict=True):
+        entry.value = value
 
-    @property
-    def _any(self) -> Any:
-        return next(iter(self.local_scenarios.values()))
 
-    def _model(self, name: str) -> Any:
-        model = pyo.ConcreteModel(name)
-        model.x = pyo.Var(range(self.program.plan_size + bool(self.risk.weight)), initialize=0.0)
-        model.profit = pyo.Objective(expr=0, sense=pyo.maximize)
-        attach_root_node(model, 0, [model.x])
-        model._mpisppy_probability = float(self.risk.probabilities[self.dealt[name]].sum())
-        return model
+class _Scaling(Extension):  # type: ignore[misc]
+    """Fits rho and the proximal term's pieces to the plant, from what the bundles plan."""
+
+    def __init__(self, ph: Any) -> None:
+        super().__init__(ph)
+        self.models = list(ph.local_scenarios.values())
+        self.bundles: list[Bundle] = [model.bundle for model in self.models]
+        self.program = program = self.bundles[0].master.program
+        size = program.plan_size
+        self.rho = self.ranges = np.maximum(program.upper.base[:size] - program.lower.base[:size], 1e-3)
+
+    def post_iter0(self) -> None:
+        """Find the first consensus, and rho."""
+        self._fill_unreached_steps()
+        self.opt.Compute_Xbar()
+        self._choose_rho()
+
+    def miditer(self) -> None:
+        """Make the proximal term most exact at the distance that the bundles now keep."""
+        reach = np.maximum(self._spread(), 0.01 * self.ranges)
+        for bundle in self.bundles:
+            bundle.reach = reach
+
+    def rho_of(self, model: Any) -> list[tuple[int, float]]:
+        """Give rho as mpi-sppy asks of a `rho_setter`."""
+        return list(zip(map(id, model.x.values()), self.rho.tolist(), strict=True))
 
     def _spread(self) -> Array:
-        terms = self._any._mpisppy_model
-        spread: Array = np.sqrt(np.maximum(0, _values(terms.xsqbars) - _values(terms.xbars) ** 2))
+        terms = self.models[0]._mpisppy_model
+        spread: Array = np.sqrt(np.maximum(0, read(terms.xsqbars) - read(terms.xbars) ** 2))
         return spread
 
     def _fill_unreached_steps(self) -> None:
         """Where no price of a bundle lands on a curve's step, replace its arbitrary bid by that of the others."""
         bids = self.program.bids
         sums = np.zeros((2, len(bids)))
-        for name, model in self.local_scenarios.items():
-            stakes = model._mpisppy_probability * np.abs(self.bundles[name].gains[bids])
-            sums += stakes, stakes * [model.x[column].value for column in bids.tolist()]
-        stakes, totals = self.mpicomm.allreduce(sums)
-        for name, model in self.local_scenarios.items():
-            for step in np.flatnonzero((self.bundles[name].gains[bids] == 0) & (stakes > 0)):
+        for bundle in self.bundles:
+            stakes = bundle.probability * np.abs(bundle.gains[bids])
+            sums += stakes, stakes * bundle.point[bids]
+        stakes, totals = self.opt.mpicomm.allreduce(sums)
+        for model in self.models:
+            for step in np.flatnonzero((model.bundle.gains[bids] == 0) & (stakes > 0)):
                 model.x[int(bids[step])].value = float(totals[step] / stakes[step])
 
     def _choose_rho(self) -> None:
         """Make rho proportional to cost, so that it does not depend on the units or the size of the plant."""
-        turnover = max(self.mpicomm.allreduce(self.turnover), 1e-3)
-        factors = np.full(self.program.plan_size, _SWITCH_RHO)
-        for columns in self.program.curves:
+        program, weight = self.program, self.bundles[0].master.objective.weight
+        turnover = max(self.opt.mpicomm.allreduce(sum(each.probability * each.turnover for each in self.bundles)), 1e-3)
+        factors = np.full(program.plan_size, _SWITCH_RHO)
+        for columns in program.curves:
             factors[columns] = _BID_RHO / len(columns)
-        self.rho = factors * turnover / max(1, len(self.program.curves)) / self.ranges**2
-        if self.risk.weight:
+        self.rho = factors * turnover / max(1, len(program.curves)) / self.ranges**2
+        if weight:
             spread = max(self._spread()[-1], 1e-3 * turnover)
             self.ranges = np.append(self.ranges, spread)
-            self.rho = np.append(self.rho, _THRESHOLD_RHO * self.risk.weight / spread)
-
-    def _rho_of(self, model: Any) -> list[tuple[int, float]]:
-        return list(zip(map(id, model.x.values()), self.rho.tolist(), strict=True))
-
-    def _limit_threshold_weights(self) -> None:
-        """Keep each bundle's share in the CVaR between 0 and its tail, and their sum at 1.
-
-        The threshold's dual weight sets that share. The threshold has no limits, so any other share bounds nothing.
-        """
-        weight, key = self.risk.weight, ("ROOT", self.program.plan_size)
-        names, models = list(self.dealt), self.local_scenarios
-        masses = np.array([self.risk.probabilities[scenarios].sum() for scenarios in self.dealt.values()])
-        most = np.array([self.risk.tail[scenarios].sum() for scenarios in self.dealt.values()])
-        own = np.array([models[name]._mpisppy_model.W[key].value if name in models else 0.0 for name in names])
-        shares = (masses * (1 - self.mpicomm.allreduce(own) / weight)).clip(0, most)
-        if (total := math.fsum(shares)) > 1:
-            shares /= total
-        elif (room := most - shares).sum() > 0:
-            shares += (1 - total) * room / room.sum()
-        for name, dual_weight in zip(names, weight * (1 - shares / masses), strict=True):
-            if name in models:
-                models[name]._mpisppy_model.W[key].value = float(dual_weight)
+            self.rho = np.append(self.rho, _THRESHOLD_RHO * weight / spread)

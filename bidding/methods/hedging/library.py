@@ -1,43 +1,71 @@
-"""Loads mpi-sppy without its banner or Pyomo's plugins, and without starting MPI in a process that runs alone."""
+"""Loads mpi-sppy without its banner, and without starting MPI in a process that runs alone."""
 
-import io
 import sys
-from contextlib import AbstractContextManager, redirect_stdout
-from importlib import import_module
-from types import ModuleType
-
-import pyomo.core
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from typing import Any
 
 from bidding.runtime import ranks
 
-__all__ = ["MPI", "PH", "attach_root_node", "silence"]
+__all__ = ["PH", "Extension", "attach_root_node", "communicator", "quietly"]
 
 
-def silence() -> AbstractContextManager[object]:
-    """Discard what mpi-sppy prints: it has no switch for that, and standard output is for results."""
-    return redirect_stdout(io.StringIO())
+class _OtherThreads:
+    """Standard output that drops what the present thread prints. The banner has no switch."""
+
+    def __init__(self) -> None:
+        self._stream, self._muted = sys.stdout, threading.get_ident()
+
+    def write(self, text: str) -> int:
+        return len(text) if threading.get_ident() == self._muted else self._stream.write(text)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
 
 
-class _Environ(ModuleType):
-    """Stands in for `pyomo.environ`, whose plugins every rank would wait for and none uses."""
+class _WithoutMpi:
+    """An import hook by which mpi-sppy finds no MPI, and so takes its own serial mode.
 
-    def __getattr__(self, name: str) -> object:
-        if name.startswith("__"):
-            raise AttributeError(name)
-        return getattr(pyomo.core if hasattr(pyomo.core, name) else import_module(self.__name__), name)
+    Importing it would otherwise start MPI. That fails if mpi4py has no library to load, can end or hang a process that
+    runs alone within a launcher's shell, and makes forking unsafe. An MPI that has been started already is used.
+    """
+
+    def find_spec(self, name: str, *_: object) -> None:
+        if name == "mpi4py.MPI":
+            raise ModuleNotFoundError("A process that runs alone does not start MPI.", name=name)
 
 
-_stand_ins: dict[str, ModuleType | None] = {"pyomo.environ": _Environ("pyomo.environ")}
+_hook: Any = _WithoutMpi()
 if ranks.launch().size == 1:
-    # mpi-sppy then takes its own serial stand-in, also where mpi4py is installed but has no MPI to load.
-    _stand_ins["mpi4py.MPI"] = None
-_stand_ins = {name: module for name, module in _stand_ins.items() if name not in sys.modules}
-sys.modules.update(_stand_ins)  # type: ignore[arg-type]
+    sys.meta_path.insert(0, _hook)
 try:
-    with silence():
-        from mpisppy import MPI
-        from mpisppy.opt.ph import PH
-        from mpisppy.utils.sputils import attach_root_node
+    with redirect_stdout(_OtherThreads()):
+        from mpisppy import MPI, tt_timer
 finally:
-    for _name in _stand_ins:
-        del sys.modules[_name]
+    if _hook in sys.meta_path:
+        sys.meta_path.remove(_hook)
+
+from mpisppy.extensions.extension import Extension  # noqa: E402
+from mpisppy.opt.ph import PH  # noqa: E402
+from mpisppy.utils.sputils import attach_root_node  # noqa: E402
+
+_turn = threading.Lock()
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Turn off the timer by which mpi-sppy reports its progress. Threads share it, so they take turns."""
+    with _turn:
+        stream, tt_timer.ostream = tt_timer.ostream, None
+        try:
+            yield
+        finally:
+            tt_timer.ostream = stream
+
+
+def communicator(size: int) -> Any:
+    """Give that of the first `size` ranks, which all call this."""
+    if size == 1:
+        return getattr(MPI, "COMM_SELF", MPI.COMM_WORLD)
+    return ranks.world().Create_group(ranks.world().group.Incl(range(size)))

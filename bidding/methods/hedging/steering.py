@@ -14,7 +14,6 @@ from bidding.methods.extensive.method import NoPlanError, solve_extensive
 from bidding.methods.hedging.bundles import BUNDLE_SIZE, deal
 from bidding.methods.hedging.engine import Engine, Report
 from bidding.methods.hedging.rounding import Rounding
-from bidding.methods.hedging.worker import Worker
 from bidding.results.progress import relative_gap
 from bidding.runtime.distributed import Distributed, Each
 from vpp.series import Array
@@ -30,11 +29,11 @@ _CANDIDATES = 3
 
 def solve_hedging(search: Search) -> None:
     """Hedge until the gap is proven, or stops closing."""
-    steering = _Steering(search)
     offer_quick_plan(search)
     if search.done:
         return
     search.report("planning each bundle")
+    steering = _Steering(search)
     steering.offer(steering.step("hedging", Engine.start)[0])
     if search.program.scenarios <= BUNDLE_SIZE:
         steering.hedge("hedging", None)
@@ -52,23 +51,14 @@ def solve_hedging(search: Search) -> None:
 class _Steering:
     def __init__(self, search: Search) -> None:
         self.search, self.rounding = search, Rounding(search)
-        program, objective, options = search.program, search.objective, search.options
-        dealt, places = deal(program, objective.probabilities, options.ranks), range(options.ranks)
-        self.workers = Distributed(
-            [slice(rank, rank + 1) for rank in places],
-            Worker,
-            Each(places),
-            program,
-            objective,
-            dealt,
-            replace(options, progress=None),
-        )
+        hands, options = deal(search.program, search.objective, search.options.ranks), search.options
+        shares = [slice(rank, rank + 1) for rank in range(len(hands))]
+        self.engines = Distributed(shares, Engine, Each(hands), len(hands), replace(options, progress=None))
 
     def step(self, stage: str, task: Callable[..., Report], *arguments: object) -> list[Array]:
         """Run a task on all ranks, record its bound, and give its plans."""
         search = self.search
-        answers = self.workers.gather(Worker.step, task, search.deadline - time.monotonic(), *arguments)
-        reports = [report for report in answers if report is not None]
+        reports = self.engines.gather(Engine.step, task, search.deadline - time.monotonic(), *arguments)
         for report in reports:
             if report.impossible is not None:
                 raise NoPlanError(Master(search.program, search.objective, report.impossible))
