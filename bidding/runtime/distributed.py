@@ -157,7 +157,7 @@ def _keep(key: _Key, work: _Work) -> VppError | None:
 
 
 def _add(work: _Work) -> object:
-    return ranks.world().reduce(0 if work is None else work())
+    return ranks.world().reduce(0 if work is None else _give(work))
 
 
 def _pass_on(count: int, work: _Work) -> OSError | None:

@@ -2,15 +2,13 @@
 
 import numpy as np
 
+from bidding.methods.benders.pool import Pool
 from bidding.methods.core.master import Master, without_tiny_slopes
 from bidding.methods.recourse.outcomes import Outcomes, summands
 from bidding.methods.recourse.subproblem import Outcome
 from bidding.model.program import Index, sum_by
 from bidding.runtime.distributed import Distributed
-from bidding.solvers.problem import Solution
 from vpp.series import Array
-
-_IDLE_ROUNDS = 6
 
 
 class Cuts:
@@ -25,9 +23,13 @@ class Cuts:
         self.known = np.zeros(scenarios, bool)
         """Which scenarios have given a cut."""
         self.latest: Distributed[Array] | None = None
-        """Each scenario's latest cut, on its rank: its slopes, and in the last column its height at zero."""
-        self.rows = np.empty(0, np.intp)
-        self.idle = np.empty(0, np.intp)
+        """Each scenario's latest cut, on its rank: its slopes less `gains`, and then its height at zero."""
+        self.gains = np.where(master.program.gains.varies, 0, master.program.gains.base)[master.plan]
+        """What the plan earns in all scenarios alike. Summed in one column, it makes the cuts sparser."""
+        common = master.problem.add_columns([0], -np.inf, np.inf)
+        master.problem.add_rows(0, 0, np.append(master.plan, common)[None], np.append(self.gains, -1))
+        threshold = master.threshold if master.objective.weight else common[:0]
+        self.pool = Pool(master.problem, np.concatenate([master.plan, common, threshold]))
 
     @property
     def outside(self) -> Index:
@@ -42,7 +44,7 @@ class Cuts:
     def record(self, plan: Array, outcome: Outcomes) -> None:
         """Keep the cut of every scenario that has a dispatch."""
         self.known |= np.isfinite(outcome.bounds)
-        self.latest = outcome.parts.map(_updated, self.latest, plan)
+        self.latest = outcome.parts.map(_updated, self.latest, plan, self.gains)
 
     def add(self, plan: Array) -> None:
         """Add a cut for each group from its scenarios' latest, weighed as the objective weighs them at `plan`."""
@@ -60,24 +62,11 @@ class Cuts:
         shares = (1 - objective.weight) * objective.probabilities + tail
         groups = np.unique(self.groups[outside])
         sums = latest.total(_by_group, latest.split(shares), latest.split(self.groups), len(self.theta))[groups]
-        heights, slopes = sums[:, -1], sums[:, :-1]
-        heights, slopes = without_tiny_slopes(master, heights, slopes)
-        columns = [self.theta[groups, None], np.tile(master.plan, (len(groups), 1))]
-        values = [np.ones((len(groups), 1)), -slopes]
-        if objective.weight:
-            columns.append(np.tile(master.threshold, (len(groups), 1)))
-            values.append(np.bincount(self.groups[outside], tail[outside])[groups, None].astype(float))
-        rows = master.problem.add_rows(-np.inf, heights, np.hstack(columns), np.hstack(values))
+        heights, slopes = without_tiny_slopes(master, sums[:, -1], sums[:, :-1])
+        weights = (-shares, tail) if objective.weight else (-shares,)
+        others = [np.bincount(self.groups[outside], each[outside])[groups] for each in weights]
+        self.pool.add(self.theta[groups], np.column_stack([-slopes, *others]), heights)
         master.problem.bound_columns(self.theta[groups], -np.inf, np.inf)
-        self.rows, self.idle = np.append(self.rows, rows), np.append(self.idle, np.zeros(len(rows), np.intp))
-
-    def retire(self, solution: Solution) -> None:
-        """Drop the cuts that have not mattered for some rounds, since dense rows slow every pivot."""
-        self.idle = np.where(solution.duals[self.rows] == 0, self.idle + 1, 0)
-        if (old := self.idle > _IDLE_ROUNDS).any():
-            gone = self.rows[old]
-            self.master.problem.delete_rows(gone)
-            self.rows, self.idle = self.rows[~old] - np.searchsorted(gone, self.rows[~old]), self.idle[~old]
 
     def include(self, scenarios: Index, plan: Array) -> None:
         """Move scenarios into the master. Their groups' cuts counted them, so those start afresh."""
@@ -85,17 +74,18 @@ class Cuts:
             return
         groups = np.unique(self.groups[scenarios])
         self.master.problem.set_gains(self.theta[groups], 0)
+        self.pool.forget(self.theta[groups])
         self.theta[groups] = self.master.problem.add_columns(np.ones(len(groups)), 0, 0)
         self.groups[scenarios] = -1
         self.master.include(scenarios)
         self.add(plan)
 
 
-def _updated(outcome: Outcome, cuts: Array | None, plan: Array) -> Array:
+def _updated(outcome: Outcome, cuts: Array | None, plan: Array, gains: Array) -> Array:
     cuts = np.zeros((len(outcome.bounds), len(plan) + 1)) if cuts is None else cuts
     found = np.isfinite(outcome.bounds)
     slopes = outcome.slopes[found]
-    cuts[found] = np.column_stack([slopes, outcome.bounds[found] - (slopes * plan).sum(axis=1)])
+    cuts[found] = np.column_stack([slopes - gains, outcome.bounds[found] - (slopes * plan).sum(axis=1)])
     return cuts
 
 

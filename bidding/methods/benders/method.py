@@ -57,6 +57,7 @@ def solve_benders(search: Search) -> None:
         benders.offer_centre()
     branch(benders.master, search, benders.relax, benders.finish, _NODES)
     if not search.done and benders.include_overlapping():
+        benders.cuts.pool.restore_all()
         solve_integer(benders.master, search, benders.tighten)
 
 
@@ -65,7 +66,7 @@ class _Benders:
         self.search, program = search, search.program
         self.master = Master(program, search.objective)
         self.bids = program.bids
-        groups = max(min(len(self.bids), 2 * _GROUPS), min(program.scenarios // 10, 5 * _GROUPS), _GROUPS)
+        groups = max(min(len(self.bids), 2 * _GROUPS), min(program.scenarios // 10, 3 * _GROUPS), _GROUPS)
         self.cuts = Cuts(self.master, min(program.scenarios, groups))
         self.reach = _REACH * (self.master.upper - self.master.lower)[self.bids]
         self.segments: int | None = 8
@@ -83,7 +84,10 @@ class _Benders:
 
     def relax(self) -> Solution:
         """Solve the master with the cuts that it has."""
-        solution = relax(self.master, self.search, 0.1)
+        search, pool = self.search, self.cuts.pool
+        while (solution := relax(self.master, search, 0.1)).status == "solved":
+            if not pool.restore_broken(solution, 0.02 * search.allowance(solution.objective)):
+                break
         return solution if self.cuts.complete else replace(solution, bound=math.inf)
 
     def finish(self) -> Solution:
@@ -107,7 +111,7 @@ class _Benders:
             excess = solution.bound - self.value
             if excess <= share * search.allowance(solution.objective) or search.suffices(solution.bound) or search.done:
                 break
-            self.cuts.retire(solution)
+            self.cuts.pool.retire(solution)
             # Where cuts near the centre no longer move the bound, cut nearer to the master's own point.
             stalled = math.isfinite(excess) and previous - solution.bound < 0.1 * excess
             daring, previous = min(1, 2 * daring + 0.2) if stalled else 0, solution.bound
