@@ -28,10 +28,10 @@ def clocked(name, function):
     """Count the calls of a function, and their time."""
 
     @wraps(function)
-    def call(*arguments):
+    def call(*arguments, **keywords):
         started = time.process_time()
         try:
-            return function(*arguments)
+            return function(*arguments, **keywords)
         finally:
             counts.update({name: time.process_time() - started, f"{name} calls": 1})
 

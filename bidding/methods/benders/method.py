@@ -86,7 +86,7 @@ class _Benders:
         """Solve the master with the cuts that it has."""
         search, pool = self.search, self.cuts.pool
         while (solution := relax(self.master, search, 0.1)).status == "solved":
-            if not pool.restore_broken(solution, 0.02 * search.allowance(solution.objective)):
+            if not pool.restore_broken(solution, 0.1 * search.allowance(solution.objective)):
                 break
         return solution if self.cuts.complete else replace(solution, bound=math.inf)
 
