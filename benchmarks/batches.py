@@ -1,13 +1,10 @@
 """Measure a sweep on one core against two cores and two MPI ranks: python benchmarks/batches.py."""
 
-import shutil
-import sysconfig
 from functools import partial
 
-from timing import ROOT, heading, pairs, row, speed_up, vpp
+from timing import ROOT, heading, on_ranks, pairs, row, speed_up, vpp
 
 STUDY = ROOT / "vpp" / "examples" / "reference" / "study.toml"
-MPIEXEC = shutil.which("mpiexec", path=sysconfig.get_path("scripts")) or shutil.which("mpiexec")
 
 
 def on_processes(changes, count):
@@ -15,9 +12,9 @@ def on_processes(changes, count):
     return vpp("sweep", STUDY, *changes, "--jobs", count)
 
 
-def on_ranks(changes, count):
+def launched(changes, count):
     """Time the study on ranks. One stands for a single process, without a launcher."""
-    return vpp("sweep", STUDY, *changes, launcher=(MPIEXEC, "-n", count)) if count > 1 else on_processes(changes, 1)
+    return vpp("sweep", STUDY, *changes, launcher=on_ranks(count)) if count > 1 else on_processes(changes, 1)
 
 
 if __name__ == "__main__":
@@ -25,9 +22,6 @@ if __name__ == "__main__":
     # At its tabulated size the plant's quadratic costs matter, and each run takes longer.
     sizes = [f"--set=thermal.g{n}.max_mw={mw}" for n, mw in enumerate((15, 15, 12, 18), start=1)]
     for name, changes in (("The reference study", []), ("The same with 60 MW of units", sizes)):
-        for run, workers in ((on_processes, "cores"), (on_ranks, "ranks")):
-            if run is on_ranks and MPIEXEC is None:
-                row(name, "1.7 times on two ranks", "needs mpiexec", False)
-                continue
+        for run, workers in ((on_processes, "cores"), (launched, "ranks")):
             ratio, measured = speed_up(pairs(partial(run, changes)))
             row(name, f"1.7 times on two {workers}", measured, ratio >= 1.7)

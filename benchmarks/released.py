@@ -27,11 +27,11 @@ def race_options(description, parts):
 
 
 @contextmanager
-def released():
-    """Unpack the release into a temporary folder, and yield the words that stand for its `vpp`, like `timing.VPP`."""
-    archive = subprocess.run(["git", "-C", ROOT, "archive", COMMIT, *_PACKAGES], stdout=subprocess.PIPE, check=False)
+def released(commit=COMMIT):
+    """Unpack a release into a temporary folder, and yield the words that stand for its `vpp`, like `timing.VPP`."""
+    archive = subprocess.run(["git", "-C", ROOT, "archive", commit, *_PACKAGES], stdout=subprocess.PIPE, check=False)
     if archive.returncode:
-        sys.exit(f"Commit {COMMIT} is not in {ROOT}. Use a full clone, or run: git fetch --unshallow")
+        sys.exit(f"Commit {commit} is not in {ROOT}. Use a full clone, or run: git fetch --unshallow")
     with tempfile.TemporaryDirectory() as folder:
         subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
         compileall.compile_dir(folder, quiet=1)

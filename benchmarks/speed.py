@@ -10,19 +10,10 @@ import tempfile
 from pathlib import Path
 
 from cases import generate
-from timing import heading, pairs, row, speed_up, timed, vpp
+from timing import LONGEST, failure, heading, row, timed, vpp
 
 HERE = Path(__file__).parent
-TARGETS = ("s200", "s50", "s1000", "s10000", "curves", "ph", "ph1000")
-LONGEST = 600
-"""Seconds for a run that has no other to be measured against."""
-
-
-def failure(run):
-    """Say why a bid does not count."""
-    if run.finished:
-        return f"ended at a gap of {run.summary['gap']:.3%} after {run.seconds:.1f} s"
-    return f"stopped after {run.seconds:.0f} s"
+TARGETS = ("s200", "s50", "s1000", "s10000", "curves")
 
 
 def main(folder, targets, patience, overtime, cpu):
@@ -54,26 +45,11 @@ def main(folder, targets, patience, overtime, cpu):
         measured = f"{ratio:.1f} times: {run.seconds:.1f} s, {run.gigabytes:.2f} GB"
         return row(measure, target, measured, ratio <= factor and run.gigabytes < (gigabytes or float("inf")))
 
-    def hedging(name):
-        measure, target = f"Progressive hedging, {int(name[1:]):,} scenarios", "0.5%; 1.5 times on two ranks"
-        mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
-        command = "bid", folder / f"{name}.toml", "--method", "ph", "--gap", 0.005, "--jobs", 1
-        timings = pairs(lambda size: vpp(*command, launcher=[mpiexec, "-n", size], limit=LONGEST))
-        bids = [run for pair in timings for run in pair]
-        for run in bids:
-            if not run.proven:
-                return row(measure, target, failure(run), met=False)
-        ratio, measured = speed_up(timings)
-        gap = max(run.summary["gap"] for run in bids)
-        return row(measure, target, f"{gap:.2%}; {measured}", ratio >= 1.5)
-
     jobs = {
         "s200": lambda: against_textbook("s200", 1e-3, 40),
         "s50": lambda: against_textbook("s50", 1e-4, 10),
         "s1000": lambda: growth("1,000 scenarios, gap 0.1%", "s1000", "s200", 5, 1),
         "s10000": lambda: growth("10,000 scenarios, gap 0.1%", "s10000", "s1000", 12, 4),
-        "ph": lambda: hedging("s200"),
-        "ph1000": lambda: hedging("s1000"),
         "curves": lambda: growth("200 scenarios, quarter-hour curves, gap 0.1%", "curves200", "s200", 12),
     }
     heading()
@@ -86,7 +62,7 @@ if __name__ == "__main__":
     parser.add_argument("targets", nargs="*", metavar="TARGET", help=f"any of {', '.join(TARGETS)}; all by default")
     parser.add_argument("--patience", type=float, default=0, help="let the baseline run this many times our time")
     parser.add_argument("--overtime", type=float, default=1.5, help="stop our run at this many times its target")
-    parser.add_argument("--cpu", action="store_true", help="count processor seconds, except between ranks")
+    parser.add_argument("--cpu", action="store_true", help="count processor seconds")
     arguments = parser.parse_args()
     if unknown := set(arguments.targets) - set(TARGETS):
         parser.error(f"no such target: {', '.join(sorted(unknown))}")

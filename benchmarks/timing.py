@@ -6,6 +6,7 @@ import math
 import os
 import platform
 import resource
+import shutil
 import signal
 import subprocess
 import sys
@@ -18,6 +19,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 VPP = [sys.executable, "-m", "bidding"]
+LONGEST = 600
+"""Seconds for a run that has no other to be measured against."""
 
 
 @dataclass
@@ -33,6 +36,18 @@ class Run:
     def proven(self):
         """Whether a bid ended with its gap proven."""
         return self.finished and self.summary.get("status") == "optimal"
+
+
+def failure(run):
+    """Say why a bid does not count."""
+    if run.finished:
+        return f"ended at a gap of {run.summary['gap']:.3%} after {run.seconds:.1f} s"
+    return f"stopped after {run.seconds:.0f} s"
+
+
+def on_ranks(count):
+    """Give the launcher for some ranks."""
+    return [shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec", "-n", count]
 
 
 def timed(command, limit=None, cpu=False):
@@ -79,9 +94,9 @@ def vpp(*arguments, program=VPP, launcher=(), limit=None, cpu=False):
     return run
 
 
-def pairs(run):
-    """Time `run(1)` and `run(2)` in turn, five times over."""
-    return [(run(1), run(2)) for _ in range(5)]
+def pairs(run, count=5):
+    """Time `run(1)` and `run(2)` in turn, several times over."""
+    return [(run(1), run(2)) for _ in range(count)]
 
 
 def speed_up(timings):

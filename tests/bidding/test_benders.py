@@ -8,10 +8,12 @@ import bidding
 import scenarios
 import vpp
 from bidding.methods.benders import method as benders
+from bidding.methods.benders.pool import Pool
 from bidding.methods.core.search import Options
 from bidding.methods.recourse.dispatcher import Dispatcher
 from bidding.model.instance import Instance
 from bidding.planning.solving import solve_instance
+from bidding.solvers.problem import Problem
 from tests.plants import EXAMPLES, FEATURES, SMALL, case, given, random_tables
 
 PAIRS = [pair for pair in combinations(FEATURES, 2) if pair != ("two_price", "one_price")]
@@ -75,3 +77,18 @@ def test_each_cut_lies_above_the_true_profit_of_other_plans(segments):
         cut = dispatcher.estimate(at, segments)
         for plan in plans:
             assert (cut.bounds + cut.parts.first.slopes @ (plan - at) >= dispatcher.dispatch(plan).profits - 1e-6).all()
+
+
+def test_pooled_cut_leaves_the_master_when_idle_and_returns_when_broken():
+    # Maximise θ below 1 + x and 5 − x. With x at most 1 only the first matters, and without that limit they meet at 3.
+    problem = Problem()
+    x, theta = problem.add_columns([0], 0, 1), problem.add_columns([1], -np.inf, np.inf)
+    pool = Pool(problem, x)
+    pool.add(theta.repeat(2), np.array([[1.0], [-1.0]]), np.array([5.0, 1.0]))
+    pool.retire(problem.relax())
+    problem.bound_columns(x, 0, 10)
+    assert (loose := problem.relax()).objective == approx(11)
+    assert not pool.restore_broken(loose, tolerance=17)
+    assert pool.restore_broken(loose, tolerance=15)
+    assert (tight := problem.relax()).objective == approx(3)
+    assert not pool.restore_broken(tight, tolerance=0)

@@ -121,9 +121,13 @@ def test_successor_closes_the_gap_that_is_left(features):
     assert (split.status, split.objective) == (whole.status, approx(whole.objective, rel=1e-5))
 
 
-@pytest.mark.parametrize(("count", "method"), [(44, "ef"), (45, "benders")])
-def test_auto_leaves_the_extensive_form_for_many_scenarios(count, method):
-    assert fastest(instance_of(vpp.build_case(random_tables(1, scenarios=count))).program, Options()) == method
+@pytest.mark.parametrize(
+    ("count", "solver", "ranks", "method"),
+    [(44, "highs", 2, "ef"), (45, "highs", 1, "benders"), (45, "highs", 2, "benders"), (45, "cbc", 2, "ph")],
+)
+def test_auto_leaves_the_extensive_form_for_many_scenarios(count, solver, ranks, method):
+    program = instance_of(vpp.build_case(random_tables(1, scenarios=count))).program
+    assert fastest(program, Options(solver=solver, ranks=ranks)) == method
 
 
 def test_rising_values_are_those_of_isotonic_regression():
