@@ -10,6 +10,7 @@ import pandas as pd
 
 import scenarios
 from bidding.audit import audit
+from bidding.audit.registration import REGISTERED
 from bidding.methods.choice import METHODS, fastest
 from bidding.methods.core.search import Candidate, Options, Search
 from bidding.methods.diagnosis import delays, held_back
@@ -121,10 +122,14 @@ def solve(
             with_blocks(instance, plan_for, options, constraints) if case.bids.blocks else plan_for(instance, options)
         )
         plan = replace(
-            with_opportunity_costs(instance, plan, options), seconds=time.monotonic() - started, start_states=start
+            with_opportunity_costs(instance, plan, options),
+            seconds=time.monotonic() - started,
+            start_states=start,
+            shared=in_script,
         )
-        if in_script:
-            plan = replace(plan, dispatch=dispatch_of(plan).rows(slice(None)), _parts=None, shared=True)
+        # The audit rule of a kind from outside may read across all scenarios, and the other ranks may not know it.
+        if plan._parts and (in_script or REGISTERED):
+            plan = replace(plan, dispatch=dispatch_of(plan).rows(slice(None)), _parts=None)
         audit(plan)
         return plan
 

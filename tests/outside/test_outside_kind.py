@@ -69,6 +69,18 @@ def test_it_is_checked_bid_evaluated_operated_and_drawn(installed, run, tmp_path
     assert installed("day")["profit"] == approx(PROFIT)
 
 
+def test_on_ranks_its_rule_sees_every_scenario(installed, run, mpiexec, tmp_path):
+    install(tmp_path, "pump = pump")
+    (tmp_path / "case.toml").write_text(
+        'time = { day = 2026-06-15, zone = "UTC", periods = 1 }\nmarket.price = 100\n'
+        f"risk = {{ cvar_weight = 1, cvar_level = 1 }}\npump.well.need_mw.scenarios = {[[2]] * 49 + [[8]]}"
+    )
+    run("bid", "case.toml", "--no-report", launcher=mpiexec())
+    # The worst case is the last scenario's 8 MW, and they cost least if all are bought ahead.
+    assert installed("out")["objective"] == approx(-800)
+    assert pd.read_csv(tmp_path / "out" / "dispatch.csv")["well.demand_mw"].sum() == approx(49 * 2 + 8)
+
+
 def test_workers_sweep_and_backtest_it(installed, run, tmp_path):
     study = 'case = "case.toml"\n[[sweep]]\nname = "size"\nscale = { "electrolyser.*.max_mw" = [2] }'
     (tmp_path / "study.toml").write_text(study)
