@@ -84,7 +84,7 @@ def backtest(
             write(contents.of_backtest(result), folder, report=report)
         return result
 
-    ranks.check_same(fingerprint(case, first, last, out, window, recommit, method, gap, time_limit, solver))
+    ranks.check_same(fingerprint(case, first, last, window, recommit, method, gap, time_limit, solver))
     return ranks.lead(run)
 
 

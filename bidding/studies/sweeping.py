@@ -102,7 +102,7 @@ def sweep(
             write(contents.of_sweep(result), folder, report=report)
         return result
 
-    ranks.check_same(name_of(study, out, overrides, method, gap, time_limit, solver, part))
+    ranks.check_same(name_of(study, overrides, method, gap, time_limit, solver, part))
     return ranks.lead(run)
 
 

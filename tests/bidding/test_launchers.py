@@ -5,6 +5,7 @@ import shlex
 import subprocess
 import sys
 
+import pandas as pd
 import pytest
 from pytest import approx
 
@@ -138,6 +139,26 @@ for batch in (lambda: bidding.sweep(name), lambda: bidding.backtest(vpp.load_cas
 """
     done = start(HYDRA, "-n", "2", sys.executable, "-c", code)
     assert (done.stdout.count("different batches"), done.stdout.count("VPP_ALONE=1")) == (4, 4), done.stderr
+
+
+@needs_hydra
+def test_batches_of_a_script_go_to_the_folder_that_the_first_rank_names(start, tmp_path):
+    (tmp_path / "study.toml").write_text('case = "a.toml"\n[[sweep]]\nname = "p"\nvary = { "market.price" = [200] }')
+    (tmp_path / "known.toml").write_text(
+        'time = { day = 2026-06-15, zone = "UTC" }\nmarket.price = 100\nwind.farm = { capacity_mw = 3, output_mw = 2 }'
+    )
+    code = """
+import os, bidding, vpp
+first = os.environ['PMI_RANK'] == '0'
+bidding.sweep('study.toml', 'sweep' if first else None, report=False)
+bidding.backtest(vpp.load_case('known.toml'), '2026-06-15', '2026-06-15', 'days' if first else None, report=False)
+"""
+    done = start(HYDRA, "-n", "2", sys.executable, "-c", code)
+    assert done.returncode == 0, done.stderr
+    assert pd.read_csv(tmp_path / "sweep" / "runs.csv").expected_profit.tolist() == approx(
+        [WIND_PROFIT, 2 * WIND_PROFIT]
+    )
+    assert pd.read_csv(tmp_path / "days" / "days.csv").profit.tolist() == approx([24 * 2 * 100] * 3)
 
 
 @pytest.mark.cluster
