@@ -18,7 +18,7 @@ def claiming(command: Callable[..., None]) -> Callable[..., None]:
         with ExitStack() as held:
             # The model's file and the runs of a part have names that no other result has.
             if "out" in options and command.__name__ != "export" and not options.get("part"):
-                _claim(options["out"], command.__name__, held)
+                _claim(options["out"], "scores" if options.get("score") else command.__name__, held)
             command(**options)
 
     return claimed

@@ -60,6 +60,7 @@ def _acquire(file: Path, wait: bool) -> int | None:
             while not _try_lock(descriptor):
                 if not wait:
                     raise BusyError
+                failures = 0
                 time.sleep(_POLL_SECONDS)
         except BaseException:
             os.close(descriptor)
@@ -68,6 +69,9 @@ def _acquire(file: Path, wait: bool) -> int | None:
         with suppress(OSError):
             if (held := os.fstat(descriptor)).st_nlink and os.path.samestat(held, file.stat()):
                 return descriptor
+        # Time after time with no holder in sight: this file system cannot tell which file is open.
+        if (failures := failures + 1) == _ATTEMPTS:
+            return descriptor
         os.close(descriptor)
     return None
 

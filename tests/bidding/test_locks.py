@@ -2,6 +2,7 @@
 
 import errno
 import os
+import stat
 import subprocess
 import sys
 import threading
@@ -126,6 +127,13 @@ def test_different_commands_beside_a_plan_run_at_once(running, run, tmp_path):
         assert "another run is using" in run("operate", "wind.toml", "--bids", "out", status=2).stderr
 
 
+def test_scenarios_are_drawn_beside_a_plan_while_they_are_scored(running, run, tmp_path):
+    bidding.solve(vpp.load_case(tmp_path / "wind.toml")).write(tmp_path / "out", report=False)
+    with running("scenarios", "wind.toml", "--score"):
+        run("scenarios", "wind.toml", "--no-report")
+        assert "another run is using" in run("scenarios", "wind.toml", "--score", status=2).stderr
+
+
 def test_plan_that_arrives_during_a_sweep_keeps_its_summary(running, tmp_path):
     plan, out = bidding.solve(vpp.load_case(tmp_path / "wind.toml")), tmp_path / "out"
     bidding.sweep(tmp_path / "study.toml", out, jobs=1, report=False, progress=lambda *_: plan.write(out, report=False))
@@ -144,6 +152,21 @@ def test_file_system_without_locks_is_still_written_to(tmp_path, monkeypatch):
 
     monkeypatch.setattr(pytest.importorskip("fcntl"), "lockf", no_locks)
     write(Contents({"a.toml": "1"}), tmp_path)
+    assert [path.name for path in tmp_path.iterdir()] == ["a.toml"]
+
+
+@pytest.mark.parametrize("field", [stat.ST_NLINK, stat.ST_INO])
+def test_file_system_that_cannot_identify_an_open_file_is_still_written_to(tmp_path, monkeypatch, field):
+    plain, calls = os.fstat, iter(range(100))
+
+    def without_field(descriptor):
+        assert next(calls, None) is not None, "tries for ever"
+        return os.stat_result([0 if index == field else value for index, value in enumerate(plain(descriptor))])
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fstat", without_field)
+        with locks.in_turn(tmp_path):
+            (tmp_path / "a.toml").touch()
     assert [path.name for path in tmp_path.iterdir()] == ["a.toml"]
 
 
