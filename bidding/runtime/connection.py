@@ -18,6 +18,7 @@ _MISMATCH = (
     "the launcher belongs to another MPI than mpi4py uses ({}). "
     "Use that MPI's own mpiexec, or give srun --mpi=pmix for Open MPI and --mpi=pmi2 for MPICH."
 )
+_NOT_YET = {"MPI4PY_RC_INITIALIZE": "false", "MPI4PY_RC_FINALIZE": "true"}
 
 
 @cache
@@ -51,11 +52,10 @@ def disconnect() -> None:
 
 
 def _load(found: Launcher) -> Any:
+    # Not by `mpi4py.rc`: once Pyomo is loaded, merely importing mpi4py starts MPI.
+    settings = {name: value for name, value in _NOT_YET.items() if name not in os.environ}
+    os.environ.update(settings)
     try:
-        import mpi4py
-
-        if "mpi4py.MPI" not in sys.modules:
-            mpi4py.rc(initialize=False, finalize=True)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "suspicious MPI execution environment")
             from mpi4py import MPI
@@ -65,6 +65,9 @@ def _load(found: Launcher) -> Any:
             f"mpi4py cannot be loaded ({str(error).splitlines()[0]}). "
             "Install it with: pip install mpi4py, and load your site's MPI or pip install mpich.",
         )
+    finally:
+        for name in settings:
+            del os.environ[name]
     return MPI
 
 
@@ -103,11 +106,13 @@ def _is_spent(descriptor: str) -> bool:
 
 def _initialise(mpi: Any) -> None:
     """Call the library itself where it can be found: mpi4py would stop all threads until every task has come."""
+    chosen = os.environ.get("MPI4PY_RC_THREAD_LEVEL", sys.modules["mpi4py"].rc.thread_level)
+    level = getattr(mpi, f"THREAD_{chosen.upper()}", mpi.THREAD_MULTIPLE)
     start = getattr(ctypes.CDLL(mpi.__file__), "MPI_Init_thread", None)
     if start is None:
-        mpi.Init_thread()
+        mpi.Init_thread(level)
         return
-    start(None, None, mpi.THREAD_MULTIPLE, ctypes.byref(ctypes.c_int()))
+    start(None, None, level, ctypes.byref(ctypes.c_int()))
     for communicator in (mpi.COMM_SELF, mpi.COMM_WORLD):
         communicator.Set_errhandler(mpi.ERRORS_RETURN)
 

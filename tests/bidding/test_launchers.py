@@ -186,6 +186,13 @@ def test_second_program_in_a_task_is_refused(start):
     assert "another program in this task" in done.stderr
 
 
+@needs_hydra
+def test_script_that_has_loaded_pyomo_is_refused_before_mpi_starts(start):
+    code = "import bidding, vpp; bidding.solve(vpp.load_case('a.toml'))"
+    done = start("env", "OMPI_COMM_WORLD_RANK=0", "OMPI_COMM_WORLD_SIZE=2", "PMIX_RANK=0", sys.executable, "-c", code)
+    assert "Started on 2 ranks, but the launcher belongs to another MPI" in done.stderr
+
+
 def test_task_gives_up_on_others_that_run_something_else(start, mpiexec):
     impatient = "from bidding import cli; cli._NOTICE_SECONDS, cli._PATIENCE_SECONDS = 0.5, 1; cli.main()"
     done = start(*mpiexec(1), "true", ":", "-n", "1", sys.executable, "-c", impatient, "bid", "a.toml")
