@@ -35,6 +35,8 @@ def connect() -> Any:
         if found.name == "hydra" and launcher.has_slurms_pmix():
             # Hydra reached this node by srun. MPICH would not know which of the two to talk to.
             del os.environ["PMIX_NAMESPACE"]
+        if found.name == "srun" and _overruns_slurms_pmi(mpi):
+            os.environ.setdefault("MPIR_CVAR_CH4_NETMOD", "ofi")
         _initialise(mpi)
     everyone = mpi.COMM_WORLD
     if everyone.size < found.size or (found.exact and everyone.size > found.size):
@@ -93,6 +95,17 @@ def _may_speak_slurms_pmi(version: tuple[int, int, int]) -> bool:
         return True
     is_this_one = f"ompi:version:full:{'.'.join(map(str, version))}" in parts
     return not is_this_one or re.search(r"mca:pmix:(s1|s2|cray):", parts) is not None
+
+
+def _overruns_slurms_pmi(mpi: Any) -> bool:
+    """Say whether this is an MPICH, such as the wheel's, that had better connect its nodes by libfabric than by UCX.
+
+    With UCX, version 5 sends whatever follows its address in memory. That is often too long for Slurm, and the job hangs.
+    """
+    vendor, version = mpi.get_vendor()
+    device = re.search(r"MPICH Device:(.*)", mpi.Get_library_version())
+    has_both = device is not None and {"ucx", "ofi"} <= set(re.findall(r"\w+", device[1]))
+    return vendor == "MPICH" and version >= (5,) and has_both and os.environ.get("SLURM_STEP_NUM_NODES", "1") != "1"
 
 
 def _is_spent(descriptor: str) -> bool:

@@ -176,6 +176,13 @@ def test_tasks_with_a_case_each_need_not_say_so(cluster, tmp_path):
     assert [profit_in(tmp_path / name) for name in "ab"] == approx([WIND_PROFIT, 2 * WIND_PROFIT])
 
 
+def test_mpich_connects_the_nodes_whatever_the_memory_held_before(cluster):
+    """Importing the product leaves text behind in freed memory, which MPICH's UCX would send to Slurm."""
+    script = "import bidding.studies.batch; from bidding.runtime import ranks; print(ranks.world().allreduce(1))"
+    done = cluster.run(*MPICH, "srun", "--nodes=2", sys.executable, "-c", script)
+    assert (done.stdout.split(), done.stderr) == (["2", "2"], "")
+
+
 def test_only_the_first_node_needs_the_folder(cluster):
     """Each node has a /dev/shm of its own."""
     job = "mkdir -p /dev/shm/own && cp a.toml /dev/shm/own && cd /dev/shm/own && srun vpp check a.toml"

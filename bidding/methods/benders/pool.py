@@ -50,7 +50,7 @@ class Pool:
         self._keep(self.idle <= _IDLE_ROUNDS)
 
     def forget(self, theta: Index) -> None:
-        """Never put back the cuts on these columns."""
+        """Drop the cuts on these columns that wait outside the master."""
         self._keep((self.rows >= 0) | ~np.isin(self.theta, theta))
 
     def _enter(self, cuts: Index) -> None:
