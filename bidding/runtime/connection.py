@@ -100,7 +100,7 @@ def _may_speak_slurms_pmi(version: tuple[int, int, int]) -> bool:
 def _overruns_slurms_pmi(mpi: Any) -> bool:
     """Say whether this is an MPICH, such as the wheel's, that had better connect its nodes by libfabric than by UCX.
 
-    With UCX, version 5 sends whatever follows its address in memory. That is often too long for Slurm, and the job hangs.
+    With UCX, version 5 sends whatever follows its address in memory. That can be too long for Slurm, which hangs.
     """
     vendor, version = mpi.get_vendor()
     device = re.search(r"MPICH Device:(.*)", mpi.Get_library_version())

@@ -134,11 +134,13 @@ def test_sweep_that_is_cut_short_ends_keeps_its_runs_and_resumes(cluster, tmp_pa
 @pytest.mark.parametrize("mpi", [OPEN_MPI, MPICH], ids=["open mpi", "mpich"])
 def test_bid_on_two_nodes_is_that_of_one_process(cluster, tmp_path, mpi):
     file = EXAMPLES / "wind-farm" / "case.toml"
-    job = cluster.submit(mpi, "bid", file, "--no-report")
+    job = cluster.submit(mpi, "bid", file, "--set", "scenarios.keep=60", "--no-report")
     assert cluster.ending(job) == ("COMPLETED", 0)
     assert set(cluster.tasks()) == {"0-node1", "1-node2"}
-    assert cluster.log(job).count("Expected profit") == 1
-    assert profit_in(tmp_path / "out") == approx(bidding.solve(vpp.load_case(file), jobs=1).expected_profit, rel=2e-4)
+    assert cluster.log(job).count("audited (benders, ") == 1
+    bidding.solve(vpp.load_case(file, {"scenarios.keep": 60}), jobs=1).write(tmp_path / "one", report=False)
+    for name in ("bids.csv", "dispatch.csv"):
+        assert (tmp_path / "out" / name).read_text() == (tmp_path / "one" / name).read_text()
 
 
 def test_backtest_on_two_nodes_is_that_of_one_process(cluster, tmp_path):
