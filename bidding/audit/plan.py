@@ -24,12 +24,13 @@ def audit(plan: PlanData) -> None:
     own = paths_by_share(plan.paths, parts), parts.split(np.asarray(plan.profits, np.float64))
     checked = parts.map(_checked, *own, plan.case, plan.first_stage, plan.held_back)
     shares, books = checked.gather(_Findings.of), checked.first
-    if len(shares) > 1:
+    peaks = {name: np.max([each.peaks[name] for each in shares], axis=0) for name in books._peaks}
+    if any((peaks[name] > peak).any() for name, peak in books._peaks.items()):
         # What the plant can stand behind depends on the peaks of all scenarios.
         books = Books(books.case, books.paths, books.first_stage, books.dispatch)
-        books._peaks = {name: np.max([each.peaks[name] for each in shares], axis=0) for name in shares[0].peaks}
+        books._peaks = peaks
         _book(books)
-        books.faults = [fault for each in shares for fault in each.faults]
+    books.faults = [fault for each in shares for fault in each.faults]
     for rule, orders in products(books):
         rule.check(books, orders)
 
