@@ -11,7 +11,7 @@ import bidding
 import scenarios
 import vpp
 from bidding.methods.core.search import Options
-from bidding.methods.hedging import bundles, steering
+from bidding.methods.hedging import bundles, dealing, steering
 from bidding.methods.hedging.engine import Engine
 from bidding.model.instance import Instance
 from tests.plants import EXAMPLES, FEATURES, SMALL, case, given, random_tables, wind
@@ -94,7 +94,7 @@ def two_winds():
 
 def hands_of(problem, ranks):
     instance = Instance.of(problem, scenarios.build(problem))
-    return bundles.deal(instance.program, instance.objective, ranks)
+    return dealing.deal(instance.program, instance.objective, ranks)
 
 
 def test_iterations_move_the_consensus_and_the_bound_to_the_optimum():
@@ -134,10 +134,10 @@ print(f"{{plan.objective}} {{min(state.bound for state in plan.history)}} {{plan
 def test_each_rank_is_dealt_the_data_of_its_own_scenarios_alone(ranks, sizes):
     probabilities = np.arange(25) / 300
     hands = hands_of(case(100, wind=wind(*WINDS), scenarios={"probabilities": probabilities.tolist()}), ranks)
-    assert [len(hand.dealt) for hand in hands] == sizes
-    assert sorted(np.concatenate([own for hand in hands for own in hand.dealt])) == list(range(25))
+    assert [hand.bundles for hand in hands] == sizes
+    assert sorted(np.concatenate([hand.scenarios for hand in hands])) == list(range(25))
     for hand in hands:
-        own = np.concatenate(hand.dealt)
+        own = hand.scenarios
         assert hand.probabilities == pytest.approx(probabilities[own])
         assert hand.program.upper.values.ravel() == pytest.approx(WINDS[own])
 

@@ -7,14 +7,14 @@ from bidding.solvers.problem import Problem
 from vpp.series import Array
 from vpp.tolerances import FEASIBILITY, ROUNDING
 
-_FIRST_TANGENTS = 4
-
 
 class Relaxation:
     """Squares are bounded below by tangents, and an exclusive pair may overlap until it has a binary."""
 
     least_on = ROUNDING
     """A unit that is on less than this gets no tangent."""
+    first_tangents = 4
+    """How many each square starts with, evenly spaced."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem, none = problem, np.empty(0, np.intp)
@@ -23,14 +23,17 @@ class Relaxation:
         self.sides = none
         """The binary of each pair, or −1."""
 
-    def track(self, squares: Squares, pairs: Pairs, most: Array) -> None:
-        """Take on squares and pairs of the problem's columns. `most` has the upper bounds of the pairs' two sides."""
+    def track(self, squares: Squares, pairs: Pairs, most: Array) -> Index:
+        """Take on squares and pairs of the problem's columns, and give the rows of the squares' first tangents.
+
+        `most` has the upper bounds of the pairs' two sides.
+        """
         new = len(self.squares.base) + np.arange(len(squares.base))
         self.squares = Squares._make(map(np.append, self.squares, squares))
         self.pairs, self._most = Pairs._make(map(np.append, self.pairs, pairs)), np.hstack([self._most, most])
         self.sides = np.append(self.sides, np.full(len(pairs.first), -1))
-        for at in np.linspace(squares.lower, squares.upper, _FIRST_TANGENTS):
-            self._add_tangents_at(new, at)
+        points = np.linspace(squares.lower, squares.upper, self.first_tangents)
+        return np.array([self._add_tangents_at(new, at) for at in points])
 
     def add_tangents(self, values: Array, costs: Array, tolerance: float) -> bool:
         """Add tangents where a solution underrates its squares, if at these costs that comes to over `tolerance`."""
@@ -49,5 +52,6 @@ class Relaxation:
         self.sides[which] = self.problem.add_complementarity(first[which], second[which], *self._most[:, which])
         return bool(which.any())
 
-    def _add_tangents_at(self, which: Index, at: Array) -> None:
-        self.problem.add_rows(0, np.inf, np.column_stack([part[which] for part in self.squares[:3]]), tangents(at))
+    def _add_tangents_at(self, which: Index, at: Array) -> Index:
+        columns = np.column_stack([part[which] for part in self.squares[:3]])
+        return self.problem.add_rows(0, np.inf, columns, tangents(at))

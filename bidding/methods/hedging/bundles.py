@@ -1,80 +1,25 @@
-"""Bundles of scenarios: how they are dealt, and the problem that each one solves."""
+"""The problem that a bundle of scenarios solves."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from bidding.methods.core.master import Master
 from bidding.methods.core.search import Options
+from bidding.methods.hedging.dealing import Hand
+from bidding.methods.hedging.lazy import LazyMaster, Slack
 from bidding.model.program import Index, Program
 from bidding.model.risk import Objective
 from bidding.solvers.choice import solve_with
 from bidding.solvers.problem import Effort, Solution
 from vpp.series import Array
-from vpp.tolerances import ROUNDING
 
 _FINEST_GAP = 1e-5
 """A bundle gets no more tangents than this gap needs."""
-
-BUNDLE_SIZE = 10
-_BUNDLE_PERIODS = 400
-"""The most periods of all its scenarios together: a bundle's solve time grows much faster than its size."""
 _KNOTS = np.append(0, 3.0 ** np.arange(-5, 2))
 """Where the pieces of the proximal parabola meet, in units of the distance that a bundle is expected to keep."""
 _NODES = 50
-_POWER_STEPS = 20
-
-
-@dataclass(frozen=True, eq=False)
-class Hand:
-    """One rank's bundles, and the data of their scenarios alone, bundle after bundle."""
-
-    dealt: list[Index]
-    """Each bundle's scenarios, as the case numbers them."""
-    program: Program
-    probabilities: Array
-    tail: Array
-    weight: float
-
-    def bundles(self) -> list["Bundle"]:
-        """Build their problems."""
-        ends = np.cumsum([len(scenarios) for scenarios in self.dealt])
-        return [
-            Bundle(self.program.select(own), self.probabilities[own], self.tail[own], self.weight)
-            for own in np.split(np.arange(ends[-1]), ends[:-1])
-        ]
-
-
-def deal(program: Program, objective: Objective, ranks: int) -> list[Hand]:
-    """Deal the scenarios into bundles that each span their range, and so nearly agree from the start.
-
-    Each rank gets as many. With fewer scenarios than ranks, the last ranks get no hand.
-    """
-    probabilities = objective.probabilities
-    # Scenarios without probability come last, so that every bundle has some.
-    order, possible = np.lexsort((_scores(program), probabilities == 0)), int(np.count_nonzero(probabilities))
-    size, ranks = min(BUNDLE_SIZE, max(1, _BUNDLE_PERIODS // max(1, len(program.curves)))), min(ranks, possible)
-    each = min(max(-(-2 // ranks), -(-program.scenarios // (ranks * size))), possible // ranks)
-    lap, seat = np.divmod(np.arange(len(order)), count := each * ranks)
-    seat = np.where(lap % 2, count - 1 - seat, seat)
-    hands = []
-    for first in range(0, count, each):
-        own = np.concatenate(dealt := [order[seat == bundle] for bundle in range(first, first + each)])
-        hands.append(Hand(dealt, program.select(own), probabilities[own], objective.tail[own], objective.weight))
-    return hands
-
-
-def _scores(program: Program) -> Array:
-    """Place each scenario along the first principal component of their data, found by power iteration."""
-    rows = program.dispatch_rows
-    parts = (program.lower, program.upper, program.gains, rows.lower, rows.upper)
-    data = np.nan_to_num(np.hstack([part.values for part in parts]), posinf=0, neginf=0)
-    data = (data - data.mean(axis=0)) / np.maximum(data.std(axis=0), ROUNDING)
-    scores: Array = data @ data[np.abs(data).sum(axis=1).argmax()]
-    for _ in range(_POWER_STEPS):
-        scores = data @ (scores @ data) / max(np.abs(scores).max(), ROUNDING)
-    return scores
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,29 +33,56 @@ class _Part(Objective):
         return self.own_tail
 
 
+@dataclass
+class _Precedent:
+    """What a rank's bundles pass on from one first solve to the next. They are alike, and so are their solutions."""
+
+    slack: Slack | None = None
+    """That of the first bundle."""
+    bases: dict[int, Any] = field(default_factory=dict)
+    """The latest optimal basis, for each number of scenarios."""
+
+
+def bundles_of(hand: Hand) -> list["Bundle"]:
+    """Build the problems of a rank."""
+    precedent = _Precedent()
+    return [Bundle(hand, places, precedent) for places in hand.bundled()]
+
+
+def _hedged(program: Program) -> Index:
+    """List the plan's columns without those that follow from others, as a unit's starts do from its commitment."""
+    decided = np.fromiter(program.decisions.values(), np.intp)
+    named = (*program.commitments.values(), *program.offers.values())
+    return np.unique(np.concatenate([program.bids, program.switches, decided, *named]))
+
+
 class Bundle:
     """The extensive form of a few scenarios, warm in HiGHS, with dual weights and a proximal term on what all share.
 
-    The shared columns are the plan's and, with CVaR, its threshold. HiGHS is far faster on linear problems than
-    on quadratic ones, so the proximal term is a chain of linear pieces on either side of the consensus.
+    The shared columns are the plan's `hedged` ones and, with CVaR, its threshold. HiGHS is far faster on linear
+    problems than on quadratic ones, so the proximal term is a chain of pieces on either side of the consensus.
     """
 
-    def __init__(self, program: Program, probabilities: Array, tail: Array, weight: float) -> None:
-        self.probability = mass = float(probabilities.sum())
-        objective = _Part(probabilities / mass, weight, own_tail=tail / mass)
-        self.master = master = Master(program, objective, np.arange(program.scenarios))
+    def __init__(self, hand: Hand, places: Index, precedent: _Precedent) -> None:
+        self.scenarios = hand.scenarios[places]
+        """As the case numbers them."""
+        self.probability = mass = float(hand.probabilities[places].sum())
+        objective = _Part(hand.probabilities[places] / mass, hand.weight, own_tail=hand.tail[places] / mass)
+        self.master = master = LazyMaster(hand.program.select(places), objective)
         self.problem = problem = master.problem
-        self.shared = np.append(master.plan, master.threshold) if objective.weight else master.plan
+        self.hedged = _hedged(hand.program)
+        self.shared = np.append(self.hedged, master.threshold) if objective.weight else self.hedged
         self.gains = np.array(problem.highs.getLp().col_cost_)[self.shared]
         self.pieces = problem.add_columns(np.zeros((len(self.shared), 2 * len(_KNOTS))), 0, np.inf)
         signs = np.repeat([1, -1, 1], [1, len(_KNOTS), len(_KNOTS)])
         self.links = problem.add_rows(0, 0, np.column_stack([self.shared, self.pieces]), signs)
         self.reach = np.ones(len(self.shared))
         """The distance from the consensus within which the proximal term is most exact."""
-        self.point, self.turnover = np.zeros(len(self.shared)), 0.0
-        """The shared columns in the latest solution, and the money that it moves."""
+        self.plan, self.point, self.turnover = np.zeros(len(master.plan)), np.zeros(len(self.shared)), 0.0
+        """The plan and the shared columns in the latest solution, and the money that it moves."""
         self.infeasible = False
         self.failure: Exception | None = None
+        self._precedent: _Precedent | None = precedent
 
     def set_dual_weights(self, dual_weights: Array) -> None:
         """Charge these for each unit of the shared columns."""
@@ -139,15 +111,36 @@ class Bundle:
 
     def solve(self, options: Options, whole: bool) -> Solution:
         """Solve, with whole commitments or without, and tighten the relaxation for the next time."""
-        solution = self._solve(options, whole)
+        if whole:
+            self.master.restore()
+        solution = self._solve_first(options, self._precedent) if self._precedent else self._solve(options, whole)
         if whole and solution.values.size and self.master.forbid_overlaps(solution.values):
             tighter = self._solve(options, whole)
             return replace(tighter, bound=min(tighter.bound, solution.bound))
         if solution.values.size:
             tolerance = 0.2 * max(options.gap, _FINEST_GAP) * max(1, abs(solution.objective))
+            self.master.restore(solution.values)
             self.master.refine_squares(solution.values, tolerance)
             self.master.add_storage_cuts(solution.values)
         return solution
+
+    def _solve_first(self, options: Options, precedent: _Precedent) -> Solution:
+        """Learn from the bundles before this one, and pass on what it adds."""
+        highs, size, self._precedent = self.problem.highs, len(self.scenarios), None
+        if precedent.slack is not None:
+            self._leave_out(precedent.slack)
+        if size in precedent.bases:
+            highs.setBasis(precedent.bases[size])
+        solution = self._solve(options, whole=False)
+        if solution.status == "solved" and highs.getBasis().valid:
+            if precedent.slack is None:
+                precedent.slack = self.master.slack()
+                self._leave_out(precedent.slack)
+            precedent.bases[size] = highs.getBasis()
+        return solution
+
+    def _leave_out(self, slack: Slack) -> None:
+        self.links = self.links - self.master.leave_out(slack)
 
     def _solve(self, options: Options, whole: bool) -> Solution:
         integers = self.master.integers(ticks=False) if whole else np.empty(0, np.intp)
@@ -155,7 +148,8 @@ class Bundle:
         solution = solve_with(options.solver, self.problem, integers, effort) if effort.seconds else Solution("stopped")
         self.infeasible = solution.status == "infeasible"
         if solution.values.size:
-            master, self.point = self.master, solution.values[self.shared]
+            master = self.master
+            self.plan, self.point = solution.values[master.plan], solution.values[self.shared]
             moved = np.abs(master.program.gains.at(master.scenarios) * solution.values[master.columns])
             self.turnover = float(master.objective.probabilities @ moved.sum(axis=1))
         return solution

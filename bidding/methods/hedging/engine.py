@@ -9,17 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bidding.methods.core.search import Options
-from bidding.methods.hedging.bundles import Bundle, Hand
-from bidding.methods.hedging.library import PH, Extension, communicator, quietly
+from bidding.methods.hedging.bundles import bundles_of
+from bidding.methods.hedging.dealing import Hand
+from bidding.methods.hedging.library import PH, communicator, quietly
+from bidding.methods.hedging.scaling import Scaling
 from bidding.methods.hedging.solver import SOLVER, model_of, read
 from bidding.model.program import Index
 from vpp.series import Array
-
-# Fitted on the benchmark plant, where a factor of three either way changes little.
-_BID_RHO, _SWITCH_RHO = 4.0, 0.01
-"""Rho for a bid and for a commitment, in a period's turnover per squared range."""
-_THRESHOLD_RHO = 0.2
-"""Rho for the CVaR's threshold, in its weight per spread between the bundles."""
 
 
 class Report(NamedTuple):
@@ -36,7 +32,7 @@ class Engine:
 
     def __init__(self, hand: Hand, size: int, options: Options) -> None:
         self.hand, self.options, self.comm = hand, options, communicator(size)
-        self.bundles = hand.bundles()
+        self.bundles = bundles_of(hand)
         # mpi-sppy gives each rank an equal run of the names, in their order.
         names = [f"bundle{number}" for number in range(size * len(self.bundles))]
         own = dict(zip(names[self.comm.rank * len(self.bundles) :], self.bundles, strict=False))
@@ -49,7 +45,7 @@ class Engine:
                 model_of,
                 mpicomm=self.comm,
                 scenario_creator_kwargs={"bundles": own},
-                extensions=_Scaling,
+                extensions=Scaling,
                 rho_setter=lambda model: self.ph.extobject.rho_of(model),
             )
         self.models = list(self.ph.local_scenarios.values())
@@ -82,25 +78,29 @@ class Engine:
         return Report([self._consensus()], self.bound(whole=False).bound if commitment is None else math.inf)
 
     def bound(self, whole: bool) -> Report:
-        """Report the Lagrangian bound of the present dual weights, and this rank's plans at them."""
+        """Report the Lagrangian bound of the latest dual weights, and this rank's plans at them."""
         for bundle in self.bundles:
             bundle.fix(None)
-        size = self.hand.program.plan_size
-        weights = [model._mpisppy_model.W["ROOT", size] for model in self.models] if self.hand.weight else []
+        weights = [weight for model in self.models for weight in model._mpisppy_model.W.values()]
         kept = [weight.value for weight in weights]
-        if weights:
-            _set(weights, self._limited(np.array(kept)).tolist())
+        # The dual weights learn from the latest plans only as the next iteration starts, so that step is taken back.
+        self.ph.Update_W(verbose=False)
+        if self.hand.weight:
+            thresholds = [model._mpisppy_model.W["ROOT", len(model.x) - 1] for model in self.models]
+            _set(thresholds, self._limited(np.array([weight.value for weight in thresholds])).tolist())
         self.ph.solve_loop(self.ph.current_solver_options | {"whole": whole}, dis_prox=True)
         _set(weights, kept)
-        plans = [bundle.point[:size] for bundle in self.bundles]
+        plans = [bundle.plan for bundle in self.bundles]
         return Report(plans, float(self.ph.Ebound()), self._impossible() if whole else None)
 
     def _consensus(self) -> Array:
-        return read(self.models[0]._mpisppy_model.xbars)[: self.hand.program.plan_size]
+        consensus: Array = self.comm.allreduce(sum(bundle.probability * bundle.plan for bundle in self.bundles))
+        hedged = self.bundles[0].hedged
+        consensus[hedged] = read(self.models[0]._mpisppy_model.xbars)[: len(hedged)]
+        return consensus
 
     def _impossible(self) -> Index | None:
-        failed = (own for own, bundle in zip(self.hand.dealt, self.bundles, strict=True) if bundle.infeasible)
-        return next(failed, None)
+        return next((bundle.scenarios for bundle in self.bundles if bundle.infeasible), None)
 
     def _limited(self, dual_weights: Array) -> Array:
         """Give dual weights for the threshold that keep each bundle's share in the CVaR within its tail, and 1 in all.
@@ -122,61 +122,3 @@ class Engine:
 def _set(entries: list[Any], values: list[float]) -> None:
     for entry, value in zip(entries, values, strict=True):
         entry.value = value
-
-
-class _Scaling(Extension):  # type: ignore[misc]
-    """Fits rho and the proximal term's pieces to the plant, from what the bundles plan."""
-
-    def __init__(self, ph: Any) -> None:
-        super().__init__(ph)
-        self.models = list(ph.local_scenarios.values())
-        self.bundles: list[Bundle] = [model.bundle for model in self.models]
-        self.program = program = self.bundles[0].master.program
-        size = program.plan_size
-        self.rho = self.ranges = np.maximum(program.upper.base[:size] - program.lower.base[:size], 1e-3)
-
-    def post_iter0(self) -> None:
-        """Find the first consensus, and rho."""
-        self._fill_unreached_steps()
-        self.opt.Compute_Xbar()
-        self._choose_rho()
-
-    def miditer(self) -> None:
-        """Make the proximal term most exact at the distance that the bundles now keep."""
-        reach = np.maximum(self._spread(), 0.01 * self.ranges)
-        for bundle in self.bundles:
-            bundle.reach = reach
-
-    def rho_of(self, model: Any) -> list[tuple[int, float]]:
-        """Give rho as mpi-sppy asks of a `rho_setter`."""
-        return list(zip(map(id, model.x.values()), self.rho.tolist(), strict=True))
-
-    def _spread(self) -> Array:
-        terms = self.models[0]._mpisppy_model
-        spread: Array = np.sqrt(np.maximum(0, read(terms.xsqbars) - read(terms.xbars) ** 2))
-        return spread
-
-    def _fill_unreached_steps(self) -> None:
-        """Where no price of a bundle lands on a curve's step, replace its arbitrary bid by that of the others."""
-        bids = self.program.bids
-        sums = np.zeros((2, len(bids)))
-        for bundle in self.bundles:
-            stakes = bundle.probability * np.abs(bundle.gains[bids])
-            sums += stakes, stakes * bundle.point[bids]
-        stakes, totals = self.opt.mpicomm.allreduce(sums)
-        for model in self.models:
-            for step in np.flatnonzero((model.bundle.gains[bids] == 0) & (stakes > 0)):
-                model.x[int(bids[step])].value = float(totals[step] / stakes[step])
-
-    def _choose_rho(self) -> None:
-        """Make rho proportional to cost, so that it does not depend on the units or the size of the plant."""
-        program, weight = self.program, self.bundles[0].master.objective.weight
-        turnover = max(self.opt.mpicomm.allreduce(sum(each.probability * each.turnover for each in self.bundles)), 1e-3)
-        factors = np.full(program.plan_size, _SWITCH_RHO)
-        for columns in program.curves:
-            factors[columns] = _BID_RHO / len(columns)
-        self.rho = factors * turnover / max(1, len(program.curves)) / self.ranges**2
-        if weight:
-            spread = max(self._spread()[-1], 1e-3 * turnover)
-            self.ranges = np.append(self.ranges, spread)
-            self.rho = np.append(self.rho, _THRESHOLD_RHO * weight / spread)

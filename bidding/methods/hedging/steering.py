@@ -1,5 +1,6 @@
 """The stages of progressive hedging, as the first rank steers them."""
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,15 +12,15 @@ from bidding.methods.core.master import Master
 from bidding.methods.core.search import Search
 from bidding.methods.core.starting import offer_quick_plan
 from bidding.methods.extensive.method import NoPlanError, solve_extensive
-from bidding.methods.hedging.bundles import BUNDLE_SIZE, deal
+from bidding.methods.hedging.dealing import BUNDLE_SIZE, deal
 from bidding.methods.hedging.engine import Engine, Report
 from bidding.methods.hedging.rounding import Rounding
 from bidding.results.progress import relative_gap
 from bidding.runtime.distributed import Distributed, Each
 from vpp.series import Array
 
-_ITERATIONS = 5
-"""In a round, which ends with a bound and a plan. Those two cost about as much as the iterations."""
+_FIRST_ITERATIONS, _ITERATIONS = 2, 5
+"""In a round, which ends with a bound and a plan. Those two cost about as much as five late iterations."""
 _HEADWAY, _PATIENCE = 0.1, 2
 """Hedging has stalled once this many turns in a row close less than this share of the gap."""
 _WIDE_GAP = 1e-3
@@ -34,7 +35,10 @@ def solve_hedging(search: Search) -> None:
         return
     search.report("planning each bundle")
     steering = _Steering(search)
-    steering.offer(steering.step("hedging", Engine.start)[0])
+    consensus = steering.step("hedging", Engine.start)[0]
+    # The first bound seldom proves a narrow gap, and a plan costs as much to price as the first round's iterations.
+    if search.aim > _WIDE_GAP or math.isfinite(search.deadline):
+        steering.offer(consensus)
     if search.program.scenarios <= BUNDLE_SIZE:
         steering.hedge("hedging", None)
         # Scenarios that fit into one bundle need no consensus, which closes any gap that is left.
@@ -53,6 +57,7 @@ class _Steering:
         self.search, self.rounding = search, Rounding(search)
         hands, options = deal(search.program, search.objective, search.options.ranks), search.options
         shares = [slice(rank, rank + 1) for rank in range(len(hands))]
+        self.iterations = _FIRST_ITERATIONS
         self.engines = Distributed(shares, Engine, Each(hands), len(hands), replace(options, progress=None))
 
     def step(self, stage: str, task: Callable[..., Report], *arguments: object) -> list[Array]:
@@ -96,7 +101,8 @@ class _Steering:
         """Run rounds for as long as each halves the gap."""
         while not self.search.done:
             before = self.gap
-            self.offer(self.step(stage, Engine.hedge, _ITERATIONS, commitment)[0])
+            self.offer(self.step(stage, Engine.hedge, self.iterations, commitment)[0])
+            self.iterations = _ITERATIONS
             if self.gap >= before / 2:
                 return
 
