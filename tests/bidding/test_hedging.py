@@ -11,10 +11,11 @@ import bidding
 import scenarios
 import vpp
 from bidding.methods.core.search import Options
-from bidding.methods.hedging import bundles, dealing, steering
+from bidding.methods.hedging import bundles, dealing, solver, steering
 from bidding.methods.hedging.engine import Engine
+from bidding.methods.lagrangian.method import Prices, has_many_bids
 from bidding.model.instance import Instance
-from tests.plants import EXAMPLES, FEATURES, SMALL, case, given, random_tables, wind
+from tests.plants import EXAMPLES, FEATURES, SMALL, battery, case, given, random_tables, wind
 
 EXPECTED = pd.read_csv(SMALL / "expected.csv", index_col="case")["objective"]
 WINDS = np.arange(1, 26) * 0.4
@@ -99,14 +100,139 @@ def hands_of(problem, ranks):
 
 def test_iterations_move_the_consensus_and_the_bound_to_the_optimum():
     (hand,) = hands_of(two_winds(), 1)
-    engine, lots = Engine(hand, 1, Options()), hand.program.bids
+    rank, lots = Engine(hand, 1, Options()), hand.program.bids
     per_mw = hand.program.upper.base[lots] / 10
-    first = engine.step(Engine.start, np.inf)
+    first = rank.step(Engine.start, np.inf)
     assert first.plans[0][lots] / per_mw == pytest.approx([0.25 * 2 + 0.75 * 8])
     assert first.bound == pytest.approx(650)
-    last = engine.step(Engine.hedge, np.inf, 30, None)
+    last = rank.step(Engine.hedge, np.inf, 30, None)
     assert last.plans[0][lots] / per_mw == pytest.approx([8], abs=0.01)
     assert last.bound == pytest.approx(590, abs=0.1)
+
+
+def started(problem):
+    (hand,) = hands_of(problem, 1)
+    rank = Engine(hand, 1, Options())
+    rank.step(Engine.start, np.inf)
+    return rank
+
+
+def test_bound_between_two_iterations_does_not_change_their_course():
+    problem = case(100, wind=wind(*WINDS[:3] * 8), scenarios={"probabilities": [0.2, 0.3, 0.5]})
+    whole, split = started(problem), started(problem)
+    for _ in range(3):
+        interrupted = split.step(Engine.hedge, np.inf, 1, None)
+    unbroken = whole.step(Engine.hedge, np.inf, 3, None)
+    assert (interrupted.plans[0], interrupted.bound) == (
+        pytest.approx(unbroken.plans[0]),
+        pytest.approx(unbroken.bound),
+    )
+
+
+@pytest.mark.parametrize(
+    ("risk", "shares", "slopes", "bid", "best"),
+    [
+        ({}, [0.25, 0.75], [-40, 40 / 3], 8, 590),
+        ({"cvar_weight": 0.5, "cvar_level": 0.5}, [0.375, 0.625], [-100 / 3, 20], 2, 500),
+    ],
+)
+def test_prices_at_which_no_other_bid_gains_prove_the_optimum_at_once(risk, shares, slopes, bid, best):
+    # One more MW loses 40 in a shortfall, gains 20 in a surplus, and anything between where the bid is the wind.
+    (hand,) = hands_of(vpp.build_case({**two_winds().tables, "risk": risk}), 1)
+    rank, prices = Engine(hand, 1, Options()), Prices(np.array(shares), np.array(slopes)[:, None])
+    own = Prices(*(part[hand.scenarios] for part in prices))
+    assert rank.step(Engine.start_from, np.inf, np.array([bid], float), own).bound == pytest.approx(best)
+    then = rank.step(Engine.hedge, np.inf, 1, None)
+    assert then.plans[0] == pytest.approx([bid], abs=0.1)
+
+
+def test_prices_at_which_all_scenarios_want_more_prove_nothing_false():
+    (hand,) = hands_of(two_winds(), 1)
+    prices = Prices(hand.probabilities, np.full((2, 1), 20.0))
+    assert Engine(hand, 1, Options()).step(Engine.start_from, np.inf, np.zeros(1), prices).bound == pytest.approx(650)
+
+
+def test_commitment_that_the_bundles_dispute_is_hedged_and_bounded_freely():
+    # Running earns 400 or loses 200, so 100 in the mean. Foresight would earn 200, and staying off earns nothing.
+    unit, free = {"min_mw": 10, "max_mw": 10, "cost": {"linear": 60}}, {"shortfall_markup": 0, "surplus_discount": 0}
+    rank = started(case(given(100, 40), thermal={"unit": unit}, imbalance=free))
+    assert rank.step(Engine.hedge, np.inf, 100, None).bound == pytest.approx(100)
+    assert rank.step(Engine.hedge, np.inf, 1, np.zeros(rank.hand.program.plan_size)).bound == np.inf
+    assert rank.step(Engine.bound, np.inf, True).bound >= 100 - 1e-6
+
+
+def test_row_that_the_first_bundle_does_not_need_comes_back_for_another():
+    # Each scenario runs at 10 MW in its dear hour, and so at 6 MW in the other: 10 × 60 − 6 × 40. Only one ramp binds.
+    ramps = {"ramp_up_mw_per_h": 4, "ramp_down_mw_per_h": 4}
+    unit = {"max_mw": 10, "cost": {"linear": 40}, "must_run": True, "initial_on": True, "initial_mw": 6, **ramps}
+    free = {"shortfall_markup": 0, "surplus_discount": 0}
+    (hand,) = hands_of(case(given([100, 0], [0, 100]), thermal={"unit": unit}, imbalance=free), 1)
+    rank = Engine(hand, 1, Options())
+    assert rank.step(Engine.start, np.inf).bound > 400
+    assert rank.step(Engine.hedge, np.inf, 2, None).bound == pytest.approx(360)
+
+
+def test_bundle_starts_from_the_basis_of_the_one_before():
+    winds = np.random.default_rng(0).uniform(4, 6, 24)
+    problem = case(np.linspace(50, 100, 24).tolist(), wind=wind(*[winds] * 20), battery=battery())
+    first, second = (bundle.problem.highs.getInfo().simplex_iteration_count for bundle in started(problem).bundles)
+    assert (first > 0, second) == (True, 0)
+
+
+def test_bundles_are_far_more_alike_than_random_samples():
+    winds = np.random.default_rng(0).uniform(0, 10, (200, 4))
+    (hand,) = hands_of(case([100] * 4, wind=wind(*winds)), 1)
+    dealt = hand.scenarios[np.array(hand.bundled())]
+    assert sorted(dealt.ravel()) == list(range(200))
+    # The mean of ten random winds has a standard deviation of 10 / √12 / √10.
+    assert winds[dealt].mean(axis=1).std(axis=0).max() < 0.5 * 10 / 120**0.5
+
+
+def quarter_hour_curves():
+    """Give seven hours of wind at a price of 50 or 100, and the profit of the best curves, found by trial.
+
+    A best volume is one of the winds. Where the low price would want more than the high one, a curve cannot follow.
+    """
+    random = np.random.default_rng(3)
+    winds, prices = random.uniform(0, 10, (24, 28)).round(1), random.choice([50, 100], (24, 28))
+    best = 0
+    for outputs, price in zip(winds.T, prices.T, strict=True):
+        bids = np.where(price == 50, *np.array([(a, b) for a in outputs for b in outputs if a <= b]).T[..., None])
+        paid = bids - 1.4 * np.maximum(bids - outputs, 0) + 0.8 * np.maximum(outputs - bids, 0)
+        best += 0.25 * (price * paid).mean(axis=1).max()
+    return case(given(*prices), step_minutes=15, wind=wind(*winds), bids={"kind": "curve", "prices": [0, 75]}), best
+
+
+@pytest.mark.parametrize("ascent", [True, False], ids=["from the ascent's prices", "from nothing"])
+def test_bundles_prove_quarter_hour_curves(monkeypatch, ascent):
+    problem, best = quarter_hour_curves()
+    assert has_many_bids(hands_of(problem, 1)[0].program)
+    solve_lagrangian = steering.solve_lagrangian
+
+    def prove_nothing(search):
+        prices = solve_lagrangian(search)
+        search.bound = np.inf
+        return prices
+
+    monkeypatch.setattr(steering, "solve_lagrangian", prove_nothing if ascent else lambda _: None)
+    plan = hedge(problem, gap=1e-3)
+    assert plan.objective - 1e-6 <= best <= plan.bound + 1e-6
+    assert plan.status == "optimal"
+    first = next(state.bound for state in plan.history if state.stage == "hedging")
+    assert (first < 1.002 * best) == ascent
+
+
+@pytest.mark.slow
+def test_ranks_prove_quarter_hour_curves(mpiexec):
+    problem, best = quarter_hour_curves()
+    script = f"""
+import bidding, vpp
+plan = bidding.solve(vpp.build_case({problem.tables!r}), method="ph", gap=1e-6)
+print(f"{{plan.objective}} {{plan.bound}} {{sum(state.stage == 'hedging' for state in plan.history)}} ", end="")
+"""
+    objective, bound, rounds = map(float, python(script, launcher=mpiexec()).split()[:3])
+    assert best * (1 - 1e-3) <= objective - 1e-6 <= best <= bound + 1e-6 <= best * (1 + 1e-3)
+    assert rounds > 1
 
 
 @pytest.mark.usefixtures("unmerged")
@@ -178,8 +304,8 @@ def test_time_limit_before_any_plan_is_an_error():
 def test_time_running_out_inside_the_bundles_proves_nothing_false(monkeypatch):
     step = steering.Engine.step
 
-    def run_out_after_the_start(engine, task, seconds, *arguments):
-        return step(engine, task, seconds if task is steering.Engine.start else 0, *arguments)
+    def run_out_after_the_start(rank, task, seconds, *arguments):
+        return step(rank, task, seconds if task is steering.Engine.start else 0, *arguments)
 
     monkeypatch.setattr(steering.Engine, "step", run_out_after_the_start)
     plan = hedge(case(100, wind=wind(*WINDS)), gap=0)
@@ -237,6 +363,17 @@ import sys, bidding, vpp
 print(round(bidding.solve(vpp.build_case({two_winds().tables!r}), method="ph").objective), "mpi4py.MPI" in sys.modules)
 """
     assert python(script, **environment) == "590 False\n"
+
+
+def test_no_private_method_of_a_library_is_overridden():
+    rank = started(two_winds())
+    for part in (rank.ph, rank.ph.extobject, solver.BundleSolver()):
+        ours = {name for kind in type(part).__mro__ if kind.__module__.startswith("bidding") for name in vars(kind)}
+        ours |= {name for name, value in vars(part).items() if callable(value)}
+        theirs = {
+            name for kind in type(part).__mro__ if not kind.__module__.startswith("bidding") for name in vars(kind)
+        }
+        assert not [name for name in ours & theirs if name.startswith("_") and not name.endswith("__")]
 
 
 def test_mpi_sppy_works_for_the_caller_after_a_solve():

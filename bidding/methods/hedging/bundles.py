@@ -9,6 +9,8 @@ import numpy as np
 from bidding.methods.core.search import Options
 from bidding.methods.hedging.dealing import Hand
 from bidding.methods.hedging.lazy import LazyMaster, Slack
+from bidding.methods.lagrangian.method import Prices
+from bidding.methods.lagrangian.positions import Positions
 from bidding.model.program import Index, Program
 from bidding.model.risk import Objective
 from bidding.solvers.choice import solve_with
@@ -64,8 +66,8 @@ class Bundle:
     """
 
     def __init__(self, hand: Hand, places: Index, precedent: _Precedent) -> None:
-        self.scenarios = hand.scenarios[places]
-        """As the case numbers them."""
+        self.places, self.scenarios = places, hand.scenarios[places]
+        """As the hand numbers them, and as the case does."""
         self.probability = mass = float(hand.probabilities[places].sum())
         objective = _Part(hand.probabilities[places] / mass, hand.weight, own_tail=hand.tail[places] / mass)
         self.master = master = LazyMaster(hand.program.select(places), objective)
@@ -80,9 +82,14 @@ class Bundle:
         """The distance from the consensus within which the proximal term is most exact."""
         self.plan, self.point, self.turnover = np.zeros(len(master.plan)), np.zeros(len(self.shared)), 0.0
         """The plan and the shared columns in the latest solution, and the money that it moves."""
-        self.infeasible = False
+        self.infeasible, self.work = False, 0.0
         self.failure: Exception | None = None
         self._precedent: _Precedent | None = precedent
+
+    def slope(self, prices: Prices) -> Array:
+        """Give what each hedged column adds to the objective through this bundle, at its hand's prices."""
+        terms = prices.shares[self.places, None] * prices.slopes[self.places]
+        return Positions(self.master.program).total(terms)[self.hedged]
 
     def set_dual_weights(self, dual_weights: Array) -> None:
         """Charge these for each unit of the shared columns."""
@@ -146,6 +153,7 @@ class Bundle:
         integers = self.master.integers(ticks=False) if whole else np.empty(0, np.intp)
         effort = Effort(max(options.gap / 2, 1e-4), options.deadline, _NODES)
         solution = solve_with(options.solver, self.problem, integers, effort) if effort.seconds else Solution("stopped")
+        self.work += solution.work
         self.infeasible = solution.status == "infeasible"
         if solution.values.size:
             master = self.master

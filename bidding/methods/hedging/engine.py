@@ -14,6 +14,7 @@ from bidding.methods.hedging.dealing import Hand
 from bidding.methods.hedging.library import PH, communicator, quietly
 from bidding.methods.hedging.scaling import Scaling
 from bidding.methods.hedging.solver import SOLVER, model_of, read
+from bidding.methods.lagrangian.method import Prices
 from bidding.model.program import Index
 from vpp.series import Array
 
@@ -25,6 +26,7 @@ class Report(NamedTuple):
     bound: float
     impossible: Index | None = None
     """The scenarios of a bundle on this rank that has no plan."""
+    work: float = 0
 
 
 class Engine:
@@ -54,12 +56,14 @@ class Engine:
         """Run one of the methods below. The deadline comes as the time that is left: each machine has its own clock."""
         options = replace(self.options, deadline=time.monotonic() + seconds)
         self.ph.current_solver_options = {"options": options, "whole": False}
+        for bundle in self.bundles:
+            bundle.work = 0
         with quietly():
             report = task(self, *arguments)
         for bundle in self.bundles:
             if bundle.failure is not None:
                 raise bundle.failure
-        return report
+        return report._replace(work=sum(bundle.work for bundle in self.bundles))
 
     def start(self) -> Report:
         """Let each bundle plan for itself, and report the consensus."""
@@ -67,6 +71,24 @@ class Engine:
         self.ph.PH_Prep(attach_duals=False, attach_prox=False)
         bound = float(self.ph.Iter0())
         return Report([self._consensus()], bound, self._impossible())
+
+    def start_from(self, plan: Array, prices: Prices) -> Report:
+        """Start with a plan as the consensus, and with dual weights that charge each bundle for its bids' slopes."""
+        self.ph.PH_Prep(attach_duals=False, attach_prox=False)
+        slopes = [bundle.slope(prices) for bundle in self.bundles]
+        mean = self.comm.allreduce(sum(slopes))
+        weights = np.array(
+            [slope / bundle.probability - mean for slope, bundle in zip(slopes, self.bundles, strict=True)]
+        )
+        if self.hand.weight:
+            thresholds = [1 - prices.shares[bundle.places].sum() / bundle.probability for bundle in self.bundles]
+            weights = np.column_stack([weights, self._limited(np.array(thresholds))])
+        for model, own in zip(self.models, weights, strict=True):
+            _set([model._mpisppy_model.W["ROOT", column] for column in model.x], own.tolist())
+        bound = float(self.ph.Iter0())
+        for model in self.models:
+            _set(list(model.x.values())[: len(model.bundle.hedged)], plan[model.bundle.hedged].tolist())
+        return Report([plan], bound, self._impossible())
 
     def hedge(self, iterations: int, commitment: Array | None) -> Report:
         """Iterate, and report the consensus. With the commitment fixed at a plan's, nothing is proven."""

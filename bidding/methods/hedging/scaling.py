@@ -7,11 +7,14 @@ import numpy as np
 from bidding.methods.hedging.bundles import Bundle
 from bidding.methods.hedging.library import Extension
 from bidding.methods.hedging.solver import read
+from bidding.methods.lagrangian.method import has_many_bids
 from vpp.series import Array
 
 # Fitted on the benchmark plant, where a factor of three either way changes little.
 _BID_RHO, _SWITCH_RHO = 4.0, 0.01
 """Rho for a bid and for a commitment, in a period's turnover per squared range."""
+_CLIMBED_BID_RHO = 1.0
+"""The same for many bids, which an ascent has brought near their best. Fitted on real quarter-hour days."""
 _THRESHOLD_RHO = 0.2
 """Rho for the CVaR's threshold, in its weight per spread between the bundles."""
 
@@ -65,8 +68,9 @@ class Scaling(Extension):  # type: ignore[misc]
         program, weight = self.program, self.bundles[0].master.objective.weight
         turnover = max(self.opt.mpicomm.allreduce(sum(each.probability * each.turnover for each in self.bundles)), 1e-3)
         factors = np.full(program.plan_size, _SWITCH_RHO)
+        bid_rho = _CLIMBED_BID_RHO if has_many_bids(program) else _BID_RHO
         for columns in program.curves:
-            factors[columns] = _BID_RHO / len(columns)
+            factors[columns] = bid_rho / len(columns)
         self.rho = factors[self.hedged] * turnover / max(1, len(program.curves)) / self.ranges**2
         if weight:
             spread = max(self._spread()[-1], 1e-3 * turnover)

@@ -15,6 +15,7 @@ from bidding.methods.extensive.method import NoPlanError, solve_extensive
 from bidding.methods.hedging.dealing import BUNDLE_SIZE, deal
 from bidding.methods.hedging.engine import Engine, Report
 from bidding.methods.hedging.rounding import Rounding
+from bidding.methods.lagrangian.method import Prices, has_many_bids, solve_lagrangian
 from bidding.results.progress import relative_gap
 from bidding.runtime.distributed import Distributed, Each
 from vpp.series import Array
@@ -31,11 +32,12 @@ _CANDIDATES = 3
 def solve_hedging(search: Search) -> None:
     """Hedge until the gap is proven, or stops closing."""
     offer_quick_plan(search)
+    prices = solve_lagrangian(search) if has_many_bids(search.program) and not search.done else None
     if search.done:
         return
     search.report("planning each bundle")
     steering = _Steering(search)
-    consensus = steering.step("hedging", Engine.start)[0]
+    consensus = steering.start(prices)
     # The first bound seldom proves a narrow gap, and a plan costs as much to price as the first round's iterations.
     if search.aim > _WIDE_GAP or math.isfinite(search.deadline):
         steering.offer(consensus)
@@ -57,7 +59,8 @@ class _Steering:
         self.search, self.rounding = search, Rounding(search)
         hands, options = deal(search.program, search.objective, search.options.ranks), search.options
         shares = [slice(rank, rank + 1) for rank in range(len(hands))]
-        self.iterations = _FIRST_ITERATIONS
+        self.dealt = [hand.scenarios for hand in hands]
+        self.iterations, self.bound = _FIRST_ITERATIONS, math.inf
         self.engines = Distributed(shares, Engine, Each(hands), len(hands), replace(options, progress=None))
 
     def step(self, stage: str, task: Callable[..., Report], *arguments: object) -> list[Array]:
@@ -67,8 +70,17 @@ class _Steering:
         for report in reports:
             if report.impossible is not None:
                 raise NoPlanError(Master(search.program, search.objective, report.impossible))
-        search.prove(reports[0].bound, stage)
+        search.patience.spend(sum(report.work for report in reports))
+        self.bound = min(self.bound, reports[0].bound)
+        search.prove(self.bound, stage)
         return [plan for report in reports for plan in report.plans]
+
+    def start(self, prices: Prices | None) -> Array:
+        """Give the first consensus. Prices of power, with the plan that they suit, are a head start."""
+        if prices is None or self.search.incumbent is None:
+            return self.step("hedging", Engine.start)[0]
+        own = Each([Prices(prices.shares[scenarios], prices.slopes[scenarios]) for scenarios in self.dealt])
+        return self.step("hedging", Engine.start_from, self.search.incumbent.plan, own)[0]
 
     def offer(self, consensus: Array) -> None:
         """Price the plan nearest to a consensus, unless the search is over."""
@@ -77,8 +89,8 @@ class _Steering:
 
     @property
     def gap(self) -> float:
-        """The gap in money."""
-        return self.search.bound - self.search.value
+        """The gap in money to the bundles' own bound, whose fall shows headway while a better one is known too."""
+        return self.bound - self.search.value
 
     def alternate(self) -> None:
         """Hedge the relaxation, which lowers the bound, and then the bids for the best whole commitment.

@@ -8,6 +8,7 @@ the Lagrangian relaxation a round. Feasibility and overlap are beyond it: there 
 import math
 from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,6 +38,13 @@ class _DeadEndError(Exception):
     """The master has no commitment to offer, or a scenario has no dispatch for it."""
 
 
+class Prices(NamedTuple):
+    """The multipliers of a Lagrangian bound: each scenario's share in the objective, and its slope in each period."""
+
+    shares: Array
+    slopes: Array
+
+
 def has_many_bids(program: Program) -> bool:
     """Say whether a program needs this method."""
     return len(program.bids) > _MANY_BIDS and program.has_plain_bids
@@ -50,15 +58,16 @@ def first_plan(search: Search, start: Array) -> Array:
     return method.leader.best
 
 
-def solve_lagrangian(search: Search) -> None:
-    """Search until the gap is proven, or stops closing."""
+def solve_lagrangian(search: Search) -> Prices | None:
+    """Search until the gap is proven, or stops closing. Give the prices of the lowest bound, if it found any."""
     if not (start := mean_plan(search)).size:
-        return
+        return None
     method = _Lagrangian(search, start)
     with suppress(_DeadEndError):
         method.alternate()
     if math.isfinite(method.leader.value) and not search.suffices(search.bound):
         search.offer(method.leader.best)
+    return method.prices
 
 
 class _Lagrangian:
@@ -73,6 +82,7 @@ class _Lagrangian:
         """A blend of the commitments so far."""
         self.ascent = self.leader = Ascent(self.positions, search.objective, start)
         """The latest ascent, and the one with the best plan."""
+        self.prices: Prices | None = None
 
     def alternate(self) -> None:
         """Choose the commitment for the present prices, and the bids and prices for that commitment, in turn."""
@@ -99,6 +109,8 @@ class _Lagrangian:
         for _ in range(_CUTS):
             overrated = rating - self._cut(dispatcher, shares, plan)
             solution = search.solve(master.problem, master.integers(ticks=False), 0.05 * search.options.gap, _NODES)
+            if solution.bound < search.bound:
+                self.prices = Prices(shares, slopes)
             search.prove(solution.bound, "choosing the commitment")
             if not solution.values.size:
                 raise _DeadEndError
