@@ -161,6 +161,14 @@ def test_commitment_that_the_bundles_dispute_is_hedged_and_bounded_freely():
     assert rank.step(Engine.bound, np.inf, True).bound >= 100 - 1e-6
 
 
+@pytest.mark.parametrize("dual_weight", [-100, 100])
+def test_threshold_stays_near_the_consensus_whatever_its_dual_weight(dual_weight):
+    bundle = started(vpp.build_case({**two_winds().tables, "risk": {"cvar_weight": 1, "cvar_level": 0.5}})).bundles[0]
+    bundle.set_dual_weights(np.array([0, dual_weight]))
+    bundle.set_proximal_term(np.array([5, 400]), np.full(2, 0.01))
+    assert bundle.solve(Options(), whole=False).status == "solved"
+
+
 def test_row_that_the_first_bundle_does_not_need_comes_back_for_another():
     # Each scenario runs at 10 MW in its dear hour, and so at 6 MW in the other: 10 × 60 − 6 × 40. Only one ramp binds.
     ramps = {"ramp_up_mw_per_h": 4, "ramp_down_mw_per_h": 4}

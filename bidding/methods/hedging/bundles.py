@@ -99,7 +99,8 @@ class Bundle:
         """Charge rho / 2 × (x − centre)²."""
         knots = self.reach[:, None] * np.append(_KNOTS, 10 * _KNOTS[-1])
         lengths, slopes = np.diff(knots), rho[:, None] * (knots[:, 1:] + knots[:, :-1]) / 2
-        lengths[:, -1] = np.inf
+        # The threshold has no limits of its own, so a dual weight steeper than an endless piece would leave no optimum.
+        lengths[: len(self.hedged), -1] = np.inf
         self.problem.bound_rows(self.links, centre, centre)
         self.problem.bound_columns(self.pieces, 0, np.tile(lengths, 2))
         self.problem.set_gains(self.pieces, -np.tile(slopes, 2))
