@@ -1,7 +1,6 @@
 """From a TOML file or a mapping to a case, with all problems reported together."""
 
 import hashlib
-import math
 import os
 import tomllib
 from collections.abc import Iterator, Mapping
@@ -14,19 +13,16 @@ import numpy as np
 
 from vpp import limits
 from vpp.assets import KINDS, Asset
-from vpp.assets.base import Rating
 from vpp.assets.kinds import find_kinds
 from vpp.case import Case
-from vpp.checks import KnownKey, out_of_range, scenario_conflicts
+from vpp.checks import scenario_conflicts
 from vpp.errors import InputError, collecting, suggest
-from vpp.files import read_series, read_text
+from vpp.files import read_text
 from vpp.files.formats.listing import read_listing
-from vpp.files.reading import read_forecast
-from vpp.files.tracks.undated import Repeat
+from vpp.inputs import Inputs
 from vpp.order_ids import OrderIds, listed_ids, listed_limits, written_ids
 from vpp.overrides import apply_overrides
-from vpp.schema import AnyTable, SeriesKey, Table, show, validate
-from vpp.series import History, Known, Revisions, Series
+from vpp.schema import AnyTable, Table, show, validate
 from vpp.settings import Bids, Grid, Header, Imbalance, Market, NordPool, Risk, Scenarios, Time, dated
 from vpp.sizing.catalogue import Catalogue
 from vpp.sizing.checks import asset_conflicts, series_conflicts
@@ -130,17 +126,17 @@ class _Loader:
             self.tables["time"], self.overrides["time.day"] = {**time, "day": day}, day
         self.folder = folder
         self.problems: list[str] = []
-        self.series: dict[str, Series] = {}
-        self.notes: dict[str, tuple[str, ...]] = {}
-        self.hashes: dict[str, str] = {}
-        self.time: TimeGrid | None = None
-        self.all_read = True
         self.is_sizing = any(key in self.tables for key in SIZING) or any(
             isinstance(raw, Mapping) and ("candidate" in raw or "yearly" in raw)
             for key in KINDS
             if isinstance(group := self.tables.get(key), Mapping)
             for raw in group.values()
         )
+        self.inputs = Inputs(self.tables, folder, self.problems, is_sizing=self.is_sizing)
+
+    @property
+    def time(self) -> TimeGrid | None:
+        return self.inputs.time
 
     def case(self) -> Case:
         header = self._header()
@@ -149,7 +145,7 @@ class _Loader:
             key: self._table(kind, self.tables.get(key, {}), key) for key, kind in kinds.items()
         }
         time, currency = settings.pop("time"), header.currency if header else "EUR"
-        self.time = time and (time if self.is_sizing else self._at_first_gate(time)).grid()
+        self.inputs.time = time and (time if self.is_sizing else self._at_first_gate(time)).grid()
         ids, limited = OrderIds(), None
         if self.time and settings["bids"]:
             if settings["nordpool"] and not self.is_sizing:
@@ -157,24 +153,24 @@ class _Loader:
             self.problems += [f"bids.{conflict}" for conflict in settings["bids"].conflicts_on(time.day, currency)]
             limited = None if settings["bids"].unknown_limits(currency) else settings["bids"]
         for key, kind in SETTINGS.items():
-            self._read_series(kind, self.tables.get(key, {}), key, None, limited)
-        fundamentals = self._fundamentals(settings["market"])
+            self.inputs.read_keys(kind, self.tables.get(key, {}), key, None, limited)
+        fundamentals = self.inputs.fundamentals(settings["market"])
         assets = self._assets()
         sizing = self._sizing(assets) if self.is_sizing else None
-        if self.time and settings["scenarios"] and self.all_read and not self.is_sizing:
-            self.problems += scenario_conflicts(self.series, settings["scenarios"], self.time)
+        if self.time and settings["scenarios"] and self.inputs.all_read and not self.is_sizing:
+            self.problems += scenario_conflicts(self.inputs.series, settings["scenarios"], self.time)
         if self.problems or header is None or self.time is None:
             raise InputError(*self.problems)
-        earlier = np.array(self.series["market.price"].earlier)
+        earlier = np.array(self.inputs.series["market.price"].earlier)
         return Case(
             name=header.name,
             currency=header.currency,
             time=self.time,
             **settings,
             assets={name: asset.after_prices(earlier) for name, asset in assets.items()},
-            series=self.series,
-            notes=self.notes,
-            hashes=self.hashes,
+            series=self.inputs.series,
+            notes=self.inputs.notes,
+            hashes=self.inputs.hashes,
             tables=self.tables,
             folder=self.folder,
             overrides=self.overrides,
@@ -204,7 +200,7 @@ class _Loader:
         except InputError as error:
             self.problems += [f"nordpool.listing: {problem}" for problem in error.problems]
             return OrderIds(), bids
-        self._record(file.resolve(), digest)
+        self.inputs.record(file.resolve(), digest)
         ids = listed_ids(keys, time, currency, auctions)
         if (listed := listed_limits(auctions, ids.auction, currency)) is None:
             return ids, bids
@@ -228,16 +224,16 @@ class _Loader:
 
     def _sizing(self, assets: Mapping[str, Asset]) -> Sizing | None:
         size = self._table(Size, self.tables.get("size", {}), "size")
-        self._read_series(Size, self.tables.get("size", {}), "size", None, None)
+        self.inputs.read_keys(Size, self.tables.get("size", {}), "size", None, None)
         charges = {}
         for name, raw in self._named("peak_charge").items():
             if charge := self._table(PeakCharge, raw, f"peak_charge.{name}"):
                 charges[name] = charge
-            self._read_series(PeakCharge, raw, f"peak_charge.{name}", None, None)
+            self.inputs.read_keys(PeakCharge, raw, f"peak_charge.{name}", None, None)
         if size is None or self.time is None or self.problems:
             return None
         sizing = Sizing(size, charges)
-        self.problems += [*asset_conflicts(sizing, assets), *series_conflicts(sizing, self.series, self.time)]
+        self.problems += [*asset_conflicts(sizing, assets), *series_conflicts(sizing, self.inputs.series, self.time)]
         return sizing
 
     def _assets(self) -> dict[str, Asset]:
@@ -255,7 +251,7 @@ class _Loader:
             paths[name] = path
             if (asset := self._table(kind, raw, path)) is not None:
                 assets[name] = asset.named(name)
-            self._read_series(kind, raw, path, asset, None)
+            self.inputs.read_keys(kind, raw, path, asset, None)
         written_kinds = {name: kind.kind for kind, name, _ in written}
         broken = [
             f"{asset.path}.{key}: the case has no {' or '.join(kinds)} named {name}. "
@@ -280,7 +276,7 @@ class _Loader:
         group = self.tables.get(key, {})
         if isinstance(group, Mapping) and all(isinstance(raw, Mapping) for raw in group.values()):
             return group
-        self.all_read = False
+        self.inputs.all_read = False
         self.problems.append(f"{key}: {show(group)} lacks a name. Head each one [{key}.NAME].")
         return {}
 
@@ -290,95 +286,5 @@ class _Loader:
                 continue
             with collecting(self.problems, f"catalogue.{name}: "):
                 rows, digest = catalogue.read(self.folder)
-                self._record(catalogue.path(self.folder).resolve(), digest)
+                self.inputs.record(catalogue.path(self.folder).resolve(), digest)
                 yield from ((catalogue.kind, row, table) for row, table in rows.items())
-
-    def _read_series(self, kind: type[Table], raw: object, path: str, asset: Asset | None, bids: Bids | None) -> None:
-        if self.time is None or not isinstance(raw, Mapping):
-            return
-        for key, mark in kind.series_keys().items():
-            field = kind.model_fields[key]
-            if (value := raw.get(key, None if field.is_required() else field.default)) is None:
-                if field.is_required() and key in raw:
-                    self.problems.append(f"{path}.{key}: None is not a series. Give values.")
-                self.all_read &= not field.is_required()
-                continue
-            rating = asset.rating(key) if asset else Rating()
-            if mark.role == "price" and bids and (bids.kind == "curve" or bids.blocks):
-                floor, cap = bids.price_limits(self.time.day)
-                mark = replace(mark, lower=floor)
-                rating = Rating(1, cap, "A curve cannot clear there: set bids.price_floor and bids.price_cap.")
-            self._read_one(f"{path}.{key}", value, mark, rating, self.time)
-
-    def _read_one(self, path: str, value: object, mark: SeriesKey, rating: Rating, time: TimeGrid) -> None:
-        if self.is_sizing:
-            value = self._for_year(value, time)
-        try:
-            reading = read_series(
-                value, time, self.folder, power=mark.power, repeat=self._repeat, ahead=mark.role == "reserve_price"
-            )
-        except InputError as error:
-            self.problems += [f"{path}: {problem}" for problem in error.problems]
-            self.all_read = False
-            return
-        source = reading.source if math.isclose(rating.factor, 1) else reading.source.scaled(rating.factor)
-        notes = reading.notes
-        if source.revisions and source.revisions.steps:
-            # Prices are set by the market, and what limits a commitment is part of the plan.
-            if mark.role in ("price", "imbalance_price", "reserve_price") or isinstance(mark, KnownKey):
-                source = replace(source, revisions=Revisions(source.revisions.digest))
-                notes += ("later runs are not used, in operation either",)
-            else:
-                notes += ("later runs are used only in operation, each once it is issued",)
-        # Each day of a sizing case stands alone.
-        earlier = tuple(reading.earlier(time).tolist()) if mark.role == "price" and not self.is_sizing else ()
-        self.series[path] = Series(
-            path, mark.role, source, mark.lower, rating.upper, reading.origin, reading.warnings, rating.block_h, earlier
-        )
-        self.problems += out_of_range(self.series[path], time, rating.fix)
-        if isinstance(mark, KnownKey) and not isinstance(source, Known):
-            self.problems.append(f"{path}: it must be known at the gate. Give a number, a list or a file's column.")
-        self.notes[path] = notes
-        for file, digest in reading.files.items():
-            self._record(file, digest)
-
-    def _fundamentals(self, market: Market | None) -> dict[str, Series]:
-        """Read what explains the day-ahead price. Sizing forecasts nothing, and needs none of it."""
-        if self.time is None or self.is_sizing or market is None or not market.fundamentals:
-            return {}
-        if len(market.fundamentals) > limits.MAX_FUNDAMENTALS:
-            self.problems.append(f"market.fundamentals: give at most {limits.MAX_FUNDAMENTALS} series.")
-            return {}
-        price = self.series["market.price"].source if "market.price" in self.series else None
-        used = isinstance(price, History) and price.forecast is None and price.quantiles is None
-        idle = () if used else ("it has no effect, because market.price is not forecast from `actual` alone.",)
-        read = {}
-        for name, value in market.fundamentals.items():
-            path = f"market.fundamentals.{name}"
-            with collecting(self.problems, f"{path}: "):
-                reading = read_forecast(value, self.time, self.folder)
-                warnings = (*reading.warnings, *idle)
-                read[path] = Series(path, "other", reading.source, origin=reading.origin, warnings=warnings)
-                self.notes[path] = reading.notes
-                for file, digest in reading.files.items():
-                    self._record(file, digest)
-        return read
-
-    @property
-    def _repeat(self) -> Repeat:
-        """Sizing repeats a day's values. Its given days know no clock change."""
-        if not self.is_sizing:
-            return None
-        weighted = isinstance(size := self.tables.get("size"), Mapping) and "day_weight" in size
-        return "in_blocks" if weighted else "by_clock"
-
-    def _for_year(self, value: object, time: TimeGrid) -> object:
-        """Repeat a day's list, and leave out a history's forecasts, whose gaps do not matter to sizing."""
-        if isinstance(value, list) and len(value) == time.periods_in(24) < time.size:
-            return [value[slot] for slot in time.slots_of_day(by_clock=self._repeat == "by_clock")]
-        if isinstance(value, Mapping) and "actual" in value:
-            return {key: part for key, part in value.items() if key not in ("forecast", "quantiles")}
-        return value
-
-    def _record(self, file: Path, digest: str) -> None:
-        self.hashes[Path(os.path.relpath(file, self.folder)).as_posix()] = digest
