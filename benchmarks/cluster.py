@@ -3,9 +3,7 @@
 import argparse
 import json
 import math
-import shutil
 import sys
-import tempfile
 from functools import partial
 from pathlib import Path
 
@@ -79,9 +77,7 @@ if __name__ == "__main__":
     parts = parser.parse_args().parts or PARTS
     if unknown := set(parts) - set(PARTS):
         parser.error(f"no such part: {', '.join(sorted(unknown))}")
-    with tempfile.TemporaryDirectory() as scratch:
-        shutil.copytree(HERE / "cases", scratch, dirs_exist_ok=True)
-        generate.main(Path(scratch))
+    with generate.in_scratch() as folder:
         heading()
         for name in parts:
-            PARTS[name](Path(scratch))
+            PARTS[name](folder)

@@ -25,7 +25,7 @@ counts, rounds = Counter(), []
 
 
 def clocked(name, function):
-    """Count the calls of a function, and their time."""
+    """Count the time spent in a function."""
 
     @wraps(function)
     def call(*arguments, **keywords):
@@ -33,7 +33,7 @@ def clocked(name, function):
         try:
             return function(*arguments, **keywords)
         finally:
-            counts.update({name: time.process_time() - started, f"{name} calls": 1})
+            counts[name] += time.process_time() - started
 
     return call
 

@@ -4,9 +4,7 @@ A run is stopped once it has lost: the baseline when our target is met, and ours
 """
 
 import argparse
-import shutil
 import sys
-import tempfile
 from pathlib import Path
 
 from cases import generate
@@ -66,7 +64,5 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     if unknown := set(arguments.targets) - set(TARGETS):
         parser.error(f"no such target: {', '.join(sorted(unknown))}")
-    with tempfile.TemporaryDirectory() as scratch:
-        shutil.copytree(HERE / "cases", scratch, dirs_exist_ok=True)
-        generate.main(Path(scratch))
-        main(Path(scratch), arguments.targets or TARGETS, arguments.patience, arguments.overtime, arguments.cpu)
+    with generate.in_scratch() as folder:
+        main(folder, arguments.targets or TARGETS, arguments.patience, arguments.overtime, arguments.cpu)

@@ -1,6 +1,9 @@
 """Write the two largest benchmark cases into a folder: python generate.py FOLDER."""
 
+import shutil
 import sys
+import tempfile
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -51,6 +54,15 @@ def main(out: Path) -> None:
     for old, new in changes.items():
         plant = plant.replace(old, new)
     (out / "curves200.toml").write_text(plant)
+
+
+@contextmanager
+def in_scratch():
+    """Yield a temporary folder with the cases and their scenarios."""
+    with tempfile.TemporaryDirectory() as scratch:
+        shutil.copytree(Path(__file__).parent, scratch, dirs_exist_ok=True)
+        main(Path(scratch))
+        yield Path(scratch)
 
 
 if __name__ == "__main__":
